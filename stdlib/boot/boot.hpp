@@ -1,0 +1,31 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "vm/native.hpp"
+#include "vm/runtime.hpp"
+
+namespace purlin::stdlib {
+
+/// Every native that OTP expects of the VM, apart from distribution's.
+void register_natives(vm::NativeTable& table);
+
+struct BootOptions {
+    vm::RuntimeOptions runtime;
+    std::string otp_root;
+    /// What `init` gets after -root, -bindir, -progname and -home: `erl`'s command line less its + flags.
+    std::vector<std::string> arguments;
+    std::string program_name = "erl";
+};
+
+/// The root of the installed OTP: $PURLIN_OTP_ROOT, else the one found at build time.
+std::string default_otp_root();
+
+/// A runtime with OTP's preloaded modules loaded and `init` spawned; `start()` sets it going. Purlin's own
+/// modules are on its code path. Throws std::runtime_error, saying what is wrong, if OTP is missing or
+/// damaged.
+std::unique_ptr<vm::Runtime> boot(const BootOptions& options, const vm::NativeTable& natives);
+
+}  // namespace purlin::stdlib

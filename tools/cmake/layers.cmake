@@ -1,0 +1,32 @@
+# purlin_layer(NAME [EXCLUDE regex]) makes the library purlin_NAME from the C++ files under the current
+# folder, and compiles the Erlang modules beside them into lib/purlin/ebin.
+function(purlin_layer name)
+  cmake_parse_arguments(ARG "" "EXCLUDE" "" ${ARGN})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
+  if(ARG_EXCLUDE)
+    list(FILTER sources EXCLUDE REGEX ${ARG_EXCLUDE})
+  endif()
+  add_library(purlin_${name} STATIC ${sources})
+  target_include_directories(purlin_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  purlin_bytecode(${name} ${CMAKE_CURRENT_SOURCE_DIR})
+endfunction()
+
+add_custom_target(purlin_bytecode ALL)
+
+function(purlin_bytecode name folder)
+  file(GLOB_RECURSE modules CONFIGURE_DEPENDS ${folder}/*.erl)
+  file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${folder}/*.hrl)
+  if(NOT modules)
+    return()
+  endif()
+  set(ebin ${PURLIN_LIBRARY_DIR}/ebin)
+  list(TRANSFORM modules REPLACE "^.*/(.*)\\.erl$" "${ebin}/\\1.beam" OUTPUT_VARIABLE beams)
+  add_custom_command(
+    OUTPUT ${beams}
+    COMMAND ${CMAKE_COMMAND} -E make_directory ${ebin}
+    COMMAND ${ERLC} -Werror +debug_info +deterministic +warn_missing_spec -o ${ebin} ${modules}
+    DEPENDS ${modules} ${headers}
+    COMMENT "Compiling the Erlang modules of ${name}")
+  add_custom_target(purlin_${name}_bytecode DEPENDS ${beams})
+  add_dependencies(purlin_bytecode purlin_${name}_bytecode)
+endfunction()

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <sched.h>
+
+#include <atomic>
+
+namespace purlin::vm {
+
+inline void cpu_relax() {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#endif
+}
+
+/// A one-byte lock for critical sections of a few instructions.
+class SpinLock {
+public:
+    void lock() {
+        while (held_.exchange(true, std::memory_order_acquire)) [[unlikely]]
+            wait();
+    }
+    void unlock() { held_.store(false, std::memory_order_release); }
+
+private:
+    void wait() const {
+        constexpr int spins_before_yield = 64;  // past this the holder has probably lost its core
+        for (int spins = 0; held_.load(std::memory_order_relaxed); ++spins) {
+            if (spins < spins_before_yield)
+                cpu_relax();
+            else
+                sched_yield();
+        }
+    }
+
+    std::atomic<bool> held_ = false;
+};
+
+/// std::lock_guard without the weight of <mutex>.
+class SpinGuard {
+public:
+    explicit SpinGuard(SpinLock& lock) : lock_(lock) { lock_.lock(); }
+    ~SpinGuard() { lock_.unlock(); }
+    SpinGuard(const SpinGuard&) = delete;
+    SpinGuard& operator=(const SpinGuard&) = delete;
+
+private:
+    SpinLock& lock_;
+};
+
+}  // namespace purlin::vm
