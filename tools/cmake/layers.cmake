@@ -30,3 +30,15 @@ function(purlin_bytecode name folder)
   add_custom_target(purlin_${name}_bytecode DEPENDS ${beams})
   add_dependencies(purlin_bytecode purlin_${name}_bytecode)
 endfunction()
+
+# Links a program with every layer. It takes them whole, because NIF libraries and the JIT plug-in call
+# functions that nothing in the program does.
+function(purlin_link_layers target)
+  foreach(layer channel distribution stdlib vm)
+    if(TARGET purlin_${layer})
+      target_link_libraries(${target} PRIVATE purlin_${layer})
+      set_property(TARGET ${target} PROPERTY LINK_LIBRARY_OVERRIDE_purlin_${layer} WHOLE_ARCHIVE)
+    endif()
+  endforeach()
+  add_dependencies(${target} purlin_bytecode)
+endfunction()

@@ -1,0 +1,72 @@
+#include <cstdio>
+#include <string_view>
+
+#include "tools/cli/commands.hpp"
+
+namespace purlin::cli {
+namespace {
+
+struct Subcommand {
+    const char* name;
+    int (*run)(const Arguments&);
+    const char* summary;
+};
+
+constexpr Subcommand subcommands[] = {
+    {"shell", shell_command, "the Erlang shell, here or on another node (the default)"},
+    {"run", run_command, "run main/1 of a .erl file, a .beam file or an escript"},
+    {"erl", erl_command, "take erl's command line"},
+    {"erlc", erlc_command, "take erlc's command line"},
+    {"escript", escript_command, "take escript's command line"},
+};
+
+void print_help() {
+    std::puts("Purlin is a virtual machine for Erlang and Elixir.\n");
+    std::puts("Usage: purlin [COMMAND] [ARGUMENT...]\n\nCommands:");
+    for (const Subcommand& command : subcommands) std::printf("  %-12s%s\n", command.name, command.summary);
+    std::puts("\n'purlin COMMAND --help' tells more, and 'purlin --version' prints the version.\n");
+    std::puts("Example:\n  purlin run hello.erl world");
+}
+
+int dispatch(std::string_view program, const Arguments& arguments) {
+    const std::string_view link = program.substr(program.rfind('/') + 1);
+    if (link == "erl" || link == "erlexec") return erl_command(arguments);
+    if (link == "erlc") return erlc_command(arguments);
+    if (link == "escript") return escript_command(arguments);
+    if (arguments.empty()) return shell_command(arguments);
+
+    const std::string& first = arguments.front();
+    for (const Subcommand& command : subcommands)
+        if (first == command.name) return command.run({arguments.begin() + 1, arguments.end()});
+    if (first == "--help" || first == "-h" || first == "help") {
+        print_help();
+    } else if (first == "--version") {
+        std::puts("purlin " PURLIN_VERSION);
+    } else if (first.starts_with("--")) {
+        return shell_command(arguments);
+    } else {
+        throw UsageError("'" + first + "' is not a command; see 'purlin --help'");
+    }
+    return 0;
+}
+
+int report(const std::exception& error, int status) {
+    std::fprintf(stderr, "purlin: %s\n", error.what());
+    return status;
+}
+
+}  // namespace
+}  // namespace purlin::cli
+
+int main(int argc, char** argv) {
+    using namespace purlin::cli;
+    try {
+        return dispatch(argv[0], {argv + 1, argv + argc});
+    } catch (const HelpShown&) {
+        return 0;
+    } catch (const UsageError& error) {
+        return report(error, 2);
+    } catch (const std::exception& error) {
+        return report(error, 1);
+    }
+}

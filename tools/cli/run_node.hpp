@@ -1,0 +1,36 @@
+#pragma once
+
+#include "tools/cli/options.hpp"
+#include "vm/native.hpp"
+#include "vm/runtime.hpp"
+
+namespace purlin::cli {
+
+/// What Ctrl-C does.
+enum class Interrupt : uint8_t {
+    break_menu,
+    ignore,
+    terminate,  // the OS's default
+    notify,     // the handlers of erl_signal_server get the event `sigint`, as they do `sigterm`
+};
+
+struct NodePlan {
+    /// `erl`'s command line. A +B flag in it overrides `interrupt`.
+    Arguments arguments;
+    Interrupt interrupt = Interrupt::terminate;
+    /// Whether ERL_AFLAGS, ERL_FLAGS and ERL_ZFLAGS add to the arguments.
+    bool reads_erl_flags = true;
+    /// Sees the booted runtime before it starts, to configure services.
+    vm::Callback<void(vm::Runtime&)> prepare;
+};
+
+/// The natives of every layer.
+vm::NativeTable all_natives();
+
+/// The runtime options of the environment, with the library folder that belongs to this executable.
+vm::RuntimeOptions command_runtime_options();
+
+/// Boots a node, runs it until it halts, flushes its output and returns its exit status. Once per OS process.
+int run_node(const NodePlan& plan);
+
+}  // namespace purlin::cli
