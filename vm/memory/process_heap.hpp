@@ -36,7 +36,7 @@ public:
     };
 
     ProcessHeap() = default;
-    ~ProcessHeap() { release(); }
+    ~ProcessHeap() override { release(); }
 
     /// Starts with room for `words` and a little more.
     void reserve(size_t words);
@@ -46,9 +46,8 @@ public:
 
     bool wants_collection() const { return wants_collection_; }
     void request_collection() { on_pressure(); }
-    /// Tells the sizing policy that the process has run out of work.
-    void note_idle() { busy_collections_ = 0; }
-    bool refers_to(const LiteralArea& area, RootSet roots);
+    /// False only if no term in this heap points into `area`.
+    bool may_refer_to(const LiteralArea& area) const;
 
     size_t young_capacity() const;
     size_t old_capacity() const { return old_ ? old_->capacity : 0; }
@@ -71,15 +70,20 @@ private:
         if (!off_scheduler) budget.interrupt();
     }
 
+    size_t choose_nursery();
+    void collect_major(RootSet roots, Request request, size_t nursery);
+    void set_pace(uint32_t words);
+    void open_nursery(size_t words);
+
     Chunk* old_ = nullptr;
     Term* old_top_ = nullptr;
     Handle* old_handles_ = nullptr;
     size_t survivor_words_ = 0;  // at the start of the oldest young chunk; promoted if they survive again
     size_t old_word_limit_ = 0;
     int64_t old_weight_allowance_ = 0;
-    uint32_t bonus_words_ = 0;
+    int64_t last_collection_time_ = 0;
+    uint32_t pace_words_ = 0;  // the nursery that the rate of allocation has earned
     uint32_t minor_collections_ = 0;
-    uint8_t busy_collections_ = 0;
     bool wants_collection_ = false;
 
 public:

@@ -15,7 +15,7 @@ namespace purlin::vm {
 class Heap {
 public:
     Heap() = default;
-    ~Heap() { clear(); }
+    virtual ~Heap() { clear(); }
     Heap(const Heap&) = delete;
     Heap& operator=(const Heap&) = delete;
 
@@ -102,6 +102,8 @@ public:
     Term* limit = nullptr;
 
 protected:
+    friend class Collection;
+
     struct Chunk {
         Chunk* previous;
         size_t capacity;

@@ -8,7 +8,7 @@
 namespace purlin::vm {
 
 /// All literals lie in one reserved range of addresses, so that telling one takes no memory access.
-inline constexpr size_t literal_space_bytes = size_t{1} << 32;
+inline constexpr size_t literal_space_bytes = size_t{1} << 30;
 extern Word literal_space_begin;
 
 inline bool is_literal(Term pointer) { return pointer.raw() - literal_space_begin < literal_space_bytes; }
@@ -26,6 +26,7 @@ public:
     bool contains(Term term) const {
         return term.is_pointer() && term.raw() - reinterpret_cast<Word>(begin_) < bytes();
     }
+    std::span<const Term> words() const { return {begin_, words_}; }
     size_t bytes() const { return words_ * sizeof(Term); }
 
     /// How many areas are being retired. While any is, messages copy the literals in them.

@@ -1,0 +1,145 @@
+#include "vm/memory/process_heap.hpp"
+
+#include <algorithm>
+
+#include "vm/memory/collection.hpp"
+#include "vm/support/clock.hpp"
+#include "vm/term/literal.hpp"
+#include "vm/term/packing.hpp"
+
+namespace purlin::vm {
+namespace {
+
+constexpr uint32_t base_nursery_words = 256;
+/// Two nurseries of this size, the one in use and the one copied to, fit a core's L2 cache.
+constexpr uint32_t max_pace_words = 32 * 1024;
+/// A process that goes idle keeps its nursery, so large ones draw on one allowance for the OS process.
+constexpr uint32_t free_pace_words = 1024;
+std::atomic<int64_t> pace_allowance = int64_t{16} << 20;
+
+constexpr int64_t young_weight_step = int64_t{1} << 20;
+constexpr int64_t old_weight_step = int64_t{2} << 20;
+
+int64_t drawn_for(uint32_t pace_words) { return pace_words > free_pace_words ? pace_words : 0; }
+
+}  // namespace
+
+void ProcessHeap::reserve(size_t words) {
+    constexpr size_t spare_words = 22;
+    chunks_ = Chunk::allocate(std::max<size_t>(words + spare_words, min_words), nullptr);
+    top = chunks_->begin();
+    limit = chunks_->end();
+    weight_allowance_ = young_weight_step;
+    old_weight_allowance_ = old_weight_step;
+}
+
+void ProcessHeap::release() {
+    clear();
+    release_handles(std::exchange(old_handles_, nullptr));
+    Chunk::free_all(std::exchange(old_, nullptr));
+    set_pace(0);
+    old_top_ = nullptr;
+    survivor_words_ = old_word_limit_ = 0;
+    last_collection_time_ = 0;
+    min_words = minor_collections_ = 0;
+    fullsweep_after = UINT16_MAX;
+    wants_collection_ = off_scheduler = false;
+}
+
+void ProcessHeap::set_pace(uint32_t words) {
+    const int64_t extra = drawn_for(words) - drawn_for(pace_words_);
+    if (extra > 0 && pace_allowance.load(std::memory_order_relaxed) < extra) return;
+    if (extra != 0) pace_allowance.fetch_sub(extra, std::memory_order_relaxed);
+    pace_words_ = words;
+}
+
+/// The nursery follows the rate of allocation, so a busy process collects rarely and a quiet one stays small.
+size_t ProcessHeap::choose_nursery() {
+    const Nanoseconds now = monotonic_now();
+    const Nanoseconds interval = now - std::exchange(last_collection_time_, now);
+    const uint32_t pace = std::max(pace_words_, base_nursery_words);
+    if (interval < 250 * microsecond)
+        set_pace(std::min(2 * pace, max_pace_words));
+    else if (interval > 20 * millisecond)
+        set_pace(pace / 2);
+    // When much survives, more time to die saves copying; the heap's own size bounds what that may cost.
+    constexpr size_t max_survival_words = size_t{1} << 20;
+    const size_t for_survival =
+        std::min({8 * survivor_words_, survivor_words_ + old_words(), max_survival_words});
+    return std::max<size_t>({base_nursery_words, pace_words_, min_words, std::bit_floor(for_survival)});
+}
+
+/// Makes about `words` available. The last eighth lies past `limit`, for the way to the next safe point.
+void ProcessHeap::open_nursery(size_t words) {
+    if (!chunks_ || static_cast<size_t>(chunks_->end() - top) < words / 2) {
+        filled_words_ = young_words();
+        chunks_ = Chunk::allocate(words, chunks_);
+        top = chunks_->begin();
+    }
+    const size_t room = std::min(words, static_cast<size_t>(chunks_->end() - top));
+    limit = top + (room - room / 8);
+}
+
+void ProcessHeap::collect_major(RootSet roots, Request request, size_t nursery) {
+    // Large blocks cost only the pages that get used, so the worst case can be asked for.
+    const auto limit_for = [&](size_t live) { return request.shrink ? live : 3 * live + nursery; };
+    const size_t most = young_words() + old_words();
+    Collection::major(*this, roots, request.shrink ? most : 2 * most + nursery, request.evicted);
+    const size_t live = old_words();
+    constexpr size_t cheap_to_copy = size_t{1} << 14;
+    const bool is_oversized = old_->capacity > (request.shrink ? live : 4 * limit_for(live));
+    if (is_oversized && (live < cheap_to_copy || request.shrink))
+        Collection::major(*this, roots, limit_for(live), nullptr);
+    old_word_limit_ = std::min(old_->capacity, limit_for(live));
+    old_weight_allowance_ += old_weight_step;
+    minor_collections_ = 0;
+}
+
+void ProcessHeap::collect(RootSet roots, Request request) {
+    size_t root_words = 0;
+    roots([&](std::span<Term> run) { root_words += run.size(); });
+    // Every collection reads all roots, so a deep stack needs a nursery to match.
+    const size_t nursery = std::max(choose_nursery(), std::bit_floor(2 * root_words));
+    if (!old_ && survivor_words_ > 0) {
+        old_word_limit_ = 3 * survivor_words_ + nursery / 4;
+        old_ = Chunk::allocate(old_word_limit_, nullptr);
+        old_top_ = old_->begin();
+    }
+    const bool is_old_full = old_words() + survivor_words_ > old_word_limit_ || old_weight_allowance_ < 0;
+    if (request.major || request.shrink || request.evicted || is_old_full ||
+        minor_collections_ >= fullsweep_after) {
+        collect_major(roots, request, nursery);
+    } else {
+        Collection::minor(*this, roots, std::max(nursery, young_words() - survivor_words_));
+        ++minor_collections_;
+    }
+    weight_allowance_ += young_weight_step;
+    wants_collection_ = false;
+    if (request.shrink)
+        set_pace(0);
+    else
+        open_nursery(nursery);
+}
+
+bool ProcessHeap::may_refer_to(const LiteralArea& area) const {
+    // Dead and unused words may give a false alarm, which costs only a collection.
+    const auto points_there = [&](Term word) { return area.contains(word); };
+    for (Chunk* chunk = chunks_; chunk; chunk = chunk->previous) {
+        if (std::any_of(chunk->begin(), chunk == chunks_ ? top : chunk->end(), points_there)) return true;
+    }
+    return old_ && std::any_of(old_->begin(), old_top_, points_there);
+}
+
+size_t ProcessHeap::young_capacity() const {
+    size_t words = 0;
+    for (const Chunk* chunk = chunks_; chunk; chunk = chunk->previous) words += chunk->capacity;
+    return words;
+}
+
+void ProcessHeap::for_each_handle(FunctionRef<void(const Handle&)> visit) const {
+    for (const Handle* handle : {handles_, old_handles_}) {
+        for (; handle; handle = handle->next) visit(*handle);
+    }
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,128 @@
+#include "vm/term/atom.hpp"
+
+#include <xxhash.h>
+
+#include <atomic>
+#include <cstring>
+#include <mutex>
+
+namespace purlin::vm {
+
+AtomEntry atom_entries[max_atoms];
+
+namespace {
+
+/// An insert-only hash table that readers search without a lock. It is never freed: atoms outlive nodes.
+class AtomTable {
+public:
+    AtomTable(){
+#define PURLIN_ATOM(name, text) intern(text);
+        PURLIN_FIXED_ATOMS(PURLIN_ATOM)
+#undef PURLIN_ATOM
+    }
+
+    Term find(std::string_view text) const {
+        return find(text, hash_of(text));
+    }
+
+    Term intern(std::string_view text) {
+        const uint32_t hash = hash_of(text);
+        if (const Term found = find(text, hash); !found.is_none()) return found;
+        if (text.size() > max_atom_characters && characters_in(text) > max_atom_characters)
+            return Term::none();
+        const std::scoped_lock lock(mutex_);
+        if (const Term found = find(text, hash); !found.is_none()) return found;
+        const size_t index = count_;
+        if (index == max_atoms) return Term::none();
+        atom_entries[index] = {store(text), prefix_of(text), static_cast<uint32_t>(text.size()), hash};
+        if (2 * index > slots_.load()->mask) rehash();
+        slots_.load()->insert(index);
+        count_ = index + 1;
+        return Term::atom_at(index);
+    }
+
+    size_t count() const { return count_; }
+
+private:
+    struct Slots {
+        size_t mask;
+        std::atomic<uint32_t>* entries;  // an atom's index plus one
+        Slots* outgrown;                 // kept for readers that are still in it
+
+        void insert(size_t index) const {
+            size_t slot = atom_entries[index].hash & mask;
+            while (entries[slot].load(std::memory_order_relaxed) != 0) slot = (slot + 1) & mask;
+            entries[slot].store(static_cast<uint32_t>(index) + 1, std::memory_order_release);
+        }
+    };
+
+    static Slots* make_slots(size_t size, Slots* outgrown) {
+        return new Slots{size - 1, new std::atomic<uint32_t>[size](), outgrown};
+    }
+    static uint32_t hash_of(std::string_view text) {
+        return static_cast<uint32_t>(XXH3_64bits(text.data(), text.size()));
+    }
+
+    static size_t characters_in(std::string_view text) {
+        size_t count = 0;
+        for (const char byte : text) count += (byte & 0xC0) != 0x80 ? 1 : 0;
+        return count;
+    }
+
+    static uint64_t prefix_of(std::string_view text) {
+        uint64_t prefix = 0;
+        text.copy(reinterpret_cast<char*>(&prefix), sizeof prefix);
+        return std::byteswap(prefix);
+    }
+
+    Term find(std::string_view text, uint32_t hash) const {
+        const Slots& slots = *slots_.load(std::memory_order_acquire);
+        for (size_t slot = hash & slots.mask;; slot = (slot + 1) & slots.mask) {
+            const uint32_t entry = slots.entries[slot].load(std::memory_order_acquire);
+            if (entry == 0) return Term::none();
+            const Term atom = Term::atom_at(entry - 1);
+            if (atom_entries[entry - 1].hash == hash && atom_text(atom) == text) return atom;
+        }
+    }
+
+    void rehash() {
+        Slots* larger = make_slots(4 * (slots_.load()->mask + 1), slots_);
+        for (size_t index = 0; index < count_; ++index) larger->insert(index);
+        slots_ = larger;
+    }
+
+    const char* store(std::string_view text) {
+        constexpr size_t block_size = size_t{64} * 1024;
+        if (text_room_ <= text.size()) {
+            text_top_ = new char[block_size];
+            text_room_ = block_size;
+        }
+        char* copy = text_top_;
+        copy[text.copy(copy, text.size())] = '\0';
+        text_top_ += text.size() + 1;
+        text_room_ -= text.size() + 1;
+        return copy;
+    }
+
+    std::mutex mutex_;
+    std::atomic<Slots*> slots_ = make_slots(size_t{1} << 15, nullptr);
+    std::atomic<size_t> count_ = 0;
+    char* text_top_ = nullptr;
+    size_t text_room_ = 0;
+};
+
+AtomTable& table() {
+    static auto* const instance = new AtomTable;
+    return *instance;
+}
+
+// The fixed atoms have their text even if nothing is ever interned.
+[[maybe_unused]] const AtomTable& eager_table = table();
+
+}  // namespace
+
+Term intern(std::string_view text) { return table().intern(text); }
+Term find_atom(std::string_view text) { return table().find(text); }
+size_t atom_count() { return table().count(); }
+
+}  // namespace purlin::vm

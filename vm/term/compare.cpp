@@ -1,0 +1,265 @@
+#include "vm/term/compare.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "vm/support/small_vector.hpp"
+#include "vm/term/atom.hpp"
+#include "vm/term/bits.hpp"
+#include "vm/term/fun.hpp"
+#include "vm/term/identifier.hpp"
+#include "vm/term/integer.hpp"
+#include "vm/term/map.hpp"
+
+namespace purlin::vm {
+namespace {
+
+enum class Rank : uint8_t { number, atom, ref, fun, port, pid, tuple, map, nil, cons, bitstring };
+
+Rank rank_of(Term term) {
+    if (term.is_cons()) return Rank::cons;
+    if (term.is_small() || term.is_flonum()) return Rank::number;
+    if (!term.is_boxed()) {
+        if (term.is_atom()) return Rank::atom;
+        if (term.is_local_pid()) return Rank::pid;
+        if (term.is_local_port()) return Rank::port;
+        return term.is_plain_ref() ? Rank::ref : Rank::nil;
+    }
+    switch (term.kind()) {
+        case Kind::tuple: return Rank::tuple;
+        case Kind::flat_map:
+        case Kind::hash_map:
+        case Kind::map_node: return Rank::map;
+        case Kind::fun: return Rank::fun;
+        case Kind::alias_ref:
+        case Kind::resource:
+        case Kind::external_ref: return Rank::ref;
+        case Kind::slice:
+        case Kind::heap_binary:
+        case Kind::match_state:
+        case Kind::buffer: return Rank::bitstring;
+        case Kind::positive_bignum:
+        case Kind::negative_bignum:
+        case Kind::boxed_float: return Rank::number;
+        case Kind::external_pid: return Rank::pid;
+        case Kind::external_port: return Rank::port;
+    }
+    __builtin_unreachable();
+}
+
+template <typename T>
+int order_of(const T& left, const T& right) {
+    return (right < left ? 1 : 0) - (left < right ? 1 : 0);
+}
+
+int compare_atoms(Term left, Term right) {
+    const uint64_t one = atom_entries[left.payload()].prefix;
+    const uint64_t other = atom_entries[right.payload()].prefix;
+    return one != other ? order_of(one, other) : atom_text(left).compare(atom_text(right));
+}
+
+/// Local identifiers sort before all external ones, so that sorted data survives a change of node name.
+int compare_identifiers(Term left, Term right, Rank rank) {
+    if (left.is_external() != right.is_external()) return left.is_external() ? 1 : -1;
+    if (!left.is_external())
+        return rank == Rank::ref ? order_of(ref_number(left), ref_number(right))
+                                 : order_of(left.payload(), right.payload());
+    const External& one = left.as<External>();
+    const External& other = right.as<External>();
+    const int by_node =
+        one.node != other.node ? compare_atoms(one.node, other.node) : order_of(one.creation, other.creation);
+    int by_id = 0;
+    for (size_t i = one.id.size(); by_id == 0 && i-- > 0;) by_id = order_of(one.id[i], other.id[i]);
+    if (rank == Rank::pid) return by_id != 0 ? by_id : by_node;
+    return by_node != 0 ? by_node : by_id;
+}
+
+int compare_fun_entries(const FunEntry& left, const FunEntry& right) {
+    if (&left == &right) return 0;
+    if (left.is_external != right.is_external) return left.is_external ? 1 : -1;
+    if (left.module != right.module) return compare_atoms(left.module, right.module);
+    if (left.is_external)
+        return left.name != right.name ? compare_atoms(left.name, right.name)
+                                       : order_of(left.arity, right.arity);
+    if (left.index != right.index) return order_of(left.index, right.index);
+    if (left.old_uniq != right.old_uniq) return order_of(left.old_uniq, right.old_uniq);
+    return order_of(left.captured_count, right.captured_count);
+}
+
+/// Runs of terms that are still to be compared, pair by pair.
+struct Pending {
+    const Term* left;
+    const Term* right;
+    uint32_t count;
+    bool exact;
+};
+
+class Comparison {
+public:
+    int run(Term left, Term right, bool exact) {
+        for (;;) {
+            while (left.is_cons() && right.is_cons() && left != right) {
+                if (left.head() == right.head()) {
+                    left = left.tail();
+                    right = right.tail();
+                    continue;
+                }
+                pending_.push_back({left.cell() + 1, right.cell() + 1, 1, exact});
+                left = left.head();
+                right = right.head();
+            }
+            if (left != right) {
+                if (const int order = compare_outer(left, right, exact)) return order;
+            }
+            if (pending_.empty()) return 0;
+            Pending& next = pending_.back();
+            left = *next.left++;
+            right = *next.right++;
+            exact = next.exact;
+            if (--next.count == 0) pending_.pop_back();
+        }
+    }
+
+private:
+    void defer(const Term* left, const Term* right, size_t count, bool exact) {
+        if (count > 0) pending_.push_back({left, right, static_cast<uint32_t>(count), exact});
+    }
+
+    /// Compares all but the subterms, which it defers.
+    int compare_outer(Term left, Term right, bool exact) {
+        if (left.is_small() && right.is_small()) return order_of(left.small_value(), right.small_value());
+        const Rank rank = rank_of(left);
+        if (const Rank other = rank_of(right); rank != other) return order_of(rank, other);
+        switch (rank) {
+            case Rank::number:
+                if (exact && left.is_float() != right.is_float()) return left.is_float() ? 1 : -1;
+                return compare_numbers(left, right);
+            case Rank::atom: return compare_atoms(left, right);
+            case Rank::ref:
+            case Rank::port:
+            case Rank::pid: return compare_identifiers(left, right, rank);
+            case Rank::fun:
+                defer(Fun(left).captured().data(), Fun(right).captured().data(), Fun(left).captured().size(),
+                      exact);
+                return compare_fun_entries(Fun(left).entry(), Fun(right).entry());
+            case Rank::tuple:
+                defer(Tuple(left).begin(), Tuple(right).begin(), Tuple(left).size(), exact);
+                return order_of(Tuple(left).size(), Tuple(right).size());
+            case Rank::map: return compare_maps(Map(left), Map(right), exact);
+            case Rank::bitstring: return compare_bits(Bitstring(left).bits(), Bitstring(right).bits());
+            case Rank::nil:
+            case Rank::cons: return 0;
+        }
+        __builtin_unreachable();
+    }
+
+    int compare_maps(Map left, Map right, bool exact) {
+        if (left.size() != right.size()) return order_of(left.size(), right.size());
+        FlatMap& one = in_key_order(left);
+        FlatMap& other = in_key_order(right);
+        defer(one.values(), other.values(), left.size(), exact);
+        defer(&one.keys, &other.keys, 1, true);
+        return 0;
+    }
+
+    /// Lays a large map out as if it were small.
+    FlatMap& in_key_order(Map map) {
+        if (map.is_flat()) return Term(map).as<FlatMap>();
+        std::vector<MapEntry> entries;
+        entries.reserve(map.size());
+        map.for_each([&](Term key, Term value) { entries.push_back({key, value}); });
+        std::ranges::sort(
+            entries, [](MapEntry one, MapEntry other) { return compare_exactly(one.key, other.key) < 0; });
+        if (!scratch_) scratch_ = std::make_unique<Heap>();
+        const Tuple keys = scratch_->allocate_tuple(entries.size());
+        auto& flat = scratch_->allocate_object(Kind::flat_map, entries.size() + 1).as<FlatMap>();
+        flat.keys = keys;
+        for (size_t i = 0; i < entries.size(); ++i) {
+            keys[i] = entries[i].key;
+            flat.values()[i] = entries[i].value;
+        }
+        return flat;
+    }
+
+    SmallVector<Pending> pending_;
+    std::unique_ptr<Heap> scratch_;
+};
+
+/// Settles the common cases without setting up a walk: immediates, and tuples that differ in one.
+int compare_terms(Term left, Term right, bool exact) {
+    if (left.is_tuple() && right.is_boxed() && left.header() == right.header()) {
+        const Tuple one(left);
+        const Tuple other(right);
+        size_t i = 0;
+        while (i < one.size() && one[i] == other[i]) ++i;
+        if (i == one.size()) return 0;
+        if (one[i].is_word_comparable() && other[i].is_word_comparable()) {
+            left = one[i];
+            right = other[i];
+        }
+    }
+    if (left.is_small() && right.is_small()) return order_of(left.small_value(), right.small_value());
+    if (left == right) return 0;
+    if (left.is_atom() && right.is_atom()) return compare_atoms(left, right);
+    return Comparison().run(left, right, exact);
+}
+
+/// Equality of two different words, neither word-comparable, that are not both cons cells or containers.
+bool leaves_equal(Term left, Term right) {
+    if (left.is_float()) return right.is_float() && left.float_value() == right.float_value();
+    if (!left.is_boxed() || !right.is_boxed()) return false;
+    if (left.is_bitstring()) {
+        return right.is_bitstring() && Bitstring(left).bit_size() == Bitstring(right).bit_size() &&
+               compare_bits(Bitstring(left).bits(), Bitstring(right).bits()) == 0;
+    }
+    if (left.header() != right.header()) return false;
+    if (left.is_bignum())
+        return std::equal(left.object(), left.object() + header_words(left.header()) + 1, right.object());
+    return compare_identifiers(left, right, rank_of(left)) == 0;
+}
+
+}  // namespace
+
+bool deep_equal(Term left, Term right) {
+    struct Pair {
+        Term left;
+        Term right;
+    };
+    SmallVector<Pair> pending;
+    // False if the two are seen to differ at once.
+    const auto defer = [&](Term one, Term other) {
+        if (one == other) return true;
+        if (one.is_word_comparable() || other.is_word_comparable()) return false;
+        pending.push_back({one, other});
+        return true;
+    };
+    for (;;) {
+        if (left.is_cons() && right.is_cons()) {
+            while (left.head() == right.head() && left.tail().is_cons() && right.tail().is_cons() &&
+                   left != right) {
+                left = left.tail();
+                right = right.tail();
+            }
+            if (!defer(left.tail(), right.tail()) || !defer(left.head(), right.head())) return false;
+        } else if (left.is_boxed() && left.kind() <= Kind::fun) {
+            // Equal maps have the same shape, so every container compares word by word.
+            if (!right.is_boxed() || left.header() != right.header()) return false;
+            const bool is_fun = left.kind() == Kind::fun;
+            if (is_fun && compare_fun_entries(Fun(left).entry(), Fun(right).entry()) != 0) return false;
+            for (size_t i = header_words(left.header()); i > (is_fun ? 1 : 0); --i) {
+                if (!defer(left.object()[i], right.object()[i])) return false;
+            }
+        } else if (left != right && !leaves_equal(left, right)) {
+            return false;
+        }
+        if (pending.empty()) return true;
+        const Pair next = pending.pop_back();
+        left = next.left;
+        right = next.right;
+    }
+}
+
+int compare(Term left, Term right) { return compare_terms(left, right, false); }
+int compare_exactly(Term left, Term right) { return compare_terms(left, right, true); }
+
+}  // namespace purlin::vm

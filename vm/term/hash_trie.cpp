@@ -1,0 +1,211 @@
+#include "vm/term/hash_trie.hpp"
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "vm/term/compare.hpp"
+#include "vm/term/hash.hpp"
+#include "vm/term/layout.hpp"
+
+namespace purlin::vm::trie {
+namespace {
+
+constexpr unsigned width = 1U << bits_per_level;
+
+/// {header, bitmap of the occupied slots, children...}
+class Node {
+public:
+    explicit Node(Term term) : term_(term) {}
+    operator Term() const { return term_; }
+
+    static Node allocate(Heap& heap, uint32_t bitmap, size_t count) {
+        const Term term = heap.allocate_object(Kind::map_node, count + 1);
+        term.object()[1] = Term::small(bitmap);
+        return Node(term);
+    }
+
+    uint32_t bitmap() const { return static_cast<uint32_t>(term_.object()[1].small_value()); }
+    std::span<Term> children() const { return {term_.object() + 2, header_words(term_.header()) - 1}; }
+    bool has(unsigned slot) const { return (bitmap() >> slot & 1) != 0; }
+    size_t index_of(unsigned slot) const {
+        return static_cast<size_t>(std::popcount(bitmap() & ((1U << slot) - 1)));
+    }
+
+    /// A copy in which `removed` children at `index` give way to `inserted`, which may be none.
+    Node splice(Heap& heap, uint32_t new_bitmap, size_t index, size_t removed, Term inserted) const {
+        const std::span<Term> old = children();
+        const size_t added = inserted.is_none() ? 0 : 1;
+        const Node copy = allocate(heap, new_bitmap, old.size() - removed + added);
+        Term* out = copy.children().data();
+        if (removed == added) {
+            std::ranges::copy(old, out);
+        } else {
+            copy_words(out, old.data(), index);
+            copy_words(out + index + added, old.data() + index + removed, old.size() - index - removed);
+        }
+        if (added != 0) out[index] = inserted;
+        return copy;
+    }
+
+private:
+    Term term_;
+};
+
+unsigned slot_of(uint64_t hash, unsigned depth) {
+    return hash >> (64 - bits_per_level * (depth + 1)) & (width - 1);
+}
+
+/// In a collision node, the index of the first leaf that is not before `key`.
+size_t collision_index(Node node, Term key) {
+    const std::span<Term> leaves = node.children();
+    return static_cast<size_t>(
+        std::ranges::find_if(leaves, [&](Term leaf) { return compare_exactly(leaf.head(), key) >= 0; }) -
+        leaves.begin());
+}
+
+Term wrap_leaf(Heap& heap, Term leaf, unsigned depth) {
+    const Node node =
+        Node::allocate(heap, depth == collision_depth ? 0 : 1U << slot_of(hash_term(leaf.head()), depth), 1);
+    node.children()[0] = leaf;
+    return node;
+}
+
+struct Hashed {
+    uint64_t hash;
+    const MapEntry* entry;
+};
+
+/// Builds the subtree of `items`, which keep their order so that later duplicates win.
+Term build_node(Heap& heap, std::span<Hashed> items, std::span<Hashed> spare, unsigned depth, size_t& size) {
+    if (items.size() == 1 && depth > 0) {
+        ++size;
+        return heap.make_cons(items[0].entry->key, items[0].entry->value);
+    }
+    if (depth == collision_depth) {
+        Term node = Node::allocate(heap, 0, 0);
+        for (const Hashed& item : items) {
+            bool added = false;
+            node = put(heap, node, item.hash, *item.entry, added, depth);
+        }
+        size += Node(node).children().size();
+        return Node(node).children().size() == 1 ? Node(node).children()[0] : node;
+    }
+    std::array<size_t, width + 1> starts{};
+    for (const Hashed& item : items) ++starts[slot_of(item.hash, depth) + 1];
+    for (unsigned slot = 0; slot < width; ++slot) starts[slot + 1] += starts[slot];
+    std::array<size_t, width + 1> next = starts;
+    for (const Hashed& item : items) spare[next[slot_of(item.hash, depth)]++] = item;
+
+    std::array<Term, width> children;
+    size_t count = 0;
+    uint32_t bitmap = 0;
+    for (unsigned slot = 0; slot < width; ++slot) {
+        const size_t length = starts[slot + 1] - starts[slot];
+        if (length == 0) continue;
+        bitmap |= 1U << slot;
+        children[count++] = build_node(heap, spare.subspan(starts[slot], length),
+                                       items.subspan(starts[slot], length), depth + 1, size);
+    }
+    if (count == 1 && children[0].is_cons() && depth > 0) return children[0];
+    const Node node = Node::allocate(heap, bitmap, count);
+    copy_words(node.children().data(), children.data(), count);
+    return node;
+}
+
+/// Visits leaves from the slot path `from` on. Returns the path at which `budget` ran out, or 0.
+uint64_t visit_from(Node node, unsigned depth, uint64_t path, uint64_t from, int& budget,
+                    Map::Visitor visit) {
+    const unsigned first = slot_of(from, depth);
+    for (unsigned slot = first; slot < width; ++slot) {
+        if (!node.has(slot)) continue;
+        const uint64_t here = path | uint64_t{slot} << (64 - bits_per_level * (depth + 1));
+        if (budget <= 0) return here;
+        const Term child = node.children()[node.index_of(slot)];
+        if (child.is_cons() || depth + 1 == collision_depth) {
+            for_each(child, visit);
+            --budget;
+        } else if (const uint64_t stop =
+                       visit_from(Node(child), depth + 1, here, slot == first ? from : 0, budget, visit)) {
+            return stop;
+        }
+    }
+    return 0;
+}
+
+}  // namespace
+
+Term find(Term node, uint64_t hash, Term key) {
+    for (unsigned depth = 0; !node.is_cons(); ++depth, hash <<= bits_per_level) {
+        const Node inner(node);
+        if (depth == collision_depth) [[unlikely]] {
+            node = inner.children()[std::min(collision_index(inner, key), inner.children().size() - 1)];
+            break;
+        }
+        const unsigned slot = slot_of(hash, 0);
+        if (!inner.has(slot)) return Term::none();
+        node = inner.children()[inner.index_of(slot)];
+    }
+    return exactly_equal(node.head(), key) ? node.tail() : Term::none();
+}
+
+Term put(Heap& heap, Term node, uint64_t hash, MapEntry entry, bool& added, unsigned depth) {
+    if (node.is_cons()) {
+        if (exactly_equal(node.head(), entry.key))
+            return node.tail() == entry.value ? node : heap.make_cons(node.head(), entry.value);
+        node = wrap_leaf(heap, node, depth);
+    }
+    const Node inner(node);
+    if (depth == collision_depth) [[unlikely]] {
+        const size_t index = collision_index(inner, entry.key);
+        added = index == inner.children().size() || !exactly_equal(inner.children()[index].head(), entry.key);
+        return inner.splice(heap, 0, index, added ? 0 : 1, heap.make_cons(entry.key, entry.value));
+    }
+    const unsigned slot = slot_of(hash, depth);
+    const size_t index = inner.index_of(slot);
+    if (!inner.has(slot)) {
+        added = true;
+        return inner.splice(heap, inner.bitmap() | 1U << slot, index, 0,
+                            heap.make_cons(entry.key, entry.value));
+    }
+    const Term child = put(heap, inner.children()[index], hash, entry, added, depth + 1);
+    return child == inner.children()[index] ? node : inner.splice(heap, inner.bitmap(), index, 1, child);
+}
+
+Term remove(Heap& heap, Term node, uint64_t hash, Term key, unsigned depth) {
+    if (node.is_cons()) return Term::none();
+    const Node inner(node);
+    const bool collides = depth == collision_depth;
+    const unsigned slot = collides ? 0 : slot_of(hash, depth);
+    const size_t index = collides ? collision_index(inner, key) : inner.index_of(slot);
+    const Term child = remove(heap, inner.children()[index], hash, key, depth + 1);
+    const Node result =
+        inner.splice(heap, inner.bitmap() & ~(child.is_none() ? 1U << slot : 0), index, 1, child);
+    const bool is_lone_leaf = depth > 0 && result.children().size() == 1 && result.children()[0].is_cons();
+    return is_lone_leaf ? result.children()[0] : result;
+}
+
+Built build(Heap& heap, std::span<const MapEntry> entries) {
+    std::vector<Hashed> buffer(2 * entries.size());
+    for (size_t i = 0; i < entries.size(); ++i) buffer[i] = {hash_term(entries[i].key), &entries[i]};
+    size_t size = 0;
+    const Term root = build_node(heap, std::span(buffer).first(entries.size()),
+                                 std::span(buffer).last(entries.size()), 0, size);
+    return {root, size};
+}
+
+void for_each(Term node, Map::Visitor visit) {
+    if (node.is_cons()) {
+        visit(node.head(), node.tail());
+        return;
+    }
+    for (const Term child : Node(node).children()) for_each(child, visit);
+}
+
+uint64_t visit_batch(Term root, uint64_t cursor, Map::Visitor visit) {
+    constexpr unsigned unused_bits = 64 - bits_per_level * collision_depth;
+    int budget = 64;
+    return visit_from(Node(root), 0, 0, cursor << unused_bits, budget, visit) >> unused_bits;
+}
+
+}  // namespace purlin::vm::trie

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "vm/term/map.hpp"
+
+namespace purlin::vm::trie {
+
+// A large map is {header, size, root} over a 16-way trie of key hashes, high bits first. A child is a node
+// or a leaf, [Key | Value]. A leaf sits as high as it can, so equal maps have the same shape.
+
+struct HashMap {
+    Word header;
+    Term size;
+    Term root;
+};
+
+inline constexpr unsigned bits_per_level = 4;
+/// At this depth hashes are used up, and a node lists its leaves in key order.
+inline constexpr unsigned collision_depth = 14;
+
+Term find(Term node, uint64_t hash, Term key);
+/// The new root. Sets `added` if the key is new.
+Term put(Heap& heap, Term node, uint64_t hash, MapEntry entry, bool& added, unsigned depth = 0);
+/// The new root; the key must be there, and must not be the only one.
+Term remove(Heap& heap, Term node, uint64_t hash, Term key, unsigned depth = 0);
+
+struct Built {
+    Term root;
+    size_t size;
+};
+/// Of equal keys the last wins.
+Built build(Heap& heap, std::span<const MapEntry> entries);
+
+void for_each(Term node, Map::Visitor visit);
+uint64_t visit_batch(Term root, uint64_t cursor, Map::Visitor visit);
+
+}  // namespace purlin::vm::trie

@@ -1,0 +1,187 @@
+#include "vm/term/integer.hpp"
+
+#include <gmp.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace purlin::vm {
+namespace {
+
+/// An integer term as a read-only GMP integer.
+class Operand {
+public:
+    explicit Operand(Term integer) : limbs_(integer) {
+        const auto size = static_cast<mp_size_t>(limbs_.magnitude().size());
+        mpz_roinit_n(value_, limbs_.magnitude().data(), limbs_.negative() ? -size : size);
+    }
+    operator mpz_srcptr() const { return value_; }
+
+private:
+    Limbs limbs_;
+    mpz_t value_;
+};
+
+/// A thread's result buffer, which saves an allocation for each operation.
+class Scratch {
+public:
+    Scratch() { mpz_init(value_); }
+    ~Scratch() { mpz_clear(value_); }
+    Scratch(const Scratch&) = delete;
+    Scratch& operator=(const Scratch&) = delete;
+
+    operator mpz_ptr() { return value_; }
+    Term to_term(Heap& heap) const {
+        return make_integer(heap, mpz_sgn(value_) < 0, {mpz_limbs_read(value_), mpz_size(value_)});
+    }
+
+private:
+    mpz_t value_;
+};
+
+thread_local Scratch scratch;
+
+Term small_or_none(bool negative, std::span<const Word> magnitude) {
+    if (magnitude.empty()) return Term::small(0);
+    if (magnitude.size() > 1 || magnitude[0] > static_cast<Word>(Term::max_small) + (negative ? 1 : 0))
+        return Term::none();
+    return Term::small(negative ? -magnitude[0] : magnitude[0]);
+}
+
+/// Lets `compute` write `room` limbs straight into the heap, and gives back those that turn out unused.
+template <typename Compute>
+Term build_in_place(Heap& heap, bool negative, size_t room, Compute compute) {
+    Term* object = heap.allocate(room + 1);
+    auto* limbs = reinterpret_cast<Word*>(object + 1);
+    compute(limbs);
+    size_t size = room;
+    while (size > 0 && limbs[size - 1] == 0) --size;
+    heap.top = object;
+    if (size > Limbs::max_count) return Term::none();
+    if (const Term small = small_or_none(negative, {limbs, size}); !small.is_none()) return small;
+    heap.top = object + size + 1;
+    object[0] = Term::from_raw(make_header(negative ? Kind::negative_bignum : Kind::positive_bignum, size));
+    return Term::boxed_at(object);
+}
+
+mp_size_t size_of(std::span<const Word> limbs) { return static_cast<mp_size_t>(limbs.size()); }
+
+Term add(Heap& heap, const Limbs& left, const Limbs& right, bool negate_right) {
+    std::span<const Word> larger = left.magnitude();
+    std::span<const Word> smaller = right.magnitude();
+    bool negative = left.negative();
+    const bool same_sign = negative == (right.negative() != negate_right);
+    if (larger.size() < smaller.size() ||
+        (larger.size() == smaller.size() && mpn_cmp(larger.data(), smaller.data(), size_of(larger)) < 0)) {
+        std::swap(larger, smaller);
+        negative = right.negative() != negate_right;
+    }
+    return build_in_place(heap, negative, larger.size() + 1, [&](Word* out) {
+        out[larger.size()] =
+            same_sign ? mpn_add(out, larger.data(), size_of(larger), smaller.data(), size_of(smaller))
+                      : mpn_sub(out, larger.data(), size_of(larger), smaller.data(), size_of(smaller));
+    });
+}
+
+Term multiply(Heap& heap, const Limbs& left, const Limbs& right) {
+    std::span<const Word> longer = left.magnitude();
+    std::span<const Word> shorter = right.magnitude();
+    if (longer.size() < shorter.size()) std::swap(longer, shorter);
+    if (shorter.empty()) return Term::small(0);
+    if (longer.size() + shorter.size() > Limbs::max_count + 1) return Term::none();
+    return build_in_place(
+        heap, left.negative() != right.negative(), longer.size() + shorter.size(), [&](Word* out) {
+            if (shorter.size() == 1)
+                out[longer.size()] = mpn_mul_1(out, longer.data(), size_of(longer), shorter[0]);
+            else
+                mpn_mul(out, longer.data(), size_of(longer), shorter.data(), size_of(shorter));
+        });
+}
+
+template <typename T>
+int order_of(T left, T right) {
+    return (left > right ? 1 : 0) - (left < right ? 1 : 0);
+}
+
+}  // namespace
+
+Term make_integer(Heap& heap, bool negative, std::span<const Word> magnitude) {
+    return build_in_place(heap, negative, magnitude.size(),
+                          [&](Word* out) { std::ranges::copy(magnitude, out); });
+}
+
+Term integer_from_double(Heap& heap, double value) {
+    if (std::fabs(value) < 0x1p62) return heap.make_integer(static_cast<int64_t>(value));
+    mpz_set_d(scratch, value);
+    return scratch.to_term(heap);
+}
+
+std::optional<uint64_t> to_uint64(Term term) {
+    if (term.is_small() && term.small_value() >= 0) return term.small_value();
+    if (term.is_boxed() && term.header() == make_header(Kind::positive_bignum, 1))
+        return term.object()[1].raw();
+    return std::nullopt;
+}
+
+std::optional<int64_t> to_int64(Term term) {
+    if (term.is_small()) return term.small_value();
+    if (!term.is_bignum() || header_words(term.header()) != 1) return std::nullopt;
+    const Word magnitude = term.object()[1].raw();
+    const bool negative = term.kind() == Kind::negative_bignum;
+    if (magnitude > Word{INT64_MAX} + (negative ? 1 : 0)) return std::nullopt;
+    return static_cast<int64_t>(negative ? -magnitude : magnitude);
+}
+
+std::optional<double> to_double(Term term) {
+    if (term.is_float()) return term.float_value();
+    if (term.is_small()) return static_cast<double>(term.small_value());
+    if (!term.is_bignum()) return std::nullopt;
+    // Limb by limb, because that is how the stock VM rounds.
+    const Limbs limbs(term);
+    double value = 0;
+    for (size_t i = limbs.magnitude().size(); i-- > 0;) {
+        value = value * 0x1p64 + static_cast<double>(limbs.magnitude()[i]);
+        if (!std::isfinite(value)) return std::nullopt;
+    }
+    return limbs.negative() ? -value : value;
+}
+
+Term integer_arithmetic(Heap& heap, IntegerOp op, Term left, Term right) {
+    void (*operation)(mpz_ptr, mpz_srcptr, mpz_srcptr) = nullptr;
+    switch (op) {
+        case IntegerOp::add: return add(heap, Limbs(left), Limbs(right), false);
+        case IntegerOp::subtract: return add(heap, Limbs(left), Limbs(right), true);
+        case IntegerOp::multiply: return multiply(heap, Limbs(left), Limbs(right));
+        case IntegerOp::divide: operation = mpz_tdiv_q; break;
+        case IntegerOp::remainder: operation = mpz_tdiv_r; break;
+        case IntegerOp::bit_and: operation = mpz_and; break;
+        case IntegerOp::bit_or: operation = mpz_ior; break;
+        case IntegerOp::bit_xor: operation = mpz_xor; break;
+    }
+    operation(scratch, Operand(left), Operand(right));
+    return scratch.to_term(heap);
+}
+
+Term integer_shift(Heap& heap, Term integer, int64_t count) {
+    if (count > static_cast<int64_t>(Limbs::max_count) * 64)
+        return integer == Term::small(0) ? integer : Term::none();
+    if (count >= 0)
+        mpz_mul_2exp(scratch, Operand(integer), static_cast<mp_bitcnt_t>(count));
+    else
+        mpz_fdiv_q_2exp(scratch, Operand(integer), -static_cast<mp_bitcnt_t>(count));
+    return scratch.to_term(heap);
+}
+
+int compare_numbers(Term left, Term right) {
+    if (left.is_small() && right.is_small()) return order_of(left.small_value(), right.small_value());
+    if (left.is_float())
+        return right.is_float() ? order_of(left.float_value(), right.float_value())
+                                : -compare_numbers(right, left);
+    if (!right.is_float()) return order_of(mpz_cmp(Operand(left), Operand(right)), 0);
+    constexpr int64_t exactly_convertible = int64_t{1} << 53;
+    if (left.is_small() && std::abs(left.small_value()) <= exactly_convertible)
+        return order_of(static_cast<double>(left.small_value()), right.float_value());
+    return order_of(mpz_cmp_d(Operand(left), right.float_value()), 0);
+}
+
+}  // namespace purlin::vm

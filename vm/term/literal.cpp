@@ -1,0 +1,82 @@
+#include "vm/term/literal.hpp"
+
+#include <sys/mman.h>
+
+#include <map>
+#include <mutex>
+#include <new>
+
+#include "vm/term/packing.hpp"
+
+namespace purlin::vm {
+
+Word literal_space_begin = 0 - literal_space_bytes;  // no address, until the space is reserved
+std::atomic<int> LiteralArea::retiring = 0;
+
+namespace {
+
+/// A first-fit allocator over the reserved range. Areas come and go rarely.
+class LiteralSpace {
+public:
+    LiteralSpace() {
+        void* memory = mmap(nullptr, literal_space_bytes, PROT_READ | PROT_WRITE,
+                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        if (memory == MAP_FAILED) return;
+        literal_space_begin = reinterpret_cast<Word>(memory);
+        free_.emplace(static_cast<Term*>(memory), literal_space_bytes / sizeof(Term));
+    }
+
+    Term* allocate(size_t words) {
+        const std::scoped_lock lock(mutex_);
+        for (auto run = free_.begin(); run != free_.end(); ++run) {
+            const auto [begin, size] = *run;
+            if (size < words) continue;
+            free_.erase(run);
+            if (size > words) free_.emplace(begin + words, size - words);
+            return begin;
+        }
+        throw std::bad_alloc();
+    }
+
+    void release(Term* begin, size_t words) {
+        const std::scoped_lock lock(mutex_);
+        if (const auto after = free_.find(begin + words); after != free_.end()) {
+            words += after->second;
+            free_.erase(after);
+        }
+        const auto run = free_.emplace(begin, words).first;
+        if (run == free_.begin()) return;
+        if (const auto before = std::prev(run); before->first + before->second == begin) {
+            before->second += words;
+            free_.erase(run);
+        }
+    }
+
+private:
+    std::mutex mutex_;
+    std::map<Term*, size_t> free_;
+};
+
+LiteralSpace& space() {
+    static auto* const instance = new LiteralSpace;
+    return *instance;
+}
+
+// Reserved before any thread can read literal_space_begin.
+[[maybe_unused]] const LiteralSpace& eager_space = space();
+
+}  // namespace
+
+LiteralArea::LiteralArea(std::span<Term> terms) {
+    for (const Term term : terms) words_ += packed_size(term, Literals::copy);
+    if (words_ == 0) return;
+    Term* top = begin_ = space().allocate(words_);
+    for (Term& term : terms) term = pack(term, top, handles_, Literals::copy);
+}
+
+LiteralArea::~LiteralArea() {
+    release_handles(handles_);
+    if (begin_) space().release(begin_, words_);
+}
+
+}  // namespace purlin::vm

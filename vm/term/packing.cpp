@@ -1,0 +1,142 @@
+#include "vm/term/packing.hpp"
+
+#include <cstdlib>
+#include <new>
+
+#include "vm/support/small_vector.hpp"
+#include "vm/term/layout.hpp"
+#include "vm/term/literal.hpp"
+
+namespace purlin::vm {
+namespace {
+
+/// Tells the terms that a copy must follow.
+class Follows {
+public:
+    explicit Follows(Literals literals)
+        : shared_bytes_(literals == Literals::share ? literal_space_bytes : 0) {}
+    bool operator()(Term term) const {
+        return term.is_pointer() && term.raw() - shared_begin_ >= shared_bytes_;
+    }
+
+private:
+    Word shared_begin_ = literal_space_begin;
+    Word shared_bytes_;
+};
+
+/// Copies the outermost object of `term`, leaving its fields pointing at the originals.
+Term copy_shallow(Term term, Term*& top) {
+    Term* copy = top;
+    if (term.is_cons()) {
+        copy[0] = term.head();
+        copy[1] = term.tail();
+        top += 2;
+        return Term::cons_at(copy);
+    }
+    const size_t words = 1 + header_words(term.header());
+    copy_words(copy, term.object(), words);
+    top += words;
+    return Term::boxed_at(copy);
+}
+
+}  // namespace
+
+Literals literals_for_message() {
+    return LiteralArea::retiring.load(std::memory_order_relaxed) == 0 ? Literals::share : Literals::copy;
+}
+
+size_t packed_size(Term term, Literals literals) {
+    constexpr size_t max_words = size_t{1} << 30;
+    const Follows follows(literals);
+    if (!follows(term)) return 0;
+    SmallVector<Term, 64> pending;
+    size_t words = 0;
+    for (;;) {
+        if (term.is_cons()) {
+            words += 2;
+            const Term head = term.head();
+            term = term.tail();
+            if (follows(head)) {
+                if (follows(term)) pending.push_back(term);
+                term = head;
+            }
+            if (follows(term)) continue;
+        } else {
+            const Word header = term.header();
+            const size_t size = header_words(header);
+            words += 1 + size;
+            for (size_t i = raw_words(header) + 1; i <= size; ++i) {
+                if (follows(term.object()[i])) pending.push_back(term.object()[i]);
+            }
+        }
+        if (words > max_words) throw std::bad_alloc();
+        if (pending.empty()) return words;
+        term = pending.pop_back();
+    }
+}
+
+Term pack(Term term, Term*& top, Handle*& handles, Literals literals) {
+    const Follows follows(literals);
+    if (!follows(term)) return term;
+    Term* scan = top;
+    Term* end = top;
+    const Term root = copy_shallow(term, end);
+    for (; scan != end; ++scan) {
+        const Term word = *scan;
+        if (follows(word)) {
+            *scan = copy_shallow(word, end);
+        } else if (word.is_header() && header_kind(word.raw()) >= Kind::slice) {
+            if (is_handle(word.raw())) {
+                auto* handle = reinterpret_cast<Handle*>(scan);
+                handle->target->retain();
+                handle->next = std::exchange(handles, handle);
+                if (header_kind(word.raw()) == Kind::buffer) handle->detail = Handle::not_appendable;
+            }
+            scan += raw_words(word.raw());
+        }
+    }
+    top = end;
+    return root;
+}
+
+void release_handles(Handle* handles) {
+    for (; handles; handles = handles->next) handles->target->release();
+}
+
+Unpacker::Unpacker(Heap& heap, std::span<const Term> block)
+    : begin_(reinterpret_cast<Word>(block.data())), bytes_(block.size_bytes()) {
+    Term* const copy = heap.allocate(block.size());
+    shift_ = reinterpret_cast<Word>(copy) - begin_;
+    const Unpacker relocate = *this;  // a local copy stays in registers
+    for (size_t i = 0; i < block.size(); ++i) {
+        const Term word = block[i];
+        copy[i] = relocate(word);
+        if (!word.is_header() || header_kind(word.raw()) < Kind::slice) [[likely]]
+            continue;
+        const size_t raw = raw_words(word.raw());
+        copy_words(copy + i + 1, block.data() + i + 1, raw);
+        if (is_handle(word.raw())) {
+            auto& handle = reinterpret_cast<Handle&>(copy[i]);
+            handle.target->retain();
+            heap.track(handle);
+        }
+        i += raw;
+    }
+}
+
+void OwnedTerm::own() {
+    const Term original = std::exchange(term_, Term::none());
+    const size_t words = packed_size(original, Literals::copy);
+    void* memory = std::malloc(sizeof(Prefix) + words * sizeof(Term));
+    if (!memory) throw std::bad_alloc();
+    auto* header = new (memory) Prefix{words, nullptr};
+    auto* top = reinterpret_cast<Term*>(header + 1);
+    term_ = pack(original, top, header->handles, Literals::copy);
+}
+
+void OwnedTerm::free_block() {
+    release_handles(prefix().handles);
+    std::free(&prefix());
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,37 @@
+#include "vm/term/shared.hpp"
+
+#include <cstdlib>
+#include <new>
+
+namespace purlin::vm {
+namespace {
+
+std::atomic<size_t> buffer_bytes = 0;
+
+/// A buffer whose bytes follow it in the same allocation.
+class InlineBuffer final : public Buffer {
+public:
+    explicit InlineBuffer(size_t capacity) : Buffer(reinterpret_cast<uint8_t*>(this + 1), capacity) {
+        buffer_bytes.fetch_add(capacity, std::memory_order_relaxed);
+    }
+
+private:
+    void destroy() override {
+        buffer_bytes.fetch_sub(capacity(), std::memory_order_relaxed);
+        this->~InlineBuffer();
+        std::free(this);
+    }
+};
+
+}  // namespace
+
+Ref<Buffer> Buffer::allocate(size_t capacity) {
+    constexpr size_t max_capacity = size_t{1} << 40;
+    void* memory = capacity < max_capacity ? std::malloc(sizeof(InlineBuffer) + capacity) : nullptr;
+    if (!memory) throw std::bad_alloc();
+    return Ref<Buffer>::adopt(new (memory) InlineBuffer(capacity));
+}
+
+size_t Buffer::total_bytes() { return buffer_bytes.load(std::memory_order_relaxed); }
+
+}  // namespace purlin::vm
