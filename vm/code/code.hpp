@@ -1,0 +1,65 @@
+#pragma once
+
+#include <atomic>
+
+#include "vm/result.hpp"
+
+#ifdef PURLIN_PLAIN_CALLS
+#define PURLIN_VM_CALL
+#else
+#define PURLIN_VM_CALL __attribute__((preserve_none))
+#endif
+
+namespace purlin::vm {
+
+struct Code;
+
+/// How many arguments travel in machine registers. The others stay in Process::x.
+inline constexpr size_t register_arguments = 6;
+
+/// The one calling convention of the interpreter and of compiled code. Every transfer of control is a tail
+/// call to a Handler, with `at` the Code that owns it; a handler returns only to leave the process at rest.
+/// A function gets its first arguments in `a0` to `a5`, and a return address its value in `a0`.
+using Handler = void(PURLIN_VM_CALL*)(Process* self, Term* stack_top, Term* heap_top, int64_t reductions, const Code* at,
+                                      Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
+
+/// A place that control can go to: a function or an instruction. Swapping the handler changes its tier.
+struct Code {
+    Handler handler() const { return current_handler.load(std::memory_order_acquire); }
+    void set_handler(Handler handler) const { current_handler.store(handler, std::memory_order_release); }
+
+    mutable std::atomic<Handler> current_handler = nullptr;
+    enum class Type : uint8_t { instruction, function, native, missing } type = Type::instruction;
+};
+
+struct Mfa {
+    Term module = Term::none();
+    Term name = Term::none();
+    uint32_t arity = 0;
+
+    bool operator==(const Mfa&) const = default;
+};
+
+struct Callee : Code {
+    Mfa mfa;
+};
+
+/// A function written in C++. One with no module stands for an instruction, and gets no stack frame.
+struct Native : Callee {
+    NativeFunction function = nullptr;
+    void* data = nullptr;  // for `function`, which finds it through running_native
+};
+
+// The layout of Process::x. Past the 1024 registers that bytecode names lie those that the decoder adds.
+inline constexpr uint32_t bytecode_registers = 1024;
+inline constexpr uint32_t scratch_register = bytecode_registers;
+inline constexpr uint32_t built_binary_register = scratch_register + 1;
+inline constexpr uint32_t built_position_register = scratch_register + 2;
+inline constexpr uint32_t first_float_register = scratch_register + 3;
+/// Where compiled code lays out the arguments of an instruction's native.
+inline constexpr uint32_t first_argument_register = first_float_register + bytecode_registers;
+inline constexpr uint32_t argument_registers = 128;
+inline constexpr uint32_t register_count = first_argument_register + argument_registers;
+inline constexpr uint32_t max_arity = 255;
+
+}  // namespace purlin::vm

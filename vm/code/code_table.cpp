@@ -1,0 +1,236 @@
+#include "vm/code/code_table.hpp"
+
+#include <map>
+#include <set>
+
+#include "vm/code/export_table.hpp"
+#include "vm/interpreter/entry_points.hpp"
+#include "vm/loader/decoder.hpp"
+#include "vm/native.hpp"
+#include "vm/process/literal_sweep.hpp"
+#include "vm/runtime.hpp"
+
+namespace purlin::vm {
+namespace {
+
+void set_up_native(Native& native, const Mfa& mfa) {
+    native.type = Code::Type::native;
+    native.mfa = mfa;
+    native.set_handler(entry_points.native);
+}
+
+void redirect(Function& function, const Native& native) {
+    function.replacement = &native;
+    function.tier = Tier::declined;
+    function.set_handler(entry_points.replaced_function);
+}
+
+}  // namespace
+
+struct CodeTable::State {
+    using FunKey = std::tuple<Word, uint32_t, uint32_t, uint32_t, std::array<uint8_t, 16>>;
+    struct SharedKeys {
+        Term tuple;
+        std::unique_ptr<LiteralArea> area;
+    };
+
+    std::deque<Native> natives;
+    std::set<Word> modules_with_natives;
+
+    std::mutex decoding;
+    std::mutex mutex;
+    std::map<Word, Versions> versions;
+    std::vector<std::unique_ptr<Module>> modules;
+    std::map<FunKey, FunEntry> funs;
+    std::map<std::vector<Word>, SharedKeys> keys;
+};
+
+void NativeTable::add(std::string_view module, std::string_view name, uint32_t arity, NativeFunction function) {
+    entries_.push_back({intern(module), intern(name), arity, function});
+}
+
+CodeTable::CodeTable(Runtime& runtime, const NativeTable& natives)
+    : runtime_(runtime), exports_(std::make_unique<ExportTable>()), state_(std::make_unique<State>()) {
+    for (const NativeTable::Entry& entry : natives.entries()) {
+        Native& native = state_->natives.emplace_back();
+        set_up_native(native, {entry.module, entry.name, entry.arity});
+        native.function = entry.function;
+        Export& link = exports_->intern(native.mfa);
+        link.native = &native;
+        link.link.target = &native;
+        state_->modules_with_natives.insert(entry.module.raw());
+    }
+}
+
+CodeTable::~CodeTable() = default;
+
+const Native* CodeTable::find_native(Term module, Term name, uint32_t arity) const {
+    const Export* entry = exports_->find({module, name, arity});
+    return entry ? entry->native : nullptr;
+}
+
+bool CodeTable::has_natives_in(Term module) const { return state_->modules_with_natives.contains(module.raw()); }
+Export* CodeTable::find_export(const Mfa& mfa) const { return exports_->find(mfa); }
+Export& CodeTable::intern_export(const Mfa& mfa) { return exports_->intern(mfa); }
+
+FunEntry& CodeTable::intern_fun(const LocalFunId& id) {
+    const std::scoped_lock lock(state_->mutex);
+    // The counts are part of the key, so that a forged fun can never enter code with the wrong arguments.
+    const auto [found, is_new] = state_->funs.try_emplace({id.module.raw(), id.index, id.arity, id.captured_count, id.module_md5});
+    FunEntry& entry = found->second;
+    if (is_new) {
+        entry.module = id.module;
+        entry.module_md5 = id.module_md5;
+        entry.index = id.index;
+        entry.old_uniq = id.old_uniq;
+        entry.arity = id.arity;
+        entry.captured_count = id.captured_count;
+    }
+    return entry;
+}
+
+Term CodeTable::intern_keys(std::span<const Term> keys) {
+    std::vector<Word> words{make_header(Kind::tuple, keys.size())};
+    for (const Term key : keys) words.push_back(key.raw());
+    const std::scoped_lock lock(state_->mutex);
+    State::SharedKeys& shared = state_->keys[words];
+    if (!shared.area) {
+        shared.tuple = Term::boxed_at(words.data());
+        shared.area = std::make_unique<LiteralArea>(std::span(&shared.tuple, 1));
+    }
+    return shared.tuple;
+}
+
+const Body& CodeTable::body_of(Function& function) {
+    if (const Body* body = function.body()) return *body;
+    const std::scoped_lock lock(state_->decoding);
+    if (!function.body()) {
+        const Body* body = decode_function(*this, function).release();
+        function.entry.store(body->entry, std::memory_order_release);
+        function.decoded.store(body, std::memory_order_release);
+    }
+    return *function.body();
+}
+
+CodeTable::Versions CodeTable::versions(Term module) const {
+    const std::scoped_lock lock(state_->mutex);
+    const auto found = state_->versions.find(module.raw());
+    return found == state_->versions.end() ? Versions{} : found->second;
+}
+
+std::vector<Term> CodeTable::loaded_modules() const {
+    const std::scoped_lock lock(state_->mutex);
+    std::vector<Term> names;
+    for (const auto& [name, versions] : state_->versions) {
+        if (versions.current) names.push_back(Term::from_raw(name));
+    }
+    return names;
+}
+
+std::vector<Term> CodeTable::install(std::span<std::unique_ptr<Module>> modules) {
+    Module* displaced = nullptr;
+    {
+        const std::scoped_lock lock(state_->mutex);
+        std::vector<Term> not_purged;
+        for (const auto& module : modules) {
+            const Versions& versions = state_->versions[module->name.raw()];
+            if (versions.current && versions.old) not_purged.push_back(module->name);
+        }
+        if (!not_purged.empty()) return not_purged;
+        for (auto& owned : modules) {
+            Module& module = *state_->modules.emplace_back(std::move(owned));
+            if (has_natives_in(module.name)) {
+                for (Function& function : module.functions()) {
+                    if (const Native* native = find_native(module.name, function.mfa.name, function.mfa.arity)) redirect(function, *native);
+                }
+            }
+            for (const Lambda& lambda : module.lambdas) {
+                lambda.entry->name = lambda.function->mfa.name;
+                lambda.entry->target = lambda.function;
+            }
+            Versions& versions = state_->versions[module.name.raw()];
+            if (module.on_load) displaced = std::exchange(versions.awaiting_on_load, &module);
+            else make_current(versions, module);
+        }
+    }
+    if (displaced) discard(*displaced);
+    return {};
+}
+
+void CodeTable::make_current(Versions& versions, Module& module) {
+    // New targets go in before stale ones go out, so that no caller finds a function missing in between.
+    for (Function* function : module.exports) {
+        Export& entry = exports_->intern(function->mfa);
+        if (!entry.native) entry.link.target = function;
+    }
+    make_old(versions);
+    versions.current = &module;
+}
+
+void CodeTable::make_old(Versions& versions) {
+    if (!versions.current) return;
+    for (Function* function : versions.current->exports) {
+        Export& entry = exports_->intern(function->mfa);
+        if (entry.target() == function) entry.link.target = &entry;
+    }
+    versions.old = std::exchange(versions.current, nullptr);
+}
+
+bool CodeTable::finish_on_load(Term module, bool keep) {
+    Module* waiting = nullptr;
+    {
+        const std::scoped_lock lock(state_->mutex);
+        Versions& versions = state_->versions[module.raw()];
+        waiting = std::exchange(versions.awaiting_on_load, nullptr);
+        if (waiting && keep) make_current(versions, *waiting);
+    }
+    if (waiting && !keep) discard(*waiting);
+    return waiting != nullptr;
+}
+
+bool CodeTable::retire(Term module) {
+    const std::scoped_lock lock(state_->mutex);
+    Versions& versions = state_->versions[module.raw()];
+    if (!versions.current || versions.old) return false;
+    make_old(versions);
+    return true;
+}
+
+void CodeTable::purge(Term module) {
+    std::unique_lock lock(state_->mutex);
+    Module* old = std::exchange(state_->versions[module.raw()].old, nullptr);
+    lock.unlock();
+    if (old) discard(*old);
+}
+
+void CodeTable::discard(Module& module) {
+    const Module* current = versions(module.name).current;
+    for (size_t i = 0; i < module.lambdas.size(); ++i) {
+        const Lambda& lambda = module.lambdas[i];
+        const bool is_shared = current && i < current->lambdas.size() && current->lambdas[i].entry == lambda.entry;
+        Callee* expected = lambda.function;
+        lambda.entry->target.compare_exchange_strong(expected, is_shared ? current->lambdas[i].function : nullptr);
+    }
+    // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next call.
+    std::unique_lock lock(state_->decoding);
+    module.is_purged = true;
+    module.code = {};
+    for (Function& function : module.functions()) function.set_handler(entry_points.purged_function);
+    lock.unlock();
+    retire_literals(runtime_, std::move(module.literal_area));
+}
+
+void replace_function(Function& function, Native& native) {
+    set_up_native(native, function.mfa);
+    redirect(function, native);
+}
+
+const Native& running_native(const Process& self) { return static_cast<const Native&>(*self.resume_at); }
+
+const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uint32_t arity) {
+    return runtime.code().intern_export({module, name, arity}).link;
+}
+
+const FunEntry& local_fun_entry(Runtime& runtime, const LocalFunId& id) { return runtime.code().intern_fun(id); }
+
+}  // namespace purlin::vm

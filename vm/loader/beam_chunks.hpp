@@ -1,0 +1,25 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "vm/loader/byte_reader.hpp"
+
+namespace purlin::vm {
+
+/// The chunks of a .beam file, as views of its bytes. Throws BadBeam.
+class BeamChunks {
+public:
+    explicit BeamChunks(std::span<const uint8_t> file);
+
+    std::optional<std::span<const uint8_t>> find(std::string_view id) const;
+    std::span<const uint8_t> require(std::string_view id) const;
+    /// The digest that identifies the code, as beam_lib:md5/1 computes it.
+    std::array<uint8_t, 16> md5() const;
+
+private:
+    std::vector<std::pair<std::string_view, std::span<const uint8_t>>> chunks_;
+};
+
+}  // namespace purlin::vm

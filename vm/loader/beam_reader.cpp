@@ -1,0 +1,148 @@
+#include "vm/loader/beam_reader.hpp"
+
+#include "vm/code/module.hpp"
+
+namespace purlin::vm {
+namespace {
+
+using Tag = BeamOperand::Tag;
+
+constexpr uint8_t extended_tag = 7;
+
+constexpr uint32_t bit(Tag tag) { return 1U << static_cast<unsigned>(tag); }
+
+constexpr uint32_t tags_for(char letter) {
+    constexpr uint32_t registers = bit(Tag::x) | bit(Tag::y);
+    switch (letter) {
+        case 'u': case 'i': case 'n': return bit(Tag::number);
+        case 'f': return bit(Tag::label);
+        case 's': return registers | bit(Tag::integer) | bit(Tag::atom) | bit(Tag::character) | bit(Tag::literal) | bit(Tag::large_integer);
+        case 'd': return registers;
+        case 'y': return bit(Tag::y);
+        case 'a': return bit(Tag::atom);
+        case 'F': return bit(Tag::float_register);
+        case 'l': return bit(Tag::list);
+        default: return ~bit(Tag::list);
+    }
+}
+
+struct Signature {
+    const char* name = nullptr;
+    std::string_view letters;
+    std::array<uint32_t, 8> tags{};
+};
+
+constexpr std::array<Signature, 256> signatures = [] {
+    std::array<Signature, 256> table{};
+#define PURLIN_BEAM_OPCODE(name, number, operands) table[number] = {#name, operands};
+    PURLIN_BEAM_OPCODES(PURLIN_BEAM_OPCODE)
+#undef PURLIN_BEAM_OPCODE
+    for (Signature& signature : table) {
+        for (size_t i = 0; i < signature.letters.size(); ++i) signature.tags[i] = tags_for(signature.letters[i]);
+    }
+    return table;
+}();
+
+bool is_short(uint8_t first) { return (first & 0x18) != 0x18; }
+
+int64_t read_short_value(uint8_t first, ByteReader& bytes) { return (first & 0x08) == 0 ? first >> 4 : (first & 0xE0) << 3 | bytes.u8(); }
+
+int64_t to_signed(std::span<const uint8_t> digits) {
+    uint64_t value = digits[0] >= 0x80 ? ~uint64_t{0} : 0;
+    for (const uint8_t digit : digits) value = value << 8 | digit;
+    return static_cast<int64_t>(value);
+}
+
+[[noreturn]] void reject_opcode(uint32_t opcode) {
+    if (opcode <= newest_beam_opcode) damaged("it uses the obsolete or unknown instruction " + std::to_string(opcode) + "; compile it again with OTP 25");
+    damaged("it uses the unknown instruction " + std::to_string(opcode));
+}
+
+}  // namespace
+
+BeamOperand read_plain_operand(ByteReader& bytes) {
+    const uint8_t first = bytes.u8();
+    if ((first & 7) == extended_tag || first >> 3 == 0x1F) damaged("an operand is malformed");
+    return {static_cast<Tag>(first & 7), is_short(first) ? read_short_value(first, bytes) : to_signed(bytes.bytes((first >> 5) + 2U))};
+}
+
+BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
+    : module_(module), begin_(begin), bytes_(std::span(module.code).subspan(begin, end - begin), "the code") {
+    limits_.fill(uint64_t{1} << 32);
+    const auto limit = [&](Tag tag) -> uint64_t& { return limits_[static_cast<size_t>(tag)]; };
+    limit(Tag::number) = Term::max_small;
+    limit(Tag::atom) = module.atoms.size();
+    limit(Tag::literal) = module.literals.size();
+    limit(Tag::x) = limit(Tag::y) = limit(Tag::float_register) = bytecode_registers;
+}
+
+void BeamReader::read(BeamInstruction& instruction) {
+    const uint8_t opcode = bytes_.u8();
+    const Signature& signature = signatures[opcode];
+    if (!signature.name) reject_opcode(opcode);
+    instruction.op = static_cast<BeamOp>(opcode);
+    for (size_t i = 0; i < signature.letters.size(); ++i) {
+        const BeamOperand operand = instruction.operands[i] = read_operand(&instruction.list);
+        const char letter = signature.letters[i];
+        const auto value = static_cast<size_t>(operand.value);
+        if ((signature.tags[i] & bit(operand.tag)) == 0 || (letter == 'i' && value >= module_.imports.size()) ||
+            (letter == 'n' && value >= module_.lambdas.size())) [[unlikely]] {
+            damaged(std::string("an operand of the instruction ") + signature.name + " is invalid");
+        }
+    }
+}
+
+[[gnu::always_inline]] inline BeamOperand BeamReader::read_operand(std::vector<BeamOperand>* list) {
+    const uint8_t first = bytes_.u8();
+    const bool is_simple = (first & 7) != extended_tag && is_short(first);
+    const BeamOperand operand = is_simple ? BeamOperand{static_cast<Tag>(first & 7), read_short_value(first, bytes_)} : read_long_operand(first, list);
+    if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)] && !operand.is(Tag::integer)) [[unlikely]] {
+        damaged("an operand is out of range");
+    }
+    return operand;
+}
+
+BeamOperand BeamReader::read_long_operand(uint8_t first, std::vector<BeamOperand>* list) {
+    if ((first & 7) == extended_tag) return read_extended(first, list);
+    const auto tag = static_cast<Tag>(first & 7);
+    const auto offset = static_cast<uint32_t>(position());
+    const std::span<const uint8_t> digits = bytes_.bytes(first >> 5 == 7 ? size_t{read_number()} + 9 : (first >> 5) + 2U);
+    if (digits.size() <= sizeof(int64_t) && Term::fits_small(to_signed(digits))) return {tag, to_signed(digits)};
+    // A size this large can never be met, and neither can the largest that fits.
+    if (tag != Tag::integer) return {tag, Term::max_small - 1};
+    large_integers_.push_back({offset, digits});
+    return {Tag::large_integer, offset};
+}
+
+BeamOperand BeamReader::read_extended(uint8_t first, std::vector<BeamOperand>* list) {
+    enum Extension : uint8_t { list_of_operands = 1, float_register, allocation_list, literal, typed_register };
+    switch (first >> 4) {
+        case list_of_operands: {
+            if (!list) break;
+            list->clear();
+            for (uint32_t count = read_number(); count > 0; --count) list->push_back(read_operand(nullptr));
+            return {Tag::list, 0};
+        }
+        case float_register: return {Tag::float_register, read_number()};
+        case allocation_list:
+            for (uint64_t fields = uint64_t{2} * read_number(); fields > 0; --fields) read_number();
+            return {Tag::allocation, 0};
+        case literal: return {Tag::literal, read_number()};
+        case typed_register: {
+            const BeamOperand inner = read_plain_operand(bytes_);
+            read_number();  // the type, which the JIT has better from watching the interpreter
+            if (inner.is(Tag::x) || inner.is(Tag::y)) return inner;
+            break;
+        }
+        default: break;
+    }
+    damaged("an operand is malformed");
+}
+
+uint32_t BeamReader::read_number() {
+    const BeamOperand operand = read_plain_operand(bytes_);
+    if (!operand.is(Tag::number) || operand.value != operand.index()) damaged("an operand is malformed");
+    return operand.index();
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "vm/loader/beam_opcodes.hpp"
+#include "vm/loader/byte_reader.hpp"
+
+namespace purlin::vm {
+
+struct Module;
+
+struct BeamOperand {
+    /// The first seven are the tags of the compact encoding.
+    enum class Tag : uint8_t { number, integer, atom, x, y, label, character, list, float_register, allocation, literal, large_integer };
+
+    Tag tag;
+    int64_t value;  // of a large integer, its offset in the code
+
+    bool is(Tag wanted) const { return tag == wanted; }
+    uint32_t index() const { return static_cast<uint32_t>(value); }
+};
+
+struct BeamInstruction {
+    BeamOp op{};
+    std::array<BeamOperand, 8> operands{};
+    std::vector<BeamOperand> list;  // the elements of the list operand, of which there is at most one
+
+    const BeamOperand& operator[](size_t index) const { return operands[index]; }
+};
+
+/// Reads one operand of the compact encoding that needs no module, as in the line table.
+BeamOperand read_plain_operand(ByteReader& bytes);
+
+/// Reads instructions, checking each operand's kind and range against the module's tables.
+class BeamReader {
+public:
+    struct LargeInteger {
+        uint32_t offset;
+        std::span<const uint8_t> bytes;  // two's complement, big-endian
+    };
+
+    BeamReader(const Module& module, size_t begin, size_t end);
+
+    bool at_end() const { return bytes_.remaining() == 0; }
+    size_t position() const { return begin_ + bytes_.position(); }
+    void read(BeamInstruction& instruction);
+    const std::vector<LargeInteger>& large_integers() const { return large_integers_; }
+
+private:
+    BeamOperand read_operand(std::vector<BeamOperand>* list);
+    BeamOperand read_long_operand(uint8_t first, std::vector<BeamOperand>* list);
+    BeamOperand read_extended(uint8_t first, std::vector<BeamOperand>* list);
+    uint32_t read_number();
+
+    const Module& module_;
+    size_t begin_;
+    ByteReader bytes_;
+    std::array<uint64_t, 12> limits_{};  // by tag, the first value out of range
+    std::vector<LargeInteger> large_integers_;
+};
+
+}  // namespace purlin::vm

@@ -1,0 +1,105 @@
+#include "vm/loader/decoder.hpp"
+
+#include <algorithm>
+
+#include "vm/loader/translation.hpp"
+#include "vm/loader/verifier.hpp"
+
+namespace purlin::vm {
+
+using Tag = BeamOperand::Tag;
+
+Translation::Translation(CodeTable& code, Function& function)
+    : code_(code), function_(function), module_(*function.module), reader_(module_, function.code_begin, function.code_end), out_(function) {}
+
+std::unique_ptr<Body> Translation::run() {
+    BeamInstruction in;
+    while (peek()) {
+        std::swap(in, next_);
+        take();
+        if (!(translate_data(in) || translate_control(in) || translate_branch(in) || translate_call(in) || translate_bif(in) ||
+              translate_map(in) || translate_match(in) || translate_build(in))) {
+            damaged("an instruction is out of place");
+        }
+    }
+    return out_.finish(function_.entry_label);
+}
+
+const BeamInstruction* Translation::peek() {
+    if (!has_next_ && !reader_.at_end()) {
+        reader_.read(next_);
+        has_next_ = true;
+    }
+    return has_next_ ? &next_ : nullptr;
+}
+
+Term Translation::term_of(BeamOperand operand) const {
+    switch (operand.tag) {
+        case Tag::integer: case Tag::character: return Term::small(operand.value);
+        case Tag::atom: return module_.atoms[operand.index()];
+        case Tag::literal: return module_.literals[operand.index()];
+        case Tag::large_integer:
+            return module_.literals[std::ranges::lower_bound(module_.large_integers, std::pair(operand.index(), 0U))->second];
+        default: return Term::none();
+    }
+}
+
+Operand Translation::source(BeamOperand operand) {
+    const Term term = term_of(operand);
+    return term.is_none() ? destination(operand) : out_.constant(term);
+}
+
+Operand Translation::destination(BeamOperand operand) {
+    if (operand.is(Tag::x)) return Operand::x(operand.index());
+    if (operand.is(Tag::y)) return Operand::y(operand.index());
+    // Most floats need no box, so float registers are just more X registers.
+    if (operand.is(Tag::float_register)) return Operand::x(first_float_register + operand.index());
+    damaged("an operand should be a register");
+}
+
+std::vector<Operand> Translation::sources(std::span<const BeamOperand> operands) {
+    std::vector<Operand> result;
+    result.reserve(operands.size() + 1);
+    for (const BeamOperand operand : operands) result.push_back(source(operand));
+    return result;
+}
+
+Operand Translation::bounded(BeamOperand operand, size_t limit) {
+    if (!operand.is(Tag::number) || static_cast<size_t>(operand.value) > limit) damaged("a count is out of range");
+    return Operand::number(operand.index());
+}
+
+uint8_t Translation::arity(BeamOperand operand) { return static_cast<uint8_t>(bounded(operand, max_arity).index()); }
+
+void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments, Operand to) {
+    Assembler::Draft draft{.op = op, .c = to, .d = out_.address(&native), .label = otherwise};
+    if (arguments.size() > 2) {
+        draft.b = out_.list(arguments);
+    } else {
+        if (!arguments.empty()) draft.a = arguments[0];
+        if (arguments.size() == 2) draft.b = arguments[1];
+    }
+    out_.emit(draft);
+}
+
+std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function) {
+    if (function.module->is_purged) throw BadBeam("the code has been purged");
+    std::unique_ptr<Body> body = Translation(code, function).run();
+    verify(*body, function.mfa.arity);
+    return body;
+}
+
+std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {
+    try {
+        return decode_strictly(code, function);
+    } catch (const BadBeam& error) {
+        Assembler out(function);
+        const Assembler::Label entry = out.new_label();
+        out.bind(entry);
+        const Term cause = intern(error.what());
+        out.emit({.op = Op::fail, .a = out.constant(cause.is_none() ? atom::undefined : cause), .n = static_cast<uint8_t>(Failure::damaged_code)});
+        return out.finish(entry);
+    }
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "vm/code/module.hpp"
+
+namespace purlin::vm {
+
+class CodeTable;
+
+/// Reduces a function's bytecode to the VM's instructions, and checks them. Throws BadBeam.
+std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function);
+/// As decode_strictly, but a damaged function gets a body that raises an error saying so.
+std::unique_ptr<Body> decode_function(CodeTable& code, Function& function);
+
+}  // namespace purlin::vm

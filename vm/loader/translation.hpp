@@ -1,0 +1,84 @@
+#pragma once
+
+#include "vm/loader/assembler.hpp"
+#include "vm/loader/beam_reader.hpp"
+#include "vm/semantics/bit_fields.hpp"
+
+namespace purlin::vm {
+
+class CodeTable;
+
+/// The translation of one function. Each family of instructions has its own file, translate_*.cpp.
+class Translation {
+public:
+    Translation(CodeTable& code, Function& function);
+    std::unique_ptr<Body> run();
+
+private:
+    using Label = Assembler::Label;
+    using Operands = std::initializer_list<Operand>;
+
+    // Each is false for an instruction of another family.
+    bool translate_data(const BeamInstruction& in);
+    bool translate_branch(const BeamInstruction& in);
+    bool translate_call(const BeamInstruction& in);
+    bool translate_control(const BeamInstruction& in);
+    bool translate_bif(const BeamInstruction& in);
+    bool translate_map(const BeamInstruction& in);
+    bool translate_match(const BeamInstruction& in);
+    bool translate_build(const BeamInstruction& in);
+
+    Operand source(BeamOperand operand);
+    static Operand destination(BeamOperand operand);
+    Operand small(int64_t value) { return out_.constant(Term::small(value)); }
+    Term term_of(BeamOperand operand) const;
+    std::vector<Operand> sources(std::span<const BeamOperand> operands);
+    static uint8_t arity(BeamOperand operand);
+    static Operand bounded(BeamOperand operand, size_t limit);
+    /// The instruction after the current one; `take` consumes it.
+    const BeamInstruction* peek();
+    void take() { has_next_ = false; }
+
+    void move(Operand from, Operand to) { out_.emit({.op = Op::move, .a = from, .c = to}); }
+    void put_object(Kind kind, std::span<const Operand> words, Operand to);
+    void test(Op op, Label otherwise, Operand a, Operand b = {}, TypeTest type = {});
+    void select(Op op, const BeamInstruction& in);
+    void fail(Failure failure, Operand a = {}, Operand b = {});
+    void emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments, Operand to = {});
+    /// Emits an instruction whose meaning is `Meaning`, from vm/semantics.
+    template <NativeFunction Meaning>
+    void emit(Op op, Label otherwise, std::span<const Operand> arguments, Operand to = {}) {
+        static constinit Native native = {{}, Meaning};
+        emit_bif(op, native, otherwise, arguments, to);
+    }
+    template <NativeFunction Meaning>
+    void emit(Op op, Label otherwise, Operands arguments, Operand to = {}) { emit<Meaning>(op, otherwise, std::span(arguments), to); }
+
+    void deallocate(BeamOperand slots);
+    void call(Op op, Operand callee, uint8_t count, Operand d = {});
+    void call_native(const Native& native);
+    void call_local(const BeamInstruction& in, const BeamOperand* frame, bool is_tail);
+    void call_import(const BeamInstruction& in, const BeamOperand* frame, bool is_tail);
+    void end_with_native(const Native& native, const BeamOperand* frame, bool is_tail);
+    void call_fun(Operand fun, uint8_t count);
+    void make_fun(BeamOperand lambda, std::vector<Operand> captured, Operand to);
+    void guard_bif(Label otherwise, BeamOperand import, Operands arguments, Operand to);
+    bool test_as_value(const Mfa& mfa, Operands arguments, Operand to);
+    const Native& required_native(Term name, uint32_t count) const;
+    void put_map(const BeamInstruction& in);
+    void match_sized(const BeamInstruction& in, SegmentType type, BeamOperand size, int64_t unit, int64_t flags, Operand to);
+    void match_string(const BeamInstruction& in);
+    Operand string_offset(int64_t offset, int64_t bytes);
+    void create_binary(const BeamInstruction& in);
+    void put_segment(Label otherwise, Segment segment, Operand value, Operand size);
+
+    CodeTable& code_;
+    Function& function_;
+    const Module& module_;
+    BeamReader reader_;
+    Assembler out_;
+    BeamInstruction next_;
+    bool has_next_ = false;
+};
+
+}  // namespace purlin::vm

@@ -1,0 +1,97 @@
+#include "vm/loader/verifier.hpp"
+
+#include "vm/loader/byte_reader.hpp"
+
+namespace purlin::vm {
+namespace {
+
+constexpr int32_t no_frame = -1;
+constexpr int32_t unreached = -2;
+/// Paths with different frames may meet, but only on the way to raising an exception.
+constexpr int32_t undecided = -3;
+
+struct State {
+    int32_t frame = unreached;
+    uint64_t set_registers = 0;  // of the first 64 X registers; the rest are not tracked
+};
+
+constexpr uint64_t first_registers(size_t count) { return count >= 64 ? ~uint64_t{0} : (uint64_t{1} << count) - 1; }
+constexpr uint64_t bit_of(Operand operand) { return operand.is(Operand::Kind::x) && operand.index() < 64 ? uint64_t{1} << operand.index() : 0; }
+
+class Verifier {
+public:
+    explicit Verifier(const Body& body) : body_(body), states_(body.instructions.size()) {}
+
+    void run(uint32_t arity) {
+        reach(body_.entry, {no_frame, first_registers(arity)});
+        while (!pending_.empty()) {
+            const Instruction& instruction = *pending_.back();
+            pending_.pop_back();
+            const State before = states_[body_.index_of(&instruction)];
+            const State after = step(instruction, before);
+            instruction.for_each_successor([&](const Instruction* next) {
+                // A test writes nothing when it fails.
+                reach(next, next == &instruction + 1 || instruction.op == Op::wait ? after : before);
+            });
+        }
+    }
+
+private:
+    void reach(const Instruction* instruction, State state) {
+        State& known = states_[body_.index_of(instruction)];
+        if (known.frame != unreached) state = {known.frame == state.frame ? state.frame : undecided, known.set_registers & state.set_registers};
+        if (state.frame == known.frame && state.set_registers == known.set_registers) return;
+        known = state;
+        pending_.push_back(instruction);
+    }
+
+    static void require(bool holds, const char* otherwise) {
+        if (!holds) damaged(otherwise);
+    }
+
+    State step(const Instruction& in, State state) {
+        const auto check_slot = [&](Operand operand) {
+            require(!operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.frame, "a Y register is outside its frame");
+        };
+        uint64_t needed = 0;
+        in.for_each_source([&](Operand operand) {
+            check_slot(operand);
+            needed |= bit_of(operand);
+        });
+        if (is_call(in.op)) needed |= first_registers(in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0));
+        if (in.op == Op::return_) needed |= 1;
+        require((needed & ~state.set_registers) == 0, "an X register is read before it is set");
+        in.for_each_destination([&](Operand operand) {
+            check_slot(operand);
+            state.set_registers |= bit_of(operand);
+        });
+
+        if (in.op == Op::move && in.a.is(Operand::Kind::constant) && in.constant(in.a).has_byte(tag::catcher)) {
+            const Catcher catcher = Catcher::from_word(in.constant(in.a));
+            reach(catcher.handler, {state.frame, first_registers(catcher.is_old_style ? 1 : 3)});
+        } else if (in.op == Op::allocate) {
+            require(state.frame == no_frame, "a frame is allocated twice");
+            state.frame = static_cast<int32_t>(in.a.index());
+        } else if (in.op == Op::deallocate) {
+            const auto slots = static_cast<int32_t>(in.a.index());
+            require(in.n() == 1 ? slots <= state.frame : slots == state.frame, "a frame is popped with the wrong size");
+            state.frame = in.n() == 1 ? state.frame - slots : no_frame;
+        } else if (is_tail_call(in.op) || in.op == Op::return_) {
+            require(state.frame == no_frame, "a function ends without popping its frame");
+        } else if (is_call(in.op)) {
+            require(in.op == Op::call_native || state.frame >= 0, "a call is made without a frame");
+            state.set_registers = 1;
+        }
+        return state;
+    }
+
+    const Body& body_;
+    std::vector<State> states_;
+    std::vector<const Instruction*> pending_;
+};
+
+}  // namespace
+
+void verify(const Body& body, uint32_t arity) { Verifier(body).run(arity); }
+
+}  // namespace purlin::vm

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "vm/code/module.hpp"
+
+namespace purlin::vm {
+
+/// Checks that every path keeps its stack frame in order, and reads only X registers that it has set.
+/// It does not check types, which the compiler's own validator has proved. Throws BadBeam.
+void verify(const Body& body, uint32_t arity);
+
+}  // namespace purlin::vm
