@@ -1,0 +1,2 @@
+purlin_layer(distribution)
+target_link_libraries(purlin_distribution PUBLIC purlin_stdlib PRIVATE md)
