@@ -1,0 +1,56 @@
+#pragma once
+
+#include "vm/process/work_meter.hpp"
+#include "vm/term/compare.hpp"
+
+// What the families of data natives share, and how each is registered.
+
+namespace purlin::stdlib {
+using namespace vm;  // NOLINT(google-build-using-namespace): natives are written in the VM's vocabulary
+
+/// The length of a proper list, charged for; nothing for any other term.
+inline std::optional<size_t> measure_list(WorkMeter& meter, Term list) {
+    constexpr size_t stride = 1024;
+    size_t length = 0;
+    for (; list.is_cons(); list = list.tail())
+        if (++length % stride == 0) meter.add(stride);
+    meter.add(length % stride);
+    return list.is_nil() ? std::optional(length) : std::nullopt;
+}
+
+inline bool is_small_in(Term term, int64_t low, int64_t high) {
+    return term.is_small() && term.small_value() >= low && term.small_value() <= high;
+}
+
+/// A list of `count` elements in one allocation, where `element(i)` is called in order and must not allocate.
+template <typename Element>
+Term generate_list(Heap& heap, size_t count, Term tail, Element&& element) {
+    if (count == 0) return tail;
+    Term* cells = heap.allocate(2 * count);
+    for (size_t i = 0; i < count; ++i) {
+        cells[2 * i] = element(i);
+        cells[2 * i + 1] = Term::cons_at(cells + 2 * i + 2);
+    }
+    cells[2 * count - 1] = tail;
+    return Term::cons_at(cells);
+}
+
+void register_atom_natives(NativeTable& table);
+void register_atomics_natives(NativeTable& table);
+void register_binary_natives(NativeTable& table);
+void register_binary_search_natives(NativeTable& table);
+void register_checksum_natives(NativeTable& table);
+void register_external_natives(NativeTable& table);
+void register_hash_natives(NativeTable& table);
+void register_iodata_natives(NativeTable& table);
+void register_list_natives(NativeTable& table);
+void register_map_natives(NativeTable& table);
+void register_math_natives(NativeTable& table);
+void register_number_text_natives(NativeTable& table);
+void register_packet_natives(NativeTable& table);
+void register_persistent_term_natives(NativeTable& table);
+void register_term_natives(NativeTable& table);
+void register_tuple_natives(NativeTable& table);
+void register_unicode_natives(NativeTable& table);
+
+}  // namespace purlin::stdlib
