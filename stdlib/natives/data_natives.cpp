@@ -21,9 +21,11 @@ void register_data_natives(NativeTable& table) {
     register_number_text_natives(table);
     register_packet_natives(table);
     register_persistent_term_natives(table);
+    register_regex_natives(table);
     register_term_natives(table);
     register_tuple_natives(table);
     register_unicode_natives(table);
+    register_zlib_natives(table);
     register_ets_natives(table);
     register_nif_natives(table);
 }

@@ -35,6 +35,9 @@ Term generate_list(Heap& heap, size_t count, Term tail, Element&& element) {
     return Term::cons_at(cells);
 }
 
+/// Unicode character data as a UTF-8 binary; none if it is anything else.
+Term characters_to_utf8(Heap& heap, Term data);
+
 void register_atom_natives(NativeTable& table);
 void register_atomics_natives(NativeTable& table);
 void register_binary_natives(NativeTable& table);
@@ -49,8 +52,10 @@ void register_math_natives(NativeTable& table);
 void register_number_text_natives(NativeTable& table);
 void register_packet_natives(NativeTable& table);
 void register_persistent_term_natives(NativeTable& table);
+void register_regex_natives(NativeTable& table);
 void register_term_natives(NativeTable& table);
 void register_tuple_natives(NativeTable& table);
 void register_unicode_natives(NativeTable& table);
+void register_zlib_natives(NativeTable& table);
 
 }  // namespace purlin::stdlib

@@ -45,7 +45,7 @@ class Transcoder {
 public:
     enum class Outcome : uint8_t { complete, incomplete, error, malformed };
 
-    Transcoder(Process& self, bool latin1) : heap_(self.heap()), meter_(self), latin1_(latin1) {}
+    Transcoder(Heap& heap, WorkMeter& meter, bool latin1) : heap_(heap), meter_(meter), latin1_(latin1) {}
 
     Outcome run(Term data) {
         for (;;) {
@@ -133,7 +133,7 @@ private:
     }
 
     Heap& heap_;
-    WorkMeter meter_;
+    WorkMeter& meter_;
     bool latin1_;
     SmallVector<Term> tails_;
     std::string unfinished_;  // a character that the next binary may complete
@@ -157,7 +157,8 @@ Result convert(Process& self, Term data, Term encoding) {
         self.consume(bytes.size() / WorkMeter::bytes_per_unit / WorkMeter::units_per_reduction);
         if ((latin1 ? ascii_prefix(bytes) : valid_utf8_prefix(bytes)) == bytes.size()) return data;
     }
-    Transcoder transcoder(self, latin1);
+    WorkMeter meter(self);
+    Transcoder transcoder(heap, meter, latin1);
     const auto outcome = transcoder.run(data);
     if (outcome == Transcoder::Outcome::malformed) return badarg();
     const std::string_view text = transcoder.text.text();
@@ -176,6 +177,13 @@ Term bin_is_7bit(Process& self, Term term) {
 }
 
 }  // namespace
+
+Term characters_to_utf8(Heap& heap, Term data) {
+    WorkMeter unmetered;
+    Transcoder transcoder(heap, unmetered, false);
+    return transcoder.run(data) == Transcoder::Outcome::complete ? heap.make_binary(transcoder.text.bytes())
+                                                                 : Term::none();
+}
 
 void register_unicode_natives(NativeTable& table) {
     add_metered<convert<As::list>>(table, "unicode", "characters_to_list");
