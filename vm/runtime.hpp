@@ -117,6 +117,7 @@ public:
 
     // What erlang:system_flag/2 changes.
     std::atomic<uint32_t> backtrace_depth = 8;
+    std::atomic<uint32_t> fullsweep_after = UINT16_MAX;
     std::atomic<Term> system_logger;
 
 private:

@@ -52,7 +52,7 @@ namespace purlin::vm {
     X(boolean_and) X(boolean_or) X(boolean_not) X(element) X(set_element) X(head) X(tail) X(tuple_size) \
     X(byte_size) X(bit_size) X(self) X(has_arity) \
     X(map_get)           /* the key a of the map b; n is where the interpreter last found it */ \
-    X(map_put) \
+    X(map_put)           /* b = the map, a count, keys and values; n = 1 if the keys must exist */ \
     X(start_match) \
     X(match_integer)     /* b = a FixedField */ \
     X(match_literal)     /* b = a FixedField with its value */ \

@@ -91,6 +91,7 @@ void Translation::put_map(const BeamInstruction& in) {
     arguments.insert(arguments.begin(), {source(in[1]), small(static_cast<int64_t>(count))});
     if (in.op == BeamOp::put_map_assoc) emit<semantics::map_put>(Op::map_put, in[0].index(), arguments, destination(in[2]));
     else emit<semantics::map_update>(Op::map_put, in[0].index(), arguments, destination(in[2]));
+    out_.previous()->n = in.op == BeamOp::put_map_exact ? 1 : 0;
 }
 
 bool Translation::translate_map(const BeamInstruction& in) {

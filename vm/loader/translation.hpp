@@ -2,6 +2,7 @@
 
 #include "vm/loader/assembler.hpp"
 #include "vm/loader/beam_reader.hpp"
+#include "vm/native.hpp"
 #include "vm/semantics/bit_fields.hpp"
 
 namespace purlin::vm {
@@ -48,7 +49,7 @@ private:
     /// Emits an instruction whose meaning is `Meaning`, from vm/semantics.
     template <NativeFunction Meaning>
     void emit(Op op, Label otherwise, std::span<const Operand> arguments, Operand to = {}) {
-        static constinit Native native = {{}, Meaning};
+        static constinit Native native = {{}, [](Process& self, const Term* values) { return guard_memory([&] { return Meaning(self, values); }); }};
         emit_bif(op, native, otherwise, arguments, to);
     }
     template <NativeFunction Meaning>

@@ -19,7 +19,7 @@ class Runtime;
 struct Callee;
 struct Code;
 struct ProcessExtras;
-struct Timer;
+struct ReceiveTimer;
 
 enum class Priority : uint8_t { max, high, normal, low };
 
@@ -80,7 +80,6 @@ public:
         awaiting,     // inside a native that a Reply will finish
         blocking,     // inside a native that a pool thread is running
         yielded,      // inside a native that is on a fiber
-        finishing,    // inside a native whose last step is ready to run
         exiting,
     };
 
@@ -94,6 +93,8 @@ public:
     };
 
     void begin_life(Term pid) { pid_ = pid; }
+    /// Frees all that the process holds, and leaves it as new but for its Inbox.
+    void end_life();
     Relations& relations();
     ProcessExtras& extras();
     bool is_in_native() const { return activity == Activity::blocking || activity == Activity::yielded; }
@@ -103,6 +104,9 @@ public:
     void collect(ProcessHeap::Request request = {});
     /// Makes the process exit with a copy of `reason` instead of running on.
     void doom(Term reason);
+    uint64_t reductions_in_slice() const {
+        return static_cast<uint64_t>(slice_reductions - memory.budget.left - memory.budget.withheld);
+    }
     bool is_doomed() const { return !exit_reason.get().is_none(); }
 
     ProcessHeap memory;
@@ -110,6 +114,7 @@ public:
     Term* x = nullptr;  // the X registers of the thread that is running the process
     const Code* resume_at = nullptr;
     uint16_t saved_registers = 0;  // how many X registers lie on top of the stack while at rest
+    int16_t slice_reductions = 0;  // what the current time slice began with
     Activity activity = Activity::ready;
     Priority priority = Priority::normal;
     bool traps_exits = false;
@@ -118,12 +123,12 @@ public:
     bool is_system = false;
     Mailbox mailbox;
     Nanoseconds receive_deadline = never;
-    std::unique_ptr<Timer> receive_timer;
+    std::unique_ptr<ReceiveTimer> receive_timer;
     Dictionary dictionary;
     OwnedTerm group_leader;
     OwnedTerm parent;
     OwnedTerm exit_reason;
-    Term registered_name = Term::none();  // written under the Registry's lock
+    Term registered_name = Term::none();  // under the inbox's lock; a hint that the Registry may have a name
     const Callee* initial_call = nullptr;
     uint64_t reductions = 0;
     std::unique_ptr<Relations> relations_if_any;

@@ -23,6 +23,7 @@ struct Monitor {
     OwnedTerm item;            // how the message names the target, if not as `target`
     OwnedTerm tag;             // what replaces 'DOWN', if anything
     Term type = Term::none();  // process, port or time_offset
+    bool has_alias_form = false;  // whether its holder knows the reference as an AliasRef
 };
 
 /// A monitor that another holds on a process or port.
@@ -54,6 +55,7 @@ public:
     Monitor* find_monitor(Term ref);
     /// Also ends an alias that is tied to the monitor.
     std::optional<Monitor> take_monitor(Term ref);
+    /// Gives each reference in its plain form.
     void for_each_monitor(FunctionRef<void(Term ref, const Monitor&)> visit) const;
     void set_alias(Term ref, AliasMode mode);
     AliasMode alias_mode(Term ref) const;

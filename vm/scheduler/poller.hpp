@@ -38,6 +38,8 @@ public:
 
     /// Waits until an event, `interrupt` or `deadline`; a deadline of 0 only looks.
     void wait(Nanoseconds deadline);
+    /// Makes `descriptor` readable no later than `deadline`.
+    void set_alarm(Nanoseconds deadline);
     /// Tells the listeners what the last wait found.
     void dispatch();
     void interrupt();

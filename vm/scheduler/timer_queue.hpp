@@ -26,7 +26,7 @@ class TimerQueue {
 public:
     /// `on_earlier` is told when the first deadline moves forward, so that a sleeper can wake.
     explicit TimerQueue(Callback<void(Nanoseconds)> on_earlier) : on_earlier_(std::move(on_earlier)) {}
-    ~TimerQueue();
+    ~TimerQueue() { clear(); }
 
     /// Arms `timer`, or moves it if it is armed.
     void arm(Timer& timer, Nanoseconds deadline);
@@ -37,6 +37,8 @@ public:
 
     Nanoseconds next_deadline() const { return next_deadline_.load(); }
     void fire_due(Nanoseconds now);
+    /// Disarms everything, once no other thread uses the queue.
+    void clear();
 
 private:
     struct Entry {

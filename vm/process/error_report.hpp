@@ -1,0 +1,13 @@
+#pragma once
+
+#include "vm/process/process.hpp"
+
+namespace purlin::vm {
+
+// What the VM itself tells OTP's logger.
+
+void report_error(Process& self, std::string_view format, Term arguments);
+void report_crash(Process& self, Term reason);
+void report_heap_limit(Process& self, size_t words);
+
+}  // namespace purlin::vm

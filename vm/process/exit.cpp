@@ -1,0 +1,74 @@
+#include "vm/process/exit.hpp"
+
+#include <cstdio>
+
+#include "vm/process/extras.hpp"
+#include "vm/process/process_table.hpp"
+#include "vm/process/registry.hpp"
+#include "vm/process/signal_handling.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/print.hpp"
+
+namespace purlin::vm {
+namespace {
+
+/// Returns the signals that were left. The name goes first, so that nobody finds it on a dead process.
+Signal* close_inbox(Process& self) {
+    for (;; self.runtime().registry().remove_owner(self.pid())) {
+        const SpinGuard guard(self.inbox.lock);
+        if (!std::exchange(self.registered_name, Term::none()).is_none()) continue;
+        self.inbox.owner = Term::none();
+        self.inbox.tail = nullptr;
+        return self.inbox.head.exchange(nullptr, std::memory_order_relaxed);
+    }
+}
+
+void tell_relations(Process& self, const Relations& relations, Term reason) {
+    Runtime& runtime = self.runtime();
+    relations.for_each_monitor([&](Term ref, const Monitor& monitor) { send_demonitor(self, ref, monitor); });
+    relations.for_each_link([&](Term other) { runtime.deliver(other, Signal::make(SignalKind::link_exit, self.pid(), Term::none(), reason)); });
+    relations.for_each_watcher([&](const Watcher& watcher) {
+        runtime.deliver(watcher.pid.get(), Signal::make(SignalKind::down, watcher.name.is_none() ? self.pid() : watcher.name, watcher.ref.get(), reason));
+    });
+}
+
+void detach_all(ProcessExtras& extras, Process& self, Term reason) {
+    // NOLINTNEXTLINE(modernize-loop-convert): an attachment may add another
+    for (size_t i = 0; i < extras.attachments.size(); ++i) extras.attachments[i].second->on_exit(self, reason);
+}
+
+void halt_for_system_process(Process& self, Term reason) {
+    constexpr size_t max_bytes = 2000;
+    (void)std::fprintf(stderr, "purlin: the system process %s ended: %s\n", to_string(self.pid()).c_str(), to_string(reason, max_bytes).c_str());
+    self.runtime().halt({.status = 1});
+}
+
+}  // namespace
+
+void finish_exit(Process& self) {
+    const Term reason = self.exit_reason.get();
+    const bool is_blocking = self.activity == Process::Activity::blocking;
+    self.activity = Process::Activity::exiting;
+    ProcessExtras* extras = self.extras_if_any.get();
+    if (extras) {
+        trace(self, atom::exit, {reason});
+        extras->fiber.reset();
+        if (is_blocking) {
+            Process stand_in(self.runtime());  // a pool thread is still using the real heap
+            stand_in.begin_life(self.pid());
+            detach_all(*extras, stand_in, reason);
+        } else {
+            detach_all(*extras, self, reason);
+        }
+        for (const Task& task : std::exchange(extras->postponed, {})) task(nullptr);
+    }
+    Signal* left = close_inbox(self);
+    ProcessTable& processes = self.runtime().processes();
+    processes.remove(self);
+    while (left) handle_last_signal(self, SignalPtr(std::exchange(left, left->next)));
+    if (self.relations_if_any) tell_relations(self, *self.relations_if_any, reason);
+    if (self.is_system) halt_for_system_process(self, reason);
+    if (!is_blocking || self.extras().is_abandoned.exchange(true)) processes.recycle(self);
+}
+
+}  // namespace purlin::vm

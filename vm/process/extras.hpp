@@ -1,0 +1,52 @@
+#pragma once
+
+#include <vector>
+
+#include "vm/process/spawn.hpp"
+#include "vm/scheduler/fiber.hpp"
+
+namespace purlin::vm {
+
+/// Hears what a traced process does. Each call comes on the thread that runs the process.
+class Tracer {
+public:
+    virtual ~Tracer() = default;
+    /// `what` is the event's name in a trace message, and `details` the terms that follow it there.
+    virtual void on_event(Process& self, Term what, std::span<const Term> details) = 0;
+};
+
+/// What few processes need, kept apart so that the others stay small.
+struct ProcessExtras {
+    std::vector<std::pair<const void*, std::unique_ptr<Attachment>>> attachments;
+    std::unique_ptr<Tracer> tracer;
+
+    // Settings.
+    Term error_handler = Term::none();
+    MaxHeapSize max_heap_size;
+    bool off_heap_messages = false;
+    bool is_sensitive = false;
+    size_t min_binary_heap_words = 0;
+    ProcessHeap::Request next_collection;
+    uint32_t suspensions = 0;
+
+    // The native that the process is inside.
+    Callback<Result(Process&)> finish;
+    Callback<Result()> blocking_work;
+    std::unique_ptr<Fiber> fiber;
+    Result fiber_result = Term::none();
+    /// Tasks that wait for the native to end, because they move the heap.
+    std::vector<Task> postponed;
+    /// Set by the first to be done, of a blocking native and the exit of its process. The other frees it.
+    std::atomic<bool> is_abandoned = false;
+};
+
+/// Tells the process's tracer, if it has one.
+inline void trace(Process& self, Term what, std::initializer_list<Term> details) {
+    if (self.extras_if_any && self.extras_if_any->tracer) [[unlikely]] self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
+}
+inline bool is_traced(const Process& self) { return self.extras_if_any && self.extras_if_any->tracer; }
+
+/// Runs `task` as the local process `pid` once its heap may move, or with null if it is dead.
+void run_when_movable(Runtime& runtime, Term pid, Task task);
+
+}  // namespace purlin::vm

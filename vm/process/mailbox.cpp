@@ -1,0 +1,68 @@
+#include "vm/process/mailbox.hpp"
+
+namespace purlin::vm {
+
+void Mailbox::append_control(SignalPtr message) {
+    Signal** link = &head_;
+    while (*link && (*link)->kind == SignalKind::control_message) link = &(*link)->next;
+    message->next = *link;
+    *link = message.release();
+    if (tail_ == link) tail_ = &(*link)->next;
+    ++size_;
+    // The message may now lie before places that the receive takes as already seen.
+    mark_ref_ = Term::none();
+    mark_ = &head_;
+    rewind();
+}
+
+void Mailbox::move_to_heap(Signal& message, Heap& heap) {
+    if (message.words != 0) message.value = Unpacker(heap, message.block())(message.value);
+    if (message.handles) release_handles(std::exchange(message.handles, nullptr));
+    message.in_heap = true;
+    ++in_heap_;
+}
+
+void Mailbox::remove(Signal** link) {
+    const SignalPtr message(*link);
+    *link = message->next;
+    for (Signal*** place : {&tail_, &cursor_, &mark_}) {
+        if (*place == &message->next) *place = link;
+    }
+    --size_;
+    if (message->in_heap) --in_heap_;
+}
+
+bool Mailbox::remove_first(Term plain_ref, FunctionRef<bool(Term)> matches) {
+    for (Signal** link = plain_ref == mark_ref_ ? mark_ : &head_; *link; link = &(*link)->next) {
+        if (!matches((*link)->value)) continue;
+        remove(link);
+        return true;
+    }
+    return false;
+}
+
+void Mailbox::for_each(FunctionRef<void(Signal&)> visit) const {
+    for (Signal* message = head_; message; message = message->next) visit(*message);
+}
+
+void Mailbox::for_each_root(FunctionRef<void(std::span<Term>)> visit) const {
+    uint32_t left = in_heap_;
+    for (Signal* message = head_; left != 0; message = message->next) {
+        if (!message->in_heap) continue;
+        visit({&message->value, 1});
+        --left;
+    }
+}
+
+void Mailbox::move_all_to_heap(Heap& heap) {
+    for_each([&](Signal& message) {
+        if (!message.in_heap) move_to_heap(message, heap);
+    });
+}
+
+void Mailbox::clear() {
+    while (head_) remove(&head_);
+    mark_ref_ = Term::none();
+}
+
+}  // namespace purlin::vm

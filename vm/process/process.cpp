@@ -1,0 +1,123 @@
+#include "vm/process/process.hpp"
+
+#include <algorithm>
+
+#include "vm/code/code_table.hpp"
+#include "vm/process/error_report.hpp"
+#include "vm/process/extras.hpp"
+#include "vm/process/process_table.hpp"
+#include "vm/process/receive_timer.hpp"
+#include "vm/process/relations.hpp"
+#include "vm/runtime.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/semantics/exceptions.hpp"
+
+namespace purlin::vm {
+
+Process::Process(Runtime& runtime) : runtime_(runtime) {}
+Process::~Process() { end_life(); }
+
+void Process::end_life() {
+    if (extras_if_any) {
+        extras_if_any->fiber.reset();  // it unwinds, and may use the rest as it does
+        extras_if_any.reset();
+    }
+    relations_if_any.reset();
+    receive_timer.reset();
+    mailbox.clear();
+    dictionary.clear();
+    stack.release();
+    memory.release();
+    group_leader = parent = exit_reason = {};
+    activity = Activity::ready;
+    traps_exits = on_fiber = timed_out = false;
+    receive_deadline = never;
+    reductions = 0;
+}
+
+void Process::send(Term to, Term message) {
+    if (is_traced(*this)) [[unlikely]] trace(*this, "send"_atom, {message, to});
+    if (!to.is_local_pid()) {
+        runtime_.deliver(to, Signal::message(message, pid_));
+        return;
+    }
+    SignalPtr signal = Signal::make(SignalKind::message, pid_, Term::none(), message, literals_for_message());
+    constexpr size_t words_per_reduction = 16;
+    const size_t cost = 1 + signal->words / words_per_reduction;
+    runtime_.processes().deliver(to, signal);
+    if (!memory.off_scheduler) memory.budget.left -= static_cast<int64_t>(cost);
+}
+
+Result Process::tail_call(Term module, Term function, std::initializer_list<Term> arguments) {
+    std::ranges::copy(arguments, x);
+    return tail_call_to(*runtime_.code().intern_export({module, function, static_cast<uint32_t>(arguments.size())}).target());
+}
+
+Result Process::raise(Term exception_class, Term reason) { return record(memory, {exception_class, reason}); }
+
+Relations& Process::relations() {
+    if (!relations_if_any) relations_if_any = std::make_unique<Relations>();
+    return *relations_if_any;
+}
+
+ProcessExtras& Process::extras() {
+    if (!extras_if_any) extras_if_any = std::make_unique<ProcessExtras>();
+    return *extras_if_any;
+}
+
+std::unique_ptr<Attachment>& Process::attachment_slot(const void* key) {
+    for (auto& [owner, attachment] : extras().attachments) {
+        if (owner == key) return attachment;
+    }
+    return extras().attachments.emplace_back(key, nullptr).second;
+}
+
+void Process::visit_roots(RootVisitor visit) {
+    visit(stack.words());
+    visit(dictionary.roots());
+    mailbox.for_each_root(visit);
+}
+
+void Process::collect(ProcessHeap::Request request) {
+    ProcessExtras* settings = extras_if_any.get();
+    if (settings) request.major |= std::exchange(settings->next_collection, {}).major;
+    const auto used = [&] { return memory.young_words() + memory.old_words(); };
+    const auto roots = [&](RootVisitor visit) { visit_roots(visit); };
+    const size_t before = used();
+    memory.collect(roots, request);
+    if (request.major || request.shrink) stack.trim();
+    SchedulerPool::count_collection(before - std::min(before, used()));
+
+    if (!settings || settings->max_heap_size.words == 0) return;
+    const auto is_over = [&] { return used() + stack.words().size() > settings->max_heap_size.words; };
+    if (is_over()) memory.collect(roots, {.major = true});
+    if (!is_over()) return;
+    if (settings->max_heap_size.log) report_heap_limit(*this, used() + stack.words().size());
+    if (settings->max_heap_size.kill) doom(atom::killed);
+}
+
+void Process::doom(Term reason) {
+    if (!is_doomed()) exit_reason = OwnedTerm(reason);
+}
+
+void run_when_movable(Runtime& runtime, Term pid, Task task) {
+    runtime.deliver(pid, make_task([task = std::move(task)](Process* target) mutable {
+        if (target && target->is_in_native()) target->extras().postponed.push_back(std::move(task));
+        else task(target);
+    }));
+}
+
+void Reply::complete(Result result) const {
+    resume([result, value = OwnedTerm(result.value)](Process& self) mutable {
+        result.value = value.copy_to(self.heap());
+        return result;
+    });
+}
+
+void Reply::resume(Callback<Result(Process&)> finish) const {
+    runtime_->deliver(pid_, make_task([finish = std::move(finish)](Process* target) mutable {
+        if (target) target->extras().finish = std::move(finish);
+    }));
+}
+
+}  // namespace purlin::vm

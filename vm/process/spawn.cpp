@@ -1,0 +1,70 @@
+#include "vm/process/spawn.hpp"
+
+#include "vm/code/code_table.hpp"
+#include "vm/interpreter/entry_points.hpp"
+#include "vm/process/extras.hpp"
+#include "vm/process/process_table.hpp"
+#include "vm/process/relations.hpp"
+#include "vm/runtime.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/term/list.hpp"
+
+namespace purlin::vm {
+namespace {
+
+void apply_options(Process& child, const SpawnOptions& options) {
+    child.parent = OwnedTerm(options.parent);
+    child.group_leader = OwnedTerm(options.group_leader.is_none() ? child.pid() : options.group_leader);
+    child.is_system = options.is_system;
+    child.priority = options.priority;
+    child.memory.min_words = options.min_heap_words.value_or(0);
+    child.memory.fullsweep_after = options.fullsweep_after.value_or(child.runtime().fullsweep_after.load(std::memory_order_relaxed));
+    if (options.off_heap_messages) child.extras().off_heap_messages = true;
+    if (options.max_heap_size) child.extras().max_heap_size = *options.max_heap_size;
+    if (options.link) child.relations().add_link(options.parent);
+    if (!options.monitor_ref.is_none()) child.relations().add_watcher(options.parent, options.monitor_ref, Term::none());
+}
+
+void set_first_call(Process& child, Term module, Term function, Term arguments) {
+    size_t arity = list_length(arguments).value_or(0);
+    if (arity > max_arity) {  // apply/3 raises the error that is due
+        arguments = child.heap().make_list({module, function, arguments});
+        module = atom::erlang;
+        function = "apply"_atom;
+        arity = 3;
+    }
+    const Export& callee = child.runtime().code().intern_export({module, function, static_cast<uint32_t>(arity)});
+    child.initial_call = &callee;
+    child.resume_at = &callee;  // which looks its target up when the child runs
+    child.stack.reserve(arity + 1);
+    child.stack.push(make_return_address(&entry_points.end_of_process));
+    child.saved_registers = static_cast<uint16_t>(arity);
+    Term* slot = child.stack.top -= arity;
+    for (const Term argument : List(arguments)) *slot++ = argument;
+}
+
+}  // namespace
+
+Term spawn(Runtime& runtime, Term module, Term function, Term arguments, const SpawnOptions& options, FunctionRef<void(Process&)> before_start) {
+    Process* child = runtime.processes().create();
+    if (!child) return Term::none();
+    const Term pid = child->pid();
+    try {
+        apply_options(*child, options);
+        const Literals literals = literals_for_message();
+        const size_t words = packed_size(arguments, literals);
+        child->memory.reserve(words);
+        Term* top = child->memory.allocate(words);
+        Handle* handles = nullptr;
+        const Term copy = pack(arguments, top, handles, literals);
+        while (handles) child->memory.track(*std::exchange(handles, handles->next));
+        set_first_call(*child, module, function, copy);
+    } catch (const std::bad_alloc&) {
+        child->doom(atom::system_limit);
+    }
+    before_start(*child);
+    runtime.schedulers().enqueue(*child);
+    return pid;
+}
+
+}  // namespace purlin::vm

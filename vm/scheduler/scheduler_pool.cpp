@@ -1,0 +1,259 @@
+#include "vm/scheduler/scheduler_pool.hpp"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "vm/code/code.hpp"
+#include "vm/runtime.hpp"
+#include "vm/scheduler/poller.hpp"
+#include "vm/scheduler/time_slice.hpp"
+#include "vm/scheduler/timer_queue.hpp"
+
+namespace purlin::vm {
+namespace {
+
+/// The clock is read after this many reductions, of which each switch of process counts as a few.
+constexpr uint64_t tick_reductions = 4000;
+constexpr uint64_t switch_reductions = 60;
+constexpr Nanoseconds busy_poll_interval = 100 * microsecond;
+/// Sleeping and waking cost about this much, so it is worth looking for work for as long first.
+constexpr Nanoseconds search_time = 30 * microsecond;
+/// A lone queued process is stolen only once its scheduler has been busy with another for this long.
+constexpr Nanoseconds patience = 3 * microsecond;
+
+/// Written by one thread and read by any.
+class Counter {
+public:
+    void operator+=(uint64_t amount) { value_.store(get() + amount, std::memory_order_relaxed); }
+    uint64_t get() const { return value_.load(std::memory_order_relaxed); }
+
+private:
+    std::atomic<uint64_t> value_ = 0;
+};
+
+enum class Sleep : uint32_t { awake, parked, polling };
+
+}  // namespace
+
+struct alignas(64) SchedulerPool::Scheduler {
+    Scheduler(SchedulerPool& owner, size_t number) : pool(owner), id(number) {}
+
+    RunQueue queue;
+    SchedulerPool& pool;
+    size_t id;
+    std::atomic<Sleep> sleep = Sleep::awake;
+    std::atomic<Nanoseconds> idle_since = 0;
+    Counter reductions, switches, collections, words_reclaimed, idle_time;
+    uint64_t work_since_tick = 0;
+    std::thread thread;
+    std::array<Term, register_count> registers{};
+};
+
+thread_local SchedulerPool::Scheduler* SchedulerPool::current = nullptr;
+
+SchedulerPool::SchedulerPool(Runtime& runtime) : runtime_(runtime) {
+    for (size_t id = 1; id <= std::max(1U, runtime.options().schedulers); ++id) schedulers_.push_back(std::make_unique<Scheduler>(*this, id));
+}
+
+SchedulerPool::~SchedulerPool() {
+    request_stop();
+    join();
+}
+
+void SchedulerPool::start() {
+    if (runtime_.options().schedulers == 0) return;
+    for (const auto& scheduler : schedulers_) scheduler->thread = std::thread([this, &self = *scheduler] { run(self); });
+}
+
+void SchedulerPool::request_stop() {
+    is_stopping_ = true;
+    while (wake_one()) {}
+    if (runtime_.options().schedulers == 0) runtime_.poller().interrupt();
+}
+
+void SchedulerPool::join() {
+    for (const auto& scheduler : schedulers_) {
+        if (scheduler->thread.joinable()) scheduler->thread.join();
+    }
+}
+
+void SchedulerPool::run(Scheduler& self) {
+    pthread_setname_np(pthread_self(), "purlin-sched");
+    current = &self;
+    while (!is_stopping_.load(std::memory_order_relaxed)) {
+        if (Process* process = next_process(self)) {
+            run_process(self, *process);
+            continue;
+        }
+        self.idle_since.store(monotonic_now(), std::memory_order_relaxed);
+        if (!look_for_work(self)) sleep(self);
+        self.idle_time += static_cast<uint64_t>(monotonic_now() - self.idle_since.exchange(0, std::memory_order_relaxed));
+    }
+}
+
+bool SchedulerPool::run_once(Nanoseconds duration) {
+    Scheduler& self = *schedulers_.front();
+    Scheduler* const outer = std::exchange(current, &self);
+    const Nanoseconds start = monotonic_now();
+    poll_ends_at_ = 0;
+    poll_now();
+    runtime_.timers().fire_due(start);
+    while (!is_stopping_) {
+        Process* process = next_process(self);
+        if (process) run_process(self, *process);
+        if (!process || monotonic_now() - start >= duration) break;
+    }
+    current = outer;
+    poll_ends_at_ = never;
+    runtime_.poller().set_alarm(std::max<Nanoseconds>(1, runtime_.timers().next_deadline()));
+    const bool has_more = !is_stopping_ && self.queue.size() + arrivals_.size() != 0;
+    if (has_more) runtime_.poller().interrupt();
+    return has_more;
+}
+
+Process* SchedulerPool::next_process(Scheduler& self) {
+    for (size_t waiting = arrivals_.size(); waiting != 0; --waiting) {
+        if (Process* process = arrivals_.pop()) self.queue.push(*process);
+    }
+    return self.queue.pop();
+}
+
+void SchedulerPool::run_process(Scheduler& self, Process& process) {
+    const SliceEnd end = run_time_slice(process, self.registers.data());
+    if (end.is_runnable) self.queue.push(process);
+    self.reductions += end.reductions;
+    self.switches += 1;
+    self.work_since_tick += end.reductions + switch_reductions;
+    if (self.work_since_tick >= tick_reductions) tick(self);
+}
+
+void SchedulerPool::tick(Scheduler& self) {
+    self.work_since_tick = 0;
+    const Nanoseconds now = monotonic_now();
+    runtime_.timers().fire_due(now);
+    if (now - last_poll_.load(std::memory_order_relaxed) > busy_poll_interval) {
+        last_poll_.store(now, std::memory_order_relaxed);
+        poll_now();
+    }
+    if (self.queue.size() > 1 && sleepers_.load(std::memory_order_relaxed) != 0 && searchers_.load(std::memory_order_relaxed) == 0) wake_one();
+}
+
+/// False if another thread has the poller.
+bool SchedulerPool::poll_now() {
+    if (is_polling_.load(std::memory_order_relaxed) || is_polling_.exchange(true, std::memory_order_acquire)) return false;
+    runtime_.poller().wait(0);
+    runtime_.poller().dispatch();
+    is_polling_.store(false, std::memory_order_release);
+    return true;
+}
+
+bool SchedulerPool::look_for_work(Scheduler& self) {
+    const auto has_work = [&] { return self.queue.size() + arrivals_.size() != 0; };
+    ++searchers_;
+    const Nanoseconds start = monotonic_now();
+    for (size_t turn = self.id; !has_work(); ++turn) {
+        const Nanoseconds now = monotonic_now();
+        if (now - start > search_time) break;
+        runtime_.timers().fire_due(now);
+        poll_now();
+        Scheduler& victim = *schedulers_[turn % schedulers_.size()];
+        if (&victim == &self) continue;
+        const uint64_t switches = victim.switches.get();
+        // Reading the victim's queue slows it, so this looks seldom.
+        while (!has_work() && monotonic_now() - now < patience) cpu_relax();
+        const size_t queued = victim.queue.size();
+        const size_t share = queued == 1 && victim.switches.get() == switches ? 1 : queued / 2;
+        constexpr size_t max_share = 256;
+        for (size_t taken = 0; taken < std::min(share, max_share); ++taken) {
+            if (Process* process = victim.queue.steal()) self.queue.push(*process);
+        }
+    }
+    --searchers_;
+    return has_work();
+}
+
+/// The first thread with nothing to do sleeps in the poller, and the others until they are woken.
+void SchedulerPool::sleep(Scheduler& self) {
+    const bool has_poller = !is_polling_.exchange(true, std::memory_order_acquire);
+    self.sleep = has_poller ? Sleep::polling : Sleep::parked;
+    ++sleepers_;
+    if (has_poller) poll_ends_at_ = never;
+    std::atomic_thread_fence(std::memory_order_seq_cst);
+    if (arrivals_.size() == 0 && !is_stopping_) {
+        if (has_poller) {
+            const Nanoseconds deadline = runtime_.timers().next_deadline();
+            poll_ends_at_ = deadline;
+            runtime_.poller().wait(deadline);
+        } else {
+            self.sleep.wait(Sleep::parked);
+        }
+    }
+    self.sleep = Sleep::awake;
+    --sleepers_;
+    if (!has_poller) return;
+    poll_ends_at_ = 0;
+    runtime_.poller().dispatch();
+    is_polling_.store(false, std::memory_order_release);
+    runtime_.timers().fire_due(monotonic_now());
+}
+
+bool SchedulerPool::wake_one() {
+    for (const Sleep kind : {Sleep::parked, Sleep::polling}) {
+        for (const auto& scheduler : schedulers_) {
+            Sleep expected = kind;
+            if (scheduler->sleep.load() != kind || !scheduler->sleep.compare_exchange_strong(expected, Sleep::awake)) continue;
+            if (kind == Sleep::parked) scheduler->sleep.notify_one();
+            else runtime_.poller().interrupt();
+            return true;
+        }
+    }
+    return false;
+}
+
+void SchedulerPool::enqueue(Process& process) {
+    if (current && &current->pool == this) [[likely]] {
+        current->queue.push(process);
+        return;
+    }
+    arrivals_.push(process);
+    std::atomic_thread_fence(std::memory_order_seq_cst);
+    if (runtime_.options().schedulers == 0) runtime_.poller().interrupt();
+    else if (searchers_ == 0) wake_one();
+}
+
+void SchedulerPool::on_earlier_deadline(Nanoseconds deadline) {
+    if (deadline < poll_ends_at_) runtime_.poller().interrupt();
+}
+
+size_t SchedulerPool::current_id() { return current ? current->id : 0; }
+
+void SchedulerPool::count_collection(size_t words_reclaimed) {
+    if (!current) return;
+    current->collections += 1;
+    current->words_reclaimed += words_reclaimed;
+}
+
+SchedulerPool::Totals SchedulerPool::totals() const {
+    Totals totals;
+    for (const auto& scheduler : schedulers_) {
+        totals.reductions += scheduler->reductions.get();
+        totals.context_switches += scheduler->switches.get();
+        totals.collections += scheduler->collections.get();
+        totals.words_reclaimed += scheduler->words_reclaimed.get();
+    }
+    return totals;
+}
+
+std::vector<SchedulerPool::Load> SchedulerPool::loads() const {
+    std::vector<Load> loads;
+    for (const auto& scheduler : schedulers_) {
+        const Nanoseconds idle_since = scheduler->idle_since.load(std::memory_order_relaxed);
+        const Nanoseconds busy_until = idle_since != 0 ? idle_since : monotonic_now();
+        loads.push_back({scheduler->queue.size(), idle_since == 0, std::max<Nanoseconds>(0, busy_until - runtime_.start_time() - static_cast<Nanoseconds>(scheduler->idle_time.get()))});
+    }
+    return loads;
+}
+
+}  // namespace purlin::vm

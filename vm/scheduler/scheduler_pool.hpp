@@ -1,0 +1,76 @@
+#pragma once
+
+#include <vector>
+
+#include "vm/scheduler/run_queue.hpp"
+
+namespace purlin::vm {
+
+/// The threads that run processes, timers and the poller. Safe to use from any thread.
+///
+/// A woken process joins the queue of the thread that woke it, so a conversation stays on one core. A thread
+/// that finds work waiting at the end of a time slice wakes a sleeping one, which steals it.
+class SchedulerPool {
+public:
+    struct Totals {
+        uint64_t reductions = 0;
+        uint64_t context_switches = 0;
+        uint64_t collections = 0;
+        uint64_t words_reclaimed = 0;
+    };
+    struct Load {
+        size_t queued;
+        bool is_active;
+        Nanoseconds busy_time;
+    };
+
+    explicit SchedulerPool(Runtime& runtime);
+    ~SchedulerPool();
+
+    void start();
+    /// Makes every thread end after its current time slice.
+    void request_stop();
+    void join();
+
+    /// With no threads: runs timers, I/O and processes for about `duration`, or until there is nothing to do,
+    /// which gives false. Poller::descriptor becomes readable when there is more. One thread at a time.
+    bool run_once(Nanoseconds duration = millisecond);
+
+    /// Takes a process whose inbox says that it is scheduled.
+    void enqueue(Process& process);
+    void on_earlier_deadline(Nanoseconds deadline);
+
+    size_t size() const { return schedulers_.size(); }
+    /// The calling thread's scheduler, from 1; 0 on any other thread.
+    static size_t current_id();
+    static void count_collection(size_t words_reclaimed);
+    Totals totals() const;
+    std::vector<Load> loads() const;
+
+private:
+    struct Scheduler;
+
+    void run(Scheduler& self);
+    Process* next_process(Scheduler& self);
+    void run_process(Scheduler& self, Process& process);
+    void tick(Scheduler& self);
+    bool poll_now();
+    bool look_for_work(Scheduler& self);
+    void sleep(Scheduler& self);
+    bool wake_one();
+
+    static thread_local Scheduler* current;
+
+    Runtime& runtime_;
+    std::vector<std::unique_ptr<Scheduler>> schedulers_;
+    std::atomic<bool> is_stopping_ = false;
+    /// What other threads have woken.
+    alignas(64) RunQueue arrivals_;
+    alignas(64) std::atomic<bool> is_polling_ = false;
+    std::atomic<Nanoseconds> poll_ends_at_ = 0;  // 0 unless a thread sleeps in the poller
+    std::atomic<Nanoseconds> last_poll_ = 0;
+    std::atomic<int> sleepers_ = 0;
+    std::atomic<int> searchers_ = 0;
+};
+
+}  // namespace purlin::vm
