@@ -29,7 +29,7 @@ struct Code {
     void set_handler(Handler handler) const { current_handler.store(handler, std::memory_order_release); }
 
     mutable std::atomic<Handler> current_handler = nullptr;
-    enum class Type : uint8_t { instruction, function, native, missing } type = Type::instruction;
+    enum class Type : uint8_t { instruction, function, native, missing, boundary } type = Type::instruction;
 };
 
 struct Mfa {
@@ -49,6 +49,9 @@ struct Native : Callee {
     NativeFunction function = nullptr;
     void* data = nullptr;  // for `function`, which finds it through running_native
 };
+
+/// Ends a native by calling `callee` with the arguments that it has put in Process::x.
+inline Result tail_call_to(const Callee& callee) { return {Status::tail_call, Term::from_raw(reinterpret_cast<Word>(&callee))}; }
 
 // The layout of Process::x. Past the 1024 registers that bytecode names lie those that the decoder adds.
 inline constexpr uint32_t bytecode_registers = 1024;

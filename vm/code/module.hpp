@@ -30,7 +30,7 @@ struct Function : Callee {
     const Body* body() const { return decoded.load(std::memory_order_acquire); }
 
     std::atomic<const Instruction*> entry = nullptr;  // the body's, one load nearer
-    std::atomic<uint32_t> calls = 0;  // by the interpreter; approximate
+    std::atomic<uint32_t> calls_until_hot = 0;  // the interpreter counts it down, roughly, and stops at 0
     std::atomic<uint32_t> failed_guards = 0;
     std::atomic<Tier> tier = Tier::interpreted;
     uint8_t compilations = 0;

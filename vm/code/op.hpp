@@ -83,6 +83,8 @@ enum class Failure : uint8_t {
 };
 
 constexpr bool is_bif(Op op) { return op >= Op::bif; }
+constexpr bool is_arithmetic(Op op) { return op >= Op::add && op <= Op::square_root; }
+constexpr bool is_comparison(Op op) { return op >= Op::is_less && op <= Op::is_not_exact; }
 constexpr bool is_call(Op op) { return op >= Op::call && op <= Op::call_native; }
 constexpr bool is_tail_call(Op op) { return op == Op::tail_call || op == Op::tail_call_export || op == Op::tail_call_fun || op == Op::tail_apply; }
 /// Whether the next instruction can follow this one.

@@ -37,6 +37,7 @@ public:
         if (*cursor_) remove(cursor_);
         rewind();
     }
+    void skip_all() { cursor_ = tail_; }
     void rewind() { cursor_ = &head_; }
 
     // No message that came before a reference was made can contain it, so a receive that needs the

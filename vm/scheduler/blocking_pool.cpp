@@ -35,6 +35,10 @@ private:
 struct BlockingPool::State {
     void work() {
         pthread_setname_np(pthread_self(), "purlin-blocking");
+        sigset_t wanted;
+        sigemptyset(&wanted);
+        sigaddset(&wanted, interruption);
+        pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
         std::unique_lock lock(mutex);
         for (;;) {
             has_jobs.wait(lock, [&] { return is_stopping || !jobs.empty(); });

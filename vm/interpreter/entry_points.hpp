@@ -1,0 +1,39 @@
+#pragma once
+
+#include "vm/code/code.hpp"
+
+namespace purlin::vm {
+
+/// The interpreter's handlers that the loader installs and that compiled code jumps to.
+struct EntryPoints {
+    // For a Callee.
+    Handler first_call;
+    Handler interpreted_function;
+    Handler replaced_function;
+    Handler purged_function;
+    Handler missing_function;
+    Handler native;
+    /// For a Function whose caller has run out of reductions.
+    Handler preempt;
+
+    // For an Instruction.
+    Handler first_visit;
+    /// Interprets from `at`, with the X registers in Process::x.
+    Handler interpret;
+    /// The same, after compiled code has met something there that it was not compiled for.
+    Handler deoptimise;
+    /// Deals with a Result other than ok from the native of `at`: its value is in a0, and the rest in a1.
+    Handler native_outcome;
+
+    /// Returns the value in the first X register.
+    Code return_value;
+    /// The return address at the bottom of every stack.
+    Code end_of_process;
+};
+
+extern const EntryPoints entry_points;
+
+/// The interpreter's own handler for `instruction`, whatever is installed there.
+Handler choose_handler(const struct Instruction& instruction);
+
+}  // namespace purlin::vm

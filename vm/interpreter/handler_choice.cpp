@@ -1,0 +1,111 @@
+// Which specialised handler runs an instruction.
+
+#include "vm/interpreter/entry_points.hpp"
+#include "vm/interpreter/quick_ops.hpp"
+
+namespace purlin::vm {
+namespace {
+
+using namespace quick;
+using enum Operand::Kind;
+
+/// Each calls `choose` with an operand's kind as its template argument.
+template <typename Choose>
+Handler by_destination(Operand operand, Choose choose) {
+    return operand.is(x) ? choose.template operator()<x>() : choose.template operator()<y>();
+}
+template <typename Choose>
+Handler by_source(Operand operand, Choose choose) {
+    return operand.is(constant) ? choose.template operator()<constant>() : by_destination(operand, choose);
+}
+
+template <template <OperandKind, OperandKind> typename Quick>
+Handler for_transfer(const Instruction& in) {
+    return by_source(in.a, [&]<OperandKind A> { return by_destination(in.c, []<OperandKind C> -> Handler { return handle<Quick<A, C>>; }); });
+}
+
+template <template <Op, OperandKind, OperandKind> typename Quick, Op Operation>
+Handler for_binary(const Instruction& in) {
+    constexpr Handler fallback = is_bif(Operation) ? interpret_bif : interpret_slowly;
+    if (in.a.is(x) && in.b.is(x)) return handle<Quick<Operation, x, x>, fallback>;
+    if (in.a.is(x) && in.b.is(constant)) return handle<Quick<Operation, x, constant>, fallback>;
+    return handle<Quick<Operation, any_kind, any_kind>, fallback>;
+}
+
+template <bool Wanted>
+Handler for_exact(const Instruction& in) {
+    if (!in.b.is(constant) || !in.constant(in.b).is_word_comparable()) return for_binary<Compare, Wanted ? Op::is_exact : Op::is_not_exact>(in);
+    return by_source(in.a, []<OperandKind A> -> Handler { return handle<IsWord<Wanted, A>>; });
+}
+
+template <size_t... Tests>
+Handler for_type_test(const Instruction& in, std::index_sequence<Tests...> /*all*/) {
+    constexpr Handler of_x[] = {handle<IsType<static_cast<TypeTest>(Tests), x>>...};
+    constexpr Handler of_any[] = {handle<IsType<static_cast<TypeTest>(Tests), any_kind>>...};
+    return (in.a.is(x) ? of_x : of_any)[in.n()];
+}
+
+template <bool ByHeader>
+Handler for_select(const Instruction& in) {
+    return in.table().count > SelectTable::max_linear ? handle<Select<ByHeader, true>> : handle<Select<ByHeader, false>>;
+}
+
+}  // namespace
+
+Handler choose_handler(const Instruction& in) {
+    switch (in.op) {
+        case Op::move: return for_transfer<Move>(in);
+        case Op::swap: return for_transfer<Swap>(in);
+        case Op::get_field: return for_transfer<GetField>(in);
+        case Op::set_field: return handle<SetField>;
+        case Op::kill: return handle<Kill>;
+        case Op::get_list:
+            if (!in.a.is(x)) return handle<GetList<any_kind, any_kind, any_kind>>;
+            return by_destination(in.b, [&]<OperandKind B> { return by_destination(in.c, []<OperandKind C> -> Handler { return handle<GetList<x, B, C>>; }); });
+        case Op::put_list: return by_source(in.a, [&]<OperandKind A> { return by_source(in.b, []<OperandKind B> -> Handler { return handle<PutList<A, B>>; }); });
+        case Op::put_object: return handle<PutObject>;
+        case Op::allocate: return handle<Allocate>;
+        case Op::deallocate: return handle<Deallocate>;
+        case Op::is_type: return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::ref) + 1>());
+        case Op::has_header: return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, false>>; });
+        case Op::is_tagged_tuple: return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, true>>; });
+        case Op::is_less: return for_binary<Compare, Op::is_less>(in);
+        case Op::is_not_less: return for_binary<Compare, Op::is_not_less>(in);
+        case Op::is_equal: return for_binary<Compare, Op::is_equal>(in);
+        case Op::is_not_equal: return for_binary<Compare, Op::is_not_equal>(in);
+        case Op::is_exact: return for_exact<true>(in);
+        case Op::is_not_exact: return for_exact<false>(in);
+        case Op::select_value: return for_select<false>(in);
+        case Op::select_header: return for_select<true>(in);
+        case Op::jump: return handle<Jump>;
+        case Op::call: return handle<Call<false>>;
+        case Op::tail_call: return handle<Call<true>>;
+        case Op::call_export: return handle<CallExport<false>>;
+        case Op::tail_call_export: return handle<CallExport<true>>;
+        case Op::call_fun: return handle<CallFun<false>>;
+        case Op::tail_call_fun: return handle<CallFun<true>>;
+        case Op::call_native: return interpret_native_call;
+        case Op::resume: return interpret_resume;
+        case Op::return_: return handle<Return>;
+        case Op::peek_message: return interpret_peek;
+        case Op::add: return for_binary<Arithmetic, Op::add>(in);
+        case Op::subtract: return for_binary<Arithmetic, Op::subtract>(in);
+        case Op::multiply: return for_binary<Arithmetic, Op::multiply>(in);
+        case Op::int_divide: return for_binary<Arithmetic, Op::int_divide>(in);
+        case Op::remainder: return for_binary<Arithmetic, Op::remainder>(in);
+        case Op::bit_and: return for_binary<Arithmetic, Op::bit_and>(in);
+        case Op::bit_or: return for_binary<Arithmetic, Op::bit_or>(in);
+        case Op::bit_xor: return for_binary<Arithmetic, Op::bit_xor>(in);
+        case Op::shift_left: return for_binary<Arithmetic, Op::shift_left>(in);
+        case Op::shift_right: return for_binary<Arithmetic, Op::shift_right>(in);
+        case Op::element: return handle<Element, interpret_bif>;
+        case Op::self: return handle<Self>;
+        case Op::map_get: return handle<MapGet>;
+        case Op::start_match: return handle<StartMatch, interpret_bif>;
+        case Op::get_position: return handle<GetPosition>;
+        case Op::match_integer: return in.constant(in.b) == FixedField{8}.pack() ? handle<MatchByte, interpret_bif> : interpret_bif;
+        default: return is_bif(in.op) ? interpret_bif : interpret_slowly;
+    }
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,54 @@
+#include "vm/semantics/receive.hpp"
+
+#include "vm/process/receive_timer.hpp"
+#include "vm/term/identifier.hpp"
+
+namespace purlin::vm::semantics {
+
+Result set_mark(Process& self, const Term* /*arguments*/) {
+    self.mailbox.set_mark();
+    return atom::ok;
+}
+
+Result bind_mark(Process& self, const Term* arguments) {
+    if (arguments[0].is_local_ref()) self.mailbox.bind_mark(Term::plain_ref(ref_number(arguments[0])));
+    return atom::ok;
+}
+
+Result seek_mark(Process& self, const Term* arguments) {
+    if (arguments[0].is_local_ref()) self.mailbox.seek_mark(Term::plain_ref(ref_number(arguments[0])));
+    return atom::ok;
+}
+
+Result skip_message(Process& self, const Term* /*arguments*/) {
+    self.mailbox.skip();
+    --self.memory.budget.left;
+    return atom::ok;
+}
+
+Result remove_message(Process& self, const Term* arguments) {
+    self.mailbox.remove_current();
+    return end_receive(self, arguments);
+}
+
+Result end_receive(Process& self, const Term* /*arguments*/) {
+    self.mailbox.rewind();
+    self.receive_deadline = never;
+    self.timed_out = false;
+    return atom::ok;
+}
+
+Wait begin_wait(Process& self, Term timeout) {
+    if (self.timed_out) return Wait::timed_out;
+    if (timeout == atom::infinity || self.receive_deadline != never) return Wait::sleep;
+    if (!timeout.is_small() || timeout.small_value() < 0 || timeout.small_value() > UINT32_MAX) return Wait::bad_timeout;
+    if (timeout.small_value() == 0) {
+        self.timed_out = true;
+        return self.inbox.head.load(std::memory_order_relaxed) ? Wait::look_again : Wait::timed_out;
+    }
+    self.receive_deadline = monotonic_now() + timeout.small_value() * millisecond;
+    watch_receive_deadline(self);
+    return Wait::sleep;
+}
+
+}  // namespace purlin::vm::semantics
