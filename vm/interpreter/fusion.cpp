@@ -30,12 +30,12 @@ using Seconds = Family<Move<x, x>, Move<x, y>, Move<y, x>, Move<constant, x>, Ge
 template <typename First, typename... Members>
 constexpr std::array<Handler, sizeof...(Members)> row(Family<Members...> /*seconds*/) { return {handle<Fused<First, Members>>...}; }
 template <typename... Members>
-constexpr auto table(Family<Members...> /*firsts*/) { return std::array{row<Members>(Seconds())...}; }
+constexpr auto all_pairs(Family<Members...> /*firsts*/) { return std::array{row<Members>(Seconds())...}; }
 
 }  // namespace
 
 void fuse_with_previous(const Instruction& second) {
-    static constexpr auto pairs = table(Firsts());
+    static constexpr auto pairs = all_pairs(Firsts());
     const Instruction& first = (&second)[-1];
     // Both have run by now, so the JIT still learns exactly which instructions ever do.
     const size_t column = Seconds::find(second.handler());

@@ -46,7 +46,7 @@ void leave_rest(Process& self) {
 }
 
 void unwind(Process& self, const Exception& exception) {
-    const Term raw_trace = exception.trace == atom::false_ ? capture_trace(self, exception) : exception.trace;
+    const Term raw_trace = exception.trace == atom::false_ ? capture_trace(self, self.heap(), exception) : exception.trace;
     Term* frame = self.stack.top;
     for (Term& word : self.stack.words()) {
         if (is_return_address(word)) frame = &word + 1;

@@ -55,6 +55,12 @@ void Dictionary::grow() {
     *this = std::move(larger);
 }
 
+Term Dictionary::to_list(Heap& heap) const {
+    Term list = Term::nil();
+    for_each([&](Term key, Term value) { list = heap.make_cons(heap.make_tuple(key, value), list); });
+    return list;
+}
+
 void Dictionary::for_each(FunctionRef<void(Term, Term)> visit) const {
     for (size_t index = 0; index < capacity_; ++index) {
         if (!key_at(index).is_none()) visit(key_at(index), value_at(index));

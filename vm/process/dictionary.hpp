@@ -4,7 +4,7 @@
 #include <span>
 
 #include "vm/support/callback.hpp"
-#include "vm/term/term.hpp"
+#include "vm/term/heap.hpp"
 
 namespace purlin::vm {
 
@@ -18,6 +18,8 @@ public:
 
     void clear() { *this = {}; }
     void for_each(FunctionRef<void(Term key, Term value)> visit) const;
+    /// The entries as {Key, Value}.
+    Term to_list(Heap& heap) const;
     std::span<Term> roots() const { return {slots_.get(), size_t{2} * capacity_}; }
 
 private:

@@ -13,6 +13,9 @@ public:
     virtual ~Tracer() = default;
     /// `what` is the event's name in a trace message, and `details` the terms that follow it there.
     virtual void on_event(Process& self, Term what, std::span<const Term> details) = 0;
+    /// `child` has yet to run, and may be given a tracer.
+    virtual void on_spawn(Process& self, Process& child, Term call, bool is_linked) = 0;
+    virtual uint32_t flag_bits() const = 0;
 };
 
 /// What few processes need, kept apart so that the others stay small.
@@ -25,9 +28,14 @@ struct ProcessExtras {
     MaxHeapSize max_heap_size;
     bool off_heap_messages = false;
     bool is_sensitive = false;
-    size_t min_binary_heap_words = 0;
-    ProcessHeap::Request next_collection;
+    // These two are only reported back.
+    static constexpr uint32_t default_binary_heap_words = 46422;
+    uint32_t min_binary_heap_words = default_binary_heap_words;
+    uint32_t saved_calls = 0;
+
     uint32_t suspensions = 0;
+    /// The processes that this one has suspended, once for each time.
+    std::vector<Term> suspended;
 
     // The native that the process is inside.
     Callback<Result(Process&)> finish;
@@ -45,6 +53,13 @@ inline void trace(Process& self, Term what, std::initializer_list<Term> details)
     if (self.extras_if_any && self.extras_if_any->tracer) [[unlikely]] self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
 }
 inline bool is_traced(const Process& self) { return self.extras_if_any && self.extras_if_any->tracer; }
+
+/// Ends a native with `finish`, which runs once the process is at rest and has handled its signals. The
+/// native's arguments are then on top of the stack, and the heap may be collected.
+inline Result finish_at_rest(Process& self, Callback<Result(Process&)> finish) {
+    self.extras().finish = std::move(finish);
+    return suspended();
+}
 
 /// Runs `task` as the local process `pid` once its heap may move, or with null if it is dead.
 void run_when_movable(Runtime& runtime, Term pid, Task task);

@@ -80,7 +80,6 @@ void Process::visit_roots(RootVisitor visit) {
 
 void Process::collect(ProcessHeap::Request request) {
     ProcessExtras* settings = extras_if_any.get();
-    if (settings) request.major |= std::exchange(settings->next_collection, {}).major;
     const auto used = [&] { return memory.young_words() + memory.old_words(); };
     const auto roots = [&](RootVisitor visit) { visit_roots(visit); };
     const size_t before = used();

@@ -80,7 +80,7 @@ struct Relations::Tables {
 
     HeldRef& hold(Term ref) {
         HeldRef* held = refs.find(plain_form(ref));
-        return held ? *held : refs.add({plain_form(ref)});
+        return held ? *held : refs.add({.plain = plain_form(ref)});
     }
 };
 

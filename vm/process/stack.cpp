@@ -4,6 +4,8 @@
 #include <cstdlib>
 #include <new>
 
+#include "vm/support/byte_count.hpp"
+
 namespace purlin::vm {
 namespace {
 
@@ -23,12 +25,14 @@ void Stack::resize(size_t capacity) {
     if (!memory) throw std::bad_alloc();
     Term* new_top = std::ranges::copy_backward(words(), memory + capacity).out;
     release();
+    HeapBytes::add(capacity * sizeof(Term));
     top = new_top;
     limit = memory + slack;
     end_ = memory + capacity;
 }
 
 void Stack::release() {
+    HeapBytes::remove(capacity() * sizeof(Term));
     if (limit) std::free(limit - slack);
     top = limit = end_ = nullptr;
 }

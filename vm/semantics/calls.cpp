@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "vm/code/code_table.hpp"
+#include "vm/loader/module_files.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/runtime.hpp"
 #include "vm/semantics/exceptions.hpp"
@@ -54,6 +55,9 @@ Result call_by_name(Process& self, Term module, Term name, uint32_t arity) {
 }
 
 Result call_missing(Process& self, const Mfa& mfa) {
+    if (load_own_module(self.runtime(), mfa.module)) {
+        if (const Export* found = self.runtime().code().find_export(mfa); found && found->is_defined()) return tail_call_to(*found->target());
+    }
     const Term arguments = argument_list(self, mfa.arity);
     if (const Callee* handler = error_handler(self, "undefined_function"_atom)) return call_handler(self, *handler, {mfa.module, mfa.name, arguments});
     return raise_in_frame(self, "undef"_atom, self.heap().make_tuple(mfa.module, mfa.name, arguments, Term::nil()));

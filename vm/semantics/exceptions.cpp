@@ -1,5 +1,7 @@
 #include "vm/semantics/exceptions.hpp"
 
+#include <algorithm>
+
 #include "vm/code/module.hpp"
 #include "vm/native.hpp"
 #include "vm/runtime.hpp"
@@ -42,8 +44,8 @@ Exception Exception::from(Result raised) {
     return {fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]};
 }
 
-Term capture_trace(Process& self, const Exception& exception) {
-    const Term first_frames = exception.first_frame.is_tuple() ? self.heap().make_cons(exception.first_frame, Term::nil()) : Term::nil();
+Term capture_trace(const Process& self, Heap& heap, const Exception& exception) {
+    const Term first_frames = exception.first_frame.is_tuple() ? heap.make_cons(exception.first_frame, Term::nil()) : Term::nil();
     SmallVector<Term> fields;
     for (const Term field : {exception.kind, first_frames, exception.arguments, exception.location}) fields.push_back(field);
     const size_t depth = self.runtime().backtrace_depth.load(std::memory_order_relaxed);
@@ -57,7 +59,7 @@ Term capture_trace(Process& self, const Exception& exception) {
         if (fields.size() >= most || return_target(word)->type != Code::Type::instruction) break;
         fields.push_back(Term::from_raw(reinterpret_cast<Word>(return_target(word))));
     }
-    return self.heap().make_tuple(std::span<const Term>(fields.data(), fields.size()));
+    return heap.make_tuple(std::span<const Term>(fields.data(), fields.size()));
 }
 
 Term make_raw_trace(Heap& heap, Term kind, Term frames) { return heap.make_tuple(kind, frames, atom::false_, Term::nil()); }

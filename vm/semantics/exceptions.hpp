@@ -23,7 +23,7 @@ Result record(Heap& heap, const Exception& exception);
 
 // A raw trace holds only code addresses, so that an exception whose trace nobody reads is cheap.
 
-Term capture_trace(Process& self, const Exception& exception);
+Term capture_trace(const Process& self, Heap& heap, const Exception& exception);
 /// A raw trace of nothing but the finished `frames`.
 Term make_raw_trace(Heap& heap, Term kind, Term frames);
 Term kind_of_raw_trace(Term raw);

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <new>
 
+#include "vm/support/byte_count.hpp"
 #include "vm/term/bits.hpp"
 #include "vm/term/packing.hpp"
 
@@ -14,11 +15,15 @@ Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous) {
     constexpr size_t max_capacity = size_t{1} << 37;
     void* memory = capacity < max_capacity ? std::malloc(sizeof(Chunk) + capacity * sizeof(Term)) : nullptr;
     if (!memory) throw std::bad_alloc();
+    HeapBytes::add(capacity * sizeof(Term));
     return new (memory) Chunk{previous, capacity};
 }
 
 void Heap::Chunk::free_all(Chunk* newest) {
-    while (newest) std::free(std::exchange(newest, newest->previous));
+    while (newest) {
+ HeapBytes::remove(newest->capacity * sizeof(Term));
+ std::free(std::exchange(newest, newest->previous));
+}
 }
 
 void Heap::make_room(size_t words) {

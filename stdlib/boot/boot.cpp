@@ -1,0 +1,92 @@
+#include "stdlib/boot/boot.hpp"
+
+
+
+#include <filesystem>
+#include <stdexcept>
+
+#include "stdlib/boot/preloaded.hpp"
+#include "stdlib/code/code_natives.hpp"
+#include "stdlib/natives/data_natives.hpp"
+#include "stdlib/os/os_natives.hpp"
+#include "stdlib/process/process_natives.hpp"
+#include "stdlib/system/system_natives.hpp"
+#include "vm/loader/byte_reader.hpp"
+#include "vm/loader/module_files.hpp"
+#include "vm/process/spawn.hpp"
+#include "vm/semantics/operators.hpp"
+
+namespace purlin::stdlib {
+namespace {
+
+using namespace vm;
+
+std::string variable(const char* name, const char* otherwise) {
+    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
+    return value && *value != '\0' ? value : otherwise;
+}
+
+/// OTP 25 is the release whose erts has version 13.
+std::string find_erts_version(const std::string& root) {
+    std::string version;
+    std::error_code error;
+    for (const auto& entry : std::filesystem::directory_iterator(root + "/lib", error)) {
+        const std::string name = entry.path().filename();
+        if (name.starts_with("erts-") && !version.starts_with("13.")) version = name.substr(name.find('-') + 1);
+    }
+    if (version.starts_with("13.")) return version;
+    throw std::runtime_error((version.empty() ? "there is no Erlang/OTP in " + root : "the Erlang/OTP in " + root + " has erts " + version + ", but Purlin runs OTP 25 (erts 13)") +
+                             "; install OTP 25 (on Debian 12: apt install erlang-nox), or set PURLIN_OTP_ROOT to its root");
+}
+
+void load_preloaded(Runtime& runtime, const std::string& folder) {
+    for (const std::string_view name : preloaded_modules) {
+        const std::string path = folder + "/" + std::string(name) + ".beam";
+        try {
+            load_module_file(runtime, path);
+        } catch (const BadBeam& error) {
+            throw std::runtime_error("cannot load " + path + ": " + error.what());
+        }
+    }
+}
+
+Term init_arguments(Heap& heap, const BootOptions& options) {
+    const std::string& library = options.runtime.library_directory;
+    ListBuilder list(heap);
+    const auto add = [&](std::initializer_list<std::string_view> arguments) {
+        for (const std::string_view argument : arguments) list.push_back(heap.make_binary(argument));
+    };
+    add({"-root", options.otp_root, "-bindir", library + "/bin", "-progname", options.program_name, "--"});
+    if (const std::string home = variable("HOME", ""); !home.empty()) add({"-home", home, "--"});
+    add({"-pz", library + "/ebin", "--"});
+    for (const std::string& argument : options.arguments) add({argument});
+    return list.finish();
+}
+
+}  // namespace
+
+void register_natives(NativeTable& table) {
+    for (const auto add_family :
+         {semantics::register_operators, semantics::register_guard_functions, register_exception_natives, register_spawn_natives,
+          register_message_natives, register_link_natives, register_monitor_natives, register_dictionary_natives, register_process_flag_natives,
+          register_process_info_natives, register_process_control_natives, register_timer_natives, register_fun_natives, register_loading_natives,
+          register_purging_natives, register_module_natives, register_system_info_natives, register_system_control_natives,
+          register_statistics_natives, register_data_natives, register_os_natives}) {
+        add_family(table);
+    }
+}
+
+std::string default_otp_root() { return variable("PURLIN_OTP_ROOT", PURLIN_OTP_ROOT); }
+
+std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives) {
+    const std::string erts_version = find_erts_version(options.otp_root);
+    auto runtime = std::make_unique<Runtime>(options.runtime, natives);
+    runtime->service<SystemSettings>().erts_version = erts_version;
+    load_preloaded(*runtime, options.otp_root + "/lib/erts-" + erts_version + "/ebin");
+    Heap heap;
+    const Term init = spawn(*runtime, "erl_init"_atom, "start"_atom, heap.make_list({"init"_atom, init_arguments(heap, options)}), {.is_system = true});
+    spawn(*runtime, "erts_code_purger"_atom, "start"_atom, Term::nil(), {.group_leader = init, .priority = Priority::high, .is_system = true});
+    return runtime;
+}
+
+}  // namespace purlin::stdlib

@@ -1,0 +1,137 @@
+#include <algorithm>
+
+#include "stdlib/code/code_natives.hpp"
+#include "vm/code/code_table.hpp"
+#include "vm/loader/beam_chunks.hpp"
+#include "vm/loader/decoder.hpp"
+#include "vm/loader/loader.hpp"
+#include "vm/process/error_report.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/iodata.hpp"
+#include "vm/term/text.hpp"
+
+namespace purlin::stdlib {
+namespace {
+
+using namespace vm;
+
+/// A module that has been read but is not yet installed.
+struct PreparedCode final : Resource {
+    explicit PreparedCode(std::unique_ptr<Module> loaded) : module(std::move(loaded)) {}
+    SpinLock lock;
+    std::unique_ptr<Module> module;
+};
+
+Result prepare_loading(Process& self, Atom name, Binary file) {
+    constexpr size_t bytes_per_reduction = 64;
+    self.consume(file.size() / bytes_per_reduction);
+    try {
+        std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
+        if (module->name != name) throw BadBeam("the file holds the module " + std::string(atom_text(module->name)));
+        return make_resource<PreparedCode>(std::move(module))->to_term(self.heap());
+    } catch (const BadBeam& error) {
+        report_error(self, "Cannot load the module ~tp: ~ts~n", self.heap().make_list({name, make_unicode_string(self.heap(), error.what())}));
+        return self.heap().make_tuple(atom::error, "badfile"_atom);
+    }
+}
+
+/// Also decodes every function, which loading leaves until the first call.
+Term explain(Process& self, Binary file) {
+    try {
+        const std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
+        for (Function& function : module->functions()) decode_strictly(self.runtime().code(), function);
+        return atom::ok;
+    } catch (const BadBeam& error) {
+        return self.heap().make_tuple(atom::error, make_unicode_string(self.heap(), error.what()));
+    }
+}
+
+Result has_on_load(Process& /*self*/, PreparedCode& code) {
+    const SpinGuard guard(code.lock);
+    return code.module ? Term::boolean(code.module->on_load != nullptr) : badarg();
+}
+
+/// Takes the modules out of their resources, and puts back those that were not installed.
+class Batch {
+public:
+    ~Batch() {
+        for (size_t i = 0; i < modules.size(); ++i) {
+            const SpinGuard guard(owners_[i]->lock);
+            owners_[i]->module = std::move(modules[i]);
+        }
+    }
+    bool take(PreparedCode* code) {
+        if (!code) return false;
+        const SpinGuard guard(code->lock);
+        if (!code->module) return false;
+        owners_.push_back(code);
+        modules.push_back(std::move(code->module));
+        return true;
+    }
+
+    std::vector<std::unique_ptr<Module>> modules;
+
+private:
+    std::vector<PreparedCode*> owners_;
+};
+
+Result finish_loading(Process& self, List prepared) {
+    Batch batch;
+    std::vector<Term> names;
+    bool has_on_load = false;
+    for (const Term term : prepared) {
+        if (!batch.take(resource_cast<PreparedCode>(term))) return badarg();
+        names.push_back(batch.modules.back()->name);
+        has_on_load = has_on_load || batch.modules.back()->on_load;
+    }
+    if (has_on_load && names.size() > 1) return raise(atom::system_limit);
+    const auto outcome = [&](Term tag, std::span<const Term> modules) { return self.heap().make_tuple(tag, self.heap().make_list(modules)); };
+    std::ranges::sort(names, {}, &Term::raw);
+    if (const auto twice = std::ranges::adjacent_find(names); twice != names.end()) return outcome("duplicated"_atom, {twice, 1});
+    const std::vector<Term> not_purged = self.runtime().code().install(batch.modules);
+    if (!not_purged.empty()) return outcome("not_purged"_atom, not_purged);
+    return has_on_load ? outcome("on_load"_atom, names) : atom::ok;
+}
+
+Result call_on_load_function(Process& self, Atom name) {
+    const Module* module = self.runtime().code().versions(name).awaiting_on_load;
+    return module && module->on_load->mfa.arity == 0 ? tail_call_to(*module->on_load) : badarg();
+}
+
+Result finish_after_on_load(Process& self, Atom name, bool keep) { return self.runtime().code().finish_on_load(name, keep) ? atom::true_ : badarg(); }
+
+Term read_chunks(Binary file, FunctionRef<Term(const BeamChunks&)> read) {
+    try {
+        return read(BeamChunks(file.bytes()));
+    } catch (const BadBeam&) {
+        return atom::undefined;
+    }
+}
+
+Result beamfile_chunk(Process& self, Binary file, List name) {
+    const std::optional<std::string> id = iodata_to_string(name);
+    if (!id || id->size() != 4) return badarg();
+    return read_chunks(file, [&](const BeamChunks& chunks) {
+        const auto chunk = chunks.find(*id);
+        return chunk ? self.heap().make_binary(*chunk) : atom::undefined;
+    });
+}
+
+Term beamfile_module_md5(Process& self, Binary file) {
+    return read_chunks(file, [&](const BeamChunks& chunks) { return self.heap().make_binary(chunks.md5()); });
+}
+
+}  // namespace
+
+void register_loading_natives(NativeTable& table) {
+    table.add<prepare_loading>("erts_internal", "prepare_loading");
+    table.add<explain>("purlin_code", "explain");
+    table.add<has_on_load>("erlang", "has_prepared_code_on_load");
+    table.add<finish_loading>("erlang", "finish_loading");
+    table.add<call_on_load_function>("erlang", "call_on_load_function");
+    table.add<finish_after_on_load>("erlang", "finish_after_on_load");
+    table.add<beamfile_chunk>("erts_internal", "beamfile_chunk");
+    table.add<beamfile_module_md5>("erts_internal", "beamfile_module_md5");
+}
+
+}  // namespace purlin::stdlib

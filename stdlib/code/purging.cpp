@@ -1,0 +1,73 @@
+// Old code, and the system tasks that one process asks of another.
+
+#include "stdlib/code/code_natives.hpp"
+#include "vm/code/code_table.hpp"
+#include "vm/process/extras.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/transient.hpp"
+
+namespace purlin::stdlib {
+namespace {
+
+using namespace vm;
+
+bool lies_in(const Code& place, const Module* module) {
+    if (place.type == Code::Type::instruction) return static_cast<const Instruction&>(place).function().module == module;
+    return place.type == Code::Type::function && static_cast<const Function&>(place).module == module;
+}
+
+bool runs_old_code(const Process& process, Term name) {
+    const Module* old = process.runtime().code().versions(name).old;
+    if (!old) return false;
+    Term previous = Term::none();
+    for (const Term word : process.stack.words()) {
+        if (is_return_address(word) && std::exchange(previous, word) != word && lies_in(*return_target(word), old)) return true;
+    }
+    return lies_in(*process.resume_at, old);
+}
+
+Term check_own_code(Process& self, Atom name) { return Term::boolean(runs_old_code(self, name)); }
+Term check_old_code(Process& self, Atom name) { return Term::boolean(self.runtime().code().versions(name).old != nullptr); }
+
+Result delete_module(Process& self, Atom name) {
+    if (self.runtime().code().versions(name).old) return badarg();
+    return self.runtime().code().retire(name) ? atom::true_ : atom::undefined;
+}
+
+Result purge_module(Process& self, Atom name, Atom step) {
+    if (step == "prepare"_atom) return check_old_code(self, name);
+    // A module whose on_load has failed is gone by now.
+    if (step == "abort"_atom || step == "prepare_on_load"_atom) return atom::false_;
+    if (step != "complete"_atom) return badarg();
+    self.runtime().code().purge(name);
+    return atom::true_;
+}
+
+Result request_system_task(Process& self, LocalPid pid, Atom /*priority*/, Tuple request) {
+    if (request.size() != 3 || !request[2].is_atom()) return badarg();
+    Runtime& runtime = self.runtime();
+    const auto answer = [&runtime, to = self.pid(), kind = request[0], id = OwnedTerm(request[1])](bool outcome) { runtime.send(to, transient_tuple(kind, id.get(), Term::boolean(outcome))); };
+    if (request[0] == "check_process_code"_atom) {
+        runtime.deliver(pid, make_task([answer, name = request[2]](Process* target) { answer(target && runs_old_code(*target, name)); }));
+    } else if (request[0] == "garbage_collect"_atom) {
+        run_when_movable(runtime, pid, [answer, is_major = request[2] == "major"_atom](Process* target) {
+            if (target) target->collect({.major = is_major});
+            answer(target != nullptr);
+        });
+    } else {
+        return badarg();
+    }
+    return atom::ok;
+}
+
+}  // namespace
+
+void register_purging_natives(NativeTable& table) {
+    table.add<check_own_code>("erts_internal", "check_process_code");
+    table.add<check_old_code>("erlang", "check_old_code");
+    table.add<delete_module>("erlang", "delete_module");
+    table.add<purge_module>("erts_internal", "purge_module");
+    table.add<request_system_task>("erts_internal", "request_system_task");
+}
+
+}  // namespace purlin::stdlib

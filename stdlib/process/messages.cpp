@@ -1,0 +1,121 @@
+// Sending, and the names and aliases that messages can be sent to.
+
+#include "stdlib/process/process_natives.hpp"
+#include "vm/process/extras.hpp"
+#include "vm/process/process_table.hpp"
+#include "vm/process/registry.hpp"
+#include "vm/process/relations.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/identifier.hpp"
+
+namespace purlin::stdlib {
+namespace {
+
+using namespace vm;
+
+Result send_remotely(Process& self, Term to, Term message, SendOptions options, Term sent) {
+    trace(self, "send"_atom, {message, to});
+    if (RemoteRouter* router = self.runtime().remote_router) return router->send(self, to, message, options, sent);
+    return options.no_connect ? "noconnect"_atom : sent;
+}
+
+Result route(Process& self, Term to, Term message, SendOptions options, Term sent) {
+    Runtime& runtime = self.runtime();
+    if (to.is_local_pid() || to.is_local_port()) [[likely]] {
+        self.send(to, message);
+    } else if (to.is_atom()) {
+        const Term owner = runtime.registry().whereis(to);
+        if (owner.is_none()) return badarg();
+        self.send(owner, message);
+    } else if (to.is(Kind::alias_ref)) {
+        trace(self, "send"_atom, {message, to});
+        runtime.deliver(to.as<AliasRef>().owner, Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain, message, literals_for_message()));
+    } else if (to.is_tuple(2) && Tuple(to)[0].is_atom() && Tuple(to)[1].is_atom()) {
+        if (Tuple(to)[1] != runtime.node().name) return send_remotely(self, to, message, options, sent);
+        if (const Term owner = runtime.registry().whereis(Tuple(to)[0]); !owner.is_none()) self.send(owner, message);
+    } else if (to.is(Kind::external_pid) || to.is(Kind::external_ref)) {
+        return send_remotely(self, to, message, options, sent);
+    } else if (!to.is_local_ref()) {
+        return badarg();
+    }
+    return sent;
+}
+
+Result send(Process& self, Term to, Term message) { return route(self, to, message, {}, message); }
+
+Result send_with_options(Process& self, Term to, Term message, Term list) {
+    SendOptions options;
+    for (; !list.is_nil(); list = list.tail()) {
+        if (list.is_cons() && list.head() == "noconnect"_atom) options.no_connect = true;
+        else if (list.is_cons() && list.head() == "nosuspend"_atom) options.no_suspend = true;
+        else return badarg().because("badopt"_atom);
+    }
+    return route(self, to, message, options, atom::ok);
+}
+
+Term send_control(Process& self, LocalPid to, Term message) {
+    self.runtime().deliver(to, Signal::make(SignalKind::control_message, self.pid(), Term::none(), message));
+    return atom::ok;
+}
+
+Result register_name(Process& self, Atom name, Term owner) {
+    if (name == atom::undefined || !(owner.is_local_pid() || owner.is_local_port())) return badarg();
+    Runtime& runtime = self.runtime();
+    if (!runtime.is_alive(owner)) return badarg().because("notalive"_atom);
+    if (!runtime.registry().add(name, owner)) return badarg().because(runtime.registry().name_of(owner).is_none() ? "none"_atom : "registered_name"_atom);
+    // The owner may have ended in between, without seeing the name.
+    const bool is_alive = owner.is_local_port() ? runtime.is_alive(owner) : runtime.processes().with_inbox(owner, [&](Process& process) { process.registered_name = name; });
+    if (!is_alive) runtime.registry().remove_owner(owner);
+    if (owner == self.pid()) trace(self, "register"_atom, {name});
+    return is_alive ? atom::true_ : badarg().because("notalive"_atom);
+}
+
+Result unregister_name(Process& self, Atom name) {
+    const Term owner = self.runtime().registry().remove_name(name);
+    if (owner == self.pid()) trace(self, "unregister"_atom, {name});
+    return owner.is_none() ? badarg() : atom::true_;
+}
+
+Term whereis(Process& self, Atom name) {
+    const Term owner = self.runtime().registry().whereis(name);
+    return owner.is_none() ? atom::undefined : owner;
+}
+
+Term registered(Process& self) { return self.heap().make_list(self.runtime().registry().names()); }
+
+Result alias(Process& self, List options) {
+    AliasMode mode = AliasMode::explicit_unalias;
+    for (const Term option : options) {
+        if (option != "reply"_atom && option != "explicit_unalias"_atom) return badarg();
+        mode = option == "reply"_atom ? AliasMode::reply : AliasMode::explicit_unalias;
+    }
+    const Term ref = make_alias_ref(self.heap(), make_ref(), self.pid());
+    self.relations().set_alias(ref, mode);
+    return ref;
+}
+
+Term unalias(Process& self, Reference ref) {
+    if (!ref.is(Kind::alias_ref) || self.relations().alias_mode(ref) == AliasMode::inactive) return atom::false_;
+    self.relations().set_alias(ref, AliasMode::inactive);
+    return atom::true_;
+}
+
+Term new_ref(Process& /*self*/) { return make_ref(); }
+
+}  // namespace
+
+void register_message_natives(NativeTable& table) {
+    table.add<send>("erlang", "send");
+    table.add<send>("erlang", "!");
+    table.add<send_with_options>("erlang", "send");
+    table.add<send_control>("purlin_process", "send_control");
+    table.add<register_name>("erlang", "register");
+    table.add<unregister_name>("erlang", "unregister");
+    table.add<whereis>("erlang", "whereis");
+    table.add<registered>("erlang", "registered");
+    table.add<alias>("erlang", "alias");
+    table.add<unalias>("erlang", "unalias");
+    table.add<new_ref>("erlang", "make_ref");
+}
+
+}  // namespace purlin::stdlib

@@ -1,0 +1,83 @@
+#include "stdlib/process/options.hpp"
+
+#include "vm/native.hpp"
+#include "vm/term/identifier.hpp"
+
+namespace purlin::stdlib {
+
+using namespace vm;
+
+Term priority_name(Priority priority) {
+    const Term names[] = {"max"_atom, "high"_atom, atom::normal, "low"_atom};
+    return names[static_cast<size_t>(priority)];
+}
+
+std::optional<Priority> parse_priority(Term name) {
+    for (const Priority priority : {Priority::max, Priority::high, Priority::normal, Priority::low}) {
+        if (priority_name(priority) == name) return priority;
+    }
+    return std::nullopt;
+}
+
+std::optional<MaxHeapSize> parse_max_heap_size(Term setting) {
+    const auto field = [&](Term key, Term otherwise) {
+        const Term value = setting.is_map() ? Map(setting).find(key) : Term::none();
+        return value.is_none() ? otherwise : value;
+    };
+    const Term size = field("size"_atom, setting);
+    const Term kill = field(atom::kill, atom::true_);
+    const Term log = field("error_logger"_atom, atom::true_);
+    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean()) return std::nullopt;
+    if (size.small_value() != 0 && size.small_value() < ProcessHeap::default_min_words) return std::nullopt;
+    return MaxHeapSize{static_cast<size_t>(size.small_value()), kill == atom::true_, log == atom::true_};
+}
+
+Term describe(Heap& heap, const MaxHeapSize& limit) {
+    return Map::of(heap, {{"size"_atom, Term::small(limit.words)}, {atom::kill, Term::boolean(limit.kill)}, {"error_logger"_atom, Term::boolean(limit.log)}});
+}
+
+std::optional<MonitorOptions> parse_monitor_options(Term list) {
+    MonitorOptions options;
+    for (; list.is_cons(); list = list.tail()) {
+        if (!list.head().is_tuple(2)) return std::nullopt;
+        const Term key = Tuple(list.head())[0];
+        const Term value = Tuple(list.head())[1];
+        const bool is_alias = key == "alias"_atom;
+        if (is_alias && value == "demonitor"_atom) options.alias = AliasMode::demonitor;
+        else if (is_alias && value == "reply_demonitor"_atom) options.alias = AliasMode::reply_demonitor;
+        else if (is_alias && value == "explicit_unalias"_atom) options.alias = AliasMode::explicit_unalias;
+        else if (key == "tag"_atom) options.tag = value;
+        else return std::nullopt;
+    }
+    return list.is_nil() ? std::optional(options) : std::nullopt;
+}
+
+Term make_monitor_ref(Process& self, const MonitorOptions& options) {
+    return options.alias == AliasMode::inactive ? make_ref() : make_alias_ref(self.heap(), make_ref(), self.pid());
+}
+
+void hold_monitor(Process& self, Term ref, Monitor monitor, const MonitorOptions& options) {
+    monitor.tag = OwnedTerm(options.tag);
+    self.relations().add_monitor(ref, std::move(monitor));
+    if (options.alias != AliasMode::inactive) self.relations().set_alias(ref, options.alias);
+}
+
+bool parse_spawn_option(Term option, SpawnOptions& options) {
+    if (!option.is_tuple(2)) return false;
+    const Term key = Tuple(option)[0];
+    const Term value = Tuple(option)[1];
+    if (key == "priority"_atom) {
+        options.priority = parse_priority(value).value_or(Priority::normal);
+        return parse_priority(value).has_value();
+    }
+    if (key == "max_heap_size"_atom) return (options.max_heap_size = parse_max_heap_size(value)).has_value();
+    if (key == "message_queue_data"_atom) return (options.off_heap_messages = value == "off_heap"_atom) || value == "on_heap"_atom;
+    if (!value.is_small() || value.small_value() < 0) return false;
+    const auto count = static_cast<uint32_t>(std::min<int64_t>(value.small_value(), INT32_MAX));
+    if (key == "min_heap_size"_atom) options.min_heap_words = count;
+    else if (key == "fullsweep_after"_atom) options.fullsweep_after = count;
+    else return key == "min_bin_vheap_size"_atom || key == "scheduler"_atom;
+    return true;
+}
+
+}  // namespace purlin::stdlib

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "vm/process/relations.hpp"
+#include "vm/process/spawn.hpp"
+
+namespace purlin::stdlib {
+
+// The options of spawning and monitoring. Each parser gives nothing, or false, for a bad one.
+
+std::optional<vm::Priority> parse_priority(vm::Term name);
+vm::Term priority_name(vm::Priority priority);
+std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Term setting);
+vm::Term describe(vm::Heap& heap, const vm::MaxHeapSize& limit);
+
+struct MonitorOptions {
+    vm::AliasMode alias = vm::AliasMode::inactive;
+    vm::Term tag = vm::Term::none();
+};
+std::optional<MonitorOptions> parse_monitor_options(vm::Term list);
+/// A new reference of the form that a monitor with these options needs.
+vm::Term make_monitor_ref(vm::Process& self, const MonitorOptions& options);
+/// Enters the monitor, and its alias, in the books of `self`.
+void hold_monitor(vm::Process& self, vm::Term ref, vm::Monitor monitor, const MonitorOptions& options);
+
+/// Applies an option that concerns only the child, such as {priority, high}.
+bool parse_spawn_option(vm::Term option, vm::SpawnOptions& options);
+
+}  // namespace purlin::stdlib

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "vm/native.hpp"
+
+namespace purlin::stdlib {
+
+void register_spawn_natives(vm::NativeTable& table);
+void register_message_natives(vm::NativeTable& table);
+void register_link_natives(vm::NativeTable& table);
+void register_monitor_natives(vm::NativeTable& table);
+void register_dictionary_natives(vm::NativeTable& table);
+void register_process_flag_natives(vm::NativeTable& table);
+void register_process_info_natives(vm::NativeTable& table);
+void register_process_control_natives(vm::NativeTable& table);
+void register_timer_natives(vm::NativeTable& table);
+void register_exception_natives(vm::NativeTable& table);
+
+}  // namespace purlin::stdlib

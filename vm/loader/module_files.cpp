@@ -1,0 +1,40 @@
+#include "vm/loader/module_files.hpp"
+
+#include <cstdio>
+#include <mutex>
+#include <system_error>
+
+#include "vm/code/code_table.hpp"
+#include "vm/loader/loader.hpp"
+#include "vm/runtime.hpp"
+
+namespace purlin::vm {
+
+void load_module_file(Runtime& runtime, const std::string& path) {
+    const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
+    if (!file) throw BadBeam(std::generic_category().message(errno));
+    constexpr size_t step = size_t{1} << 16;
+    std::vector<uint8_t> bytes;
+    for (size_t got = step; got == step;) {
+        bytes.resize(bytes.size() + step);
+        got = std::fread(&bytes[bytes.size() - step], 1, step, file.get());
+        bytes.resize(bytes.size() - step + got);
+    }
+    std::unique_ptr<Module> module = load_module(runtime, bytes);
+    runtime.code().install({&module, 1});
+}
+
+bool load_own_module(Runtime& runtime, Term module) {
+    const std::string_view name = atom_text(module);
+    if (!name.starts_with("purlin_") || name.contains('/')) return false;
+    static std::mutex one_at_a_time;
+    const std::scoped_lock lock(one_at_a_time);
+    try {
+        if (!runtime.code().versions(module).current) load_module_file(runtime, runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
+        return true;
+    } catch (const BadBeam&) {
+        return false;
+    }
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+
+#include "vm/term/term.hpp"
+
+namespace purlin::vm {
+
+class Runtime;
+
+/// Loads a .beam file without OTP's help. Throws BadBeam.
+void load_module_file(Runtime& runtime, const std::string& path);
+/// Loads `module` if it is one of Purlin's own and is not loaded. Natives call these, so they must be there
+/// also before the code server has started, and in a release, which loads nothing on demand.
+bool load_own_module(Runtime& runtime, Term module);
+
+}  // namespace purlin::vm
