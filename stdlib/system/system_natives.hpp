@@ -11,6 +11,8 @@ struct SystemSettings final : vm::Service {
 
     std::string erts_version;
     std::atomic<bool> measures_wall_time = false;
+    std::atomic<uint32_t> trace_control_word = 0;
+    std::atomic<int64_t> next_unique_integer = 1;
 };
 
 void register_system_info_natives(vm::NativeTable& table);

@@ -127,6 +127,17 @@ std::vector<Term> CodeTable::loaded_modules() const {
     return names;
 }
 
+size_t CodeTable::bytes() const {
+    const std::scoped_lock lock(state_->mutex, state_->decoding);
+    size_t bytes = 0;
+    for (const auto& module : state_->modules) {
+        bytes += module->code.size() + module->functions().size_bytes();
+        if (!module->is_purged) bytes += module->literal_area->bytes();
+        for (const Function& function : module->functions()) bytes += function.body() ? function.body()->instructions.size_bytes() : 0;
+    }
+    return bytes;
+}
+
 std::vector<Term> CodeTable::install(std::span<std::unique_ptr<Module>> modules) {
     Module* displaced = nullptr;
     {

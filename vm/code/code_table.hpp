@@ -36,6 +36,8 @@ public:
     };
     Versions versions(Term module) const;
     std::vector<Term> loaded_modules() const;
+    /// The memory that bytecode, decoded functions and literals take.
+    size_t bytes() const;
 
     /// Makes the modules current, or sets aside one that has an on_load function. If any still has old code
     /// in the way, it changes nothing and returns their names.

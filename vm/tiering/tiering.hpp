@@ -14,6 +14,14 @@ public:
     void on_hot(Function& /*function*/) {}
     void on_failed_guard(Function& /*function*/, const Instruction& /*at*/) {}
     void stop() {}
+    struct Figures {
+        size_t compiled = 0, from_cache = 0, declined = 0, recompiled = 0, queued = 0, code_bytes = 0;
+        int64_t compile_time = 0;
+    };
+    Figures figures() const { return figures_; }
+
+private:
+    Figures figures_;
 };
 
 }  // namespace purlin::vm
