@@ -22,7 +22,8 @@ namespace purlin::vm {
 namespace {
 
 std::string_view variable(const char* name) {
-    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
+    const char* value =
+        std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
     return value ? value : "";
 }
 
@@ -31,15 +32,20 @@ std::string_view variable(const char* name) {
 RuntimeOptions RuntimeOptions::from_environment() {
     RuntimeOptions options;
     cpu_set_t cores;
-    if (sched_getaffinity(0, sizeof(cores), &cores) == 0) options.schedulers = static_cast<unsigned>(CPU_COUNT(&cores));
+    if (sched_getaffinity(0, sizeof(cores), &cores) == 0)
+        options.schedulers = static_cast<unsigned>(CPU_COUNT(&cores));
 
     const std::string_view jit = variable("PURLIN_JIT");
-    if (jit == "off") options.jit = JitMode::off;
-    else if (jit == "eager") options.jit = JitMode::eager;
-    else if (!jit.empty() && jit != "on") throw std::invalid_argument("PURLIN_JIT must be on, off or eager, not " + std::string(jit));
+    if (jit == "off")
+        options.jit = JitMode::off;
+    else if (jit == "eager")
+        options.jit = JitMode::eager;
+    else if (!jit.empty() && jit != "on")
+        throw std::invalid_argument("PURLIN_JIT must be on, off or eager, not " + std::string(jit));
 
     const std::string_view stress = variable("PURLIN_GC_STRESS");
-    if (!stress.empty() && std::from_chars(stress.begin(), stress.end(), options.gc_stress) != std::from_chars_result{stress.end(), {}}) {
+    if (!stress.empty() && std::from_chars(stress.begin(), stress.end(), options.gc_stress) !=
+                               std::from_chars_result{stress.end(), {}}) {
         throw std::invalid_argument("PURLIN_GC_STRESS must be a number, not " + std::string(stress));
     }
     return options;
@@ -130,18 +136,28 @@ void Runtime::deliver(Term to, SignalPtr signal) {
     if (to.is_local_pid()) {
         if (!processes_->deliver(to, signal)) answer_for_absent(to, std::move(signal), atom::noproc);
     } else if (to.is_external() || to.is_tuple()) {
-        if (RemoteRouter* router = remote_router) router->deliver(to, std::move(signal));
-        else answer_for_absent(to, std::move(signal), "noconnection"_atom);
-    } else if (PortRouter* router = port_router; !to.is_local_port() || !router || !router->deliver(to, signal)) {
+        if (RemoteRouter* router = remote_router)
+            router->deliver(to, std::move(signal));
+        else
+            answer_for_absent(to, std::move(signal), "noconnection"_atom);
+    } else if (PortRouter* router = port_router;
+               !to.is_local_port() || !router || !router->deliver(to, signal)) {
         answer_for_absent(to, std::move(signal), atom::noproc);
     }
 }
 
 void Runtime::answer_for_absent(Term to, SignalPtr signal, Term reason) {
     switch (signal->kind) {
-        case SignalKind::link: deliver(signal->from, Signal::make(SignalKind::link_exit, to, Term::none(), reason)); break;
-        case SignalKind::unlink: deliver(signal->from, Signal::make(SignalKind::unlink_ack, to, signal->ref, Term::none())); break;
-        case SignalKind::monitor: deliver(signal->from, Signal::make(SignalKind::down, signal->value.is_none() ? to : signal->value, signal->ref, reason)); break;
+        case SignalKind::link:
+            deliver(signal->from, Signal::make(SignalKind::link_exit, to, Term::none(), reason));
+            break;
+        case SignalKind::unlink:
+            deliver(signal->from, Signal::make(SignalKind::unlink_ack, to, signal->ref, Term::none()));
+            break;
+        case SignalKind::monitor:
+            deliver(signal->from, Signal::make(SignalKind::down, signal->value.is_none() ? to : signal->value,
+                                               signal->ref, reason));
+            break;
         case SignalKind::task: run_task(*signal, nullptr); break;
         default: break;
     }

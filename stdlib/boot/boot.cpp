@@ -1,7 +1,5 @@
 #include "stdlib/boot/boot.hpp"
 
-
-
 #include <filesystem>
 #include <stdexcept>
 
@@ -22,7 +20,8 @@ namespace {
 using namespace vm;
 
 std::string variable(const char* name, const char* otherwise) {
-    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
+    const char* value =
+        std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
     return value && *value != '\0' ? value : otherwise;
 }
 
@@ -32,11 +31,15 @@ std::string find_erts_version(const std::string& root) {
     std::error_code error;
     for (const auto& entry : std::filesystem::directory_iterator(root + "/lib", error)) {
         const std::string name = entry.path().filename();
-        if (name.starts_with("erts-") && !version.starts_with("13.")) version = name.substr(name.find('-') + 1);
+        if (name.starts_with("erts-") && !version.starts_with("13."))
+            version = name.substr(name.find('-') + 1);
     }
     if (version.starts_with("13.")) return version;
-    throw std::runtime_error((version.empty() ? "there is no Erlang/OTP in " + root : "the Erlang/OTP in " + root + " has erts " + version + ", but Purlin runs OTP 25 (erts 13)") +
-                             "; install OTP 25 (on Debian 12: apt install erlang-nox), or set PURLIN_OTP_ROOT to its root");
+    throw std::runtime_error(
+        (version.empty()
+             ? "there is no Erlang/OTP in " + root
+             : "the Erlang/OTP in " + root + " has erts " + version + ", but Purlin runs OTP 25 (erts 13)") +
+        "; install OTP 25 (on Debian 12: apt install erlang-nox), or set PURLIN_OTP_ROOT to its root");
 }
 
 void load_preloaded(Runtime& runtime, const std::string& folder) {
@@ -66,12 +69,27 @@ Term init_arguments(Heap& heap, const BootOptions& options) {
 }  // namespace
 
 void register_natives(NativeTable& table) {
-    for (const auto add_family :
-         {semantics::register_operators, semantics::register_guard_functions, register_exception_natives, register_spawn_natives,
-          register_message_natives, register_link_natives, register_monitor_natives, register_dictionary_natives, register_process_flag_natives,
-          register_process_info_natives, register_process_control_natives, register_timer_natives, register_fun_natives, register_loading_natives,
-          register_purging_natives, register_module_natives, register_system_info_natives, register_system_control_natives,
-          register_statistics_natives, register_data_natives, register_os_natives}) {
+    for (const auto add_family : {semantics::register_operators,
+                                  semantics::register_guard_functions,
+                                  register_exception_natives,
+                                  register_spawn_natives,
+                                  register_message_natives,
+                                  register_link_natives,
+                                  register_monitor_natives,
+                                  register_dictionary_natives,
+                                  register_process_flag_natives,
+                                  register_process_info_natives,
+                                  register_process_control_natives,
+                                  register_timer_natives,
+                                  register_fun_natives,
+                                  register_loading_natives,
+                                  register_purging_natives,
+                                  register_module_natives,
+                                  register_system_info_natives,
+                                  register_system_control_natives,
+                                  register_statistics_natives,
+                                  register_data_natives,
+                                  register_os_natives}) {
         add_family(table);
     }
 }
@@ -84,8 +102,11 @@ std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& nat
     runtime->service<SystemSettings>().erts_version = erts_version;
     load_preloaded(*runtime, options.otp_root + "/lib/erts-" + erts_version + "/ebin");
     Heap heap;
-    const Term init = spawn(*runtime, "erl_init"_atom, "start"_atom, heap.make_list({"init"_atom, init_arguments(heap, options)}), {.is_system = true});
-    spawn(*runtime, "erts_code_purger"_atom, "start"_atom, Term::nil(), {.group_leader = init, .priority = Priority::high, .is_system = true});
+    const Term init =
+        spawn(*runtime, "erl_init"_atom, "start"_atom,
+              heap.make_list({"init"_atom, init_arguments(heap, options)}), {.is_system = true});
+    spawn(*runtime, "erts_code_purger"_atom, "start"_atom, Term::nil(),
+          {.group_leader = init, .priority = Priority::high, .is_system = true});
     return runtime;
 }
 

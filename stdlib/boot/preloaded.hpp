@@ -6,8 +6,9 @@ namespace purlin::stdlib {
 
 /// The modules of erts that are there before any process runs. OTP does without those of `socket`.
 inline constexpr std::string_view preloaded_modules[] = {
-    "erl_init", "init", "erlang", "erts_internal", "erl_prim_loader", "erts_code_purger", "erl_tracer", "prim_buffer",
-    "prim_eval", "prim_file", "prim_inet", "prim_zip", "zlib", "atomics", "counters", "persistent_term",
+    "erl_init",   "init",        "erlang",    "erts_internal",   "erl_prim_loader", "erts_code_purger",
+    "erl_tracer", "prim_buffer", "prim_eval", "prim_file",       "prim_inet",       "prim_zip",
+    "zlib",       "atomics",     "counters",  "persistent_term",
 };
 
 }  // namespace purlin::stdlib

@@ -19,16 +19,19 @@ uint32_t spread(Process& self, List arguments) {
 bool is_too_long(List arguments) { return list_length(arguments) > max_arity; }
 
 Result apply_fun(Process& self, Term fun, List arguments) {
-    return is_too_long(arguments) ? raise(atom::system_limit) : semantics::call_fun(self, fun, spread(self, arguments));
+    return is_too_long(arguments) ? raise(atom::system_limit)
+                                  : semantics::call_fun(self, fun, spread(self, arguments));
 }
 
 Result apply_by_name(Process& self, Atom module, Atom name, List arguments) {
-    return is_too_long(arguments) ? raise(atom::system_limit) : semantics::call_by_name(self, module, name, spread(self, arguments));
+    return is_too_long(arguments) ? raise(atom::system_limit)
+                                  : semantics::call_by_name(self, module, name, spread(self, arguments));
 }
 
 Result make_fun(Process& self, Atom module, Atom name, size_t arity) {
     if (arity > max_arity) return badarg();
-    return Fun::allocate(self.heap(), external_fun_entry(self.runtime(), module, name, static_cast<uint32_t>(arity)));
+    return Fun::allocate(self.heap(),
+                         external_fun_entry(self.runtime(), module, name, static_cast<uint32_t>(arity)));
 }
 
 Term name_of(const FunEntry& entry) { return entry.name.is_none() ? Term::nil() : entry.name; }
@@ -42,7 +45,8 @@ Term fun_item(Heap& heap, Fun fun, Term item) {
     if (item == "arity"_atom) return Term::small(entry.arity);
     if (item == "env"_atom) return heap.make_list(fun.captured());
     if (item == "type"_atom) return entry.is_external ? "external"_atom : "local"_atom;
-    if (item == "pid"_atom) return if_local(Term::local_pid(0));  // funs do not record their creator, as from OTP 27
+    if (item == "pid"_atom)
+        return if_local(Term::local_pid(0));  // funs do not record their creator, as from OTP 27
     if (item == "index"_atom || item == "new_index"_atom) return if_local(Term::small(entry.index));
     if (item == "uniq"_atom) return if_local(Term::small(entry.old_uniq));
     if (item == "new_uniq"_atom) return if_local(heap.make_binary(entry.module_md5));
@@ -54,7 +58,9 @@ Result fun_info(Process& self, Fun fun, Atom item) {
     return value.is_none() ? badarg() : self.heap().make_tuple(item, value);
 }
 
-Term fun_info_mfa(Process& self, Fun fun) { return self.heap().make_tuple(fun.entry().module, name_of(fun.entry()), Term::small(fun.arity())); }
+Term fun_info_mfa(Process& self, Fun fun) {
+    return self.heap().make_tuple(fun.entry().module, name_of(fun.entry()), Term::small(fun.arity()));
+}
 
 }  // namespace
 

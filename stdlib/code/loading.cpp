@@ -27,10 +27,12 @@ Result prepare_loading(Process& self, Atom name, Binary file) {
     self.consume(file.size() / bytes_per_reduction);
     try {
         std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
-        if (module->name != name) throw BadBeam("the file holds the module " + std::string(atom_text(module->name)));
+        if (module->name != name)
+            throw BadBeam("the file holds the module " + std::string(atom_text(module->name)));
         return make_resource<PreparedCode>(std::move(module))->to_term(self.heap());
     } catch (const BadBeam& error) {
-        report_error(self, "Cannot load the module ~tp: ~ts~n", self.heap().make_list({name, make_unicode_string(self.heap(), error.what())}));
+        report_error(self, "Cannot load the module ~tp: ~ts~n",
+                     self.heap().make_list({name, make_unicode_string(self.heap(), error.what())}));
         return self.heap().make_tuple(atom::error, "badfile"_atom);
     }
 }
@@ -85,9 +87,12 @@ Result finish_loading(Process& self, List prepared) {
         has_on_load = has_on_load || batch.modules.back()->on_load;
     }
     if (has_on_load && names.size() > 1) return raise(atom::system_limit);
-    const auto outcome = [&](Term tag, std::span<const Term> modules) { return self.heap().make_tuple(tag, self.heap().make_list(modules)); };
+    const auto outcome = [&](Term tag, std::span<const Term> modules) {
+        return self.heap().make_tuple(tag, self.heap().make_list(modules));
+    };
     std::ranges::sort(names, {}, &Term::raw);
-    if (const auto twice = std::ranges::adjacent_find(names); twice != names.end()) return outcome("duplicated"_atom, {twice, 1});
+    if (const auto twice = std::ranges::adjacent_find(names); twice != names.end())
+        return outcome("duplicated"_atom, {twice, 1});
     const std::vector<Term> not_purged = self.runtime().code().install(batch.modules);
     if (!not_purged.empty()) return outcome("not_purged"_atom, not_purged);
     return has_on_load ? outcome("on_load"_atom, names) : atom::ok;
@@ -98,7 +103,9 @@ Result call_on_load_function(Process& self, Atom name) {
     return module && module->on_load->mfa.arity == 0 ? tail_call_to(*module->on_load) : badarg();
 }
 
-Result finish_after_on_load(Process& self, Atom name, bool keep) { return self.runtime().code().finish_on_load(name, keep) ? atom::true_ : badarg(); }
+Result finish_after_on_load(Process& self, Atom name, bool keep) {
+    return self.runtime().code().finish_on_load(name, keep) ? atom::true_ : badarg();
+}
 
 Term read_chunks(Binary file, FunctionRef<Term(const BeamChunks&)> read) {
     try {

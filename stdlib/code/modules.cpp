@@ -11,7 +11,9 @@ namespace {
 
 using namespace vm;
 
-Term module_loaded(Process& self, Atom name) { return Term::boolean(self.runtime().code().versions(name).current != nullptr); }
+Term module_loaded(Process& self, Atom name) {
+    return Term::boolean(self.runtime().code().versions(name).current != nullptr);
+}
 Term loaded(Process& self) { return self.heap().make_list(self.runtime().code().loaded_modules()); }
 
 Term pre_loaded(Process& self) {
@@ -27,7 +29,8 @@ const Export* find_export(Process& self, Term module, Term name, Term arity) {
 
 Term function_exported(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
     const Export* entry = find_export(self, module, name, arity);
-    return Term::boolean(entry && entry->is_defined() && (!entry->native || self.runtime().code().versions(module).current));
+    return Term::boolean(entry && entry->is_defined() &&
+                         (!entry->native || self.runtime().code().versions(module).current));
 }
 
 Term is_builtin(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
@@ -49,13 +52,17 @@ Term module_item(Process& self, const Module& module, Term item) {
     if (item == "compile"_atom) return decode_chunk(self, module.compile_info);
     if (item == "native"_atom) return atom::false_;
     Term functions = Term::nil();
-    const auto prepend = [&](const Function& function) { functions = heap.make_cons(heap.make_tuple(function.mfa.name, Term::small(function.mfa.arity)), functions); };
+    const auto prepend = [&](const Function& function) {
+        functions =
+            heap.make_cons(heap.make_tuple(function.mfa.name, Term::small(function.mfa.arity)), functions);
+    };
     if (item == "exports"_atom) {
         // The file lists them last first.
         for (const Function* function : module.exports) prepend(*function);
     } else if (item == "functions"_atom || item == "nifs"_atom) {
         for (size_t i = module.function_count; i-- != 0;) {
-            if (item == "functions"_atom || (module.loads_nifs && module.functions()[i].replacement)) prepend(module.functions()[i]);
+            if (item == "functions"_atom || (module.loads_nifs && module.functions()[i].replacement))
+                prepend(module.functions()[i]);
         }
     } else if (item != "native_addresses"_atom) {
         return Term::none();
@@ -78,7 +85,8 @@ Result module_info(Process& self, Atom name) {
     const Module* module = find_module(self, name);
     if (!module) return badarg();
     ListBuilder items(self.heap());
-    for (const Term item : {"module"_atom, "exports"_atom, "attributes"_atom, "compile"_atom, "md5"_atom}) items.push_back(self.heap().make_tuple(item, module_item(self, *module, item)));
+    for (const Term item : {"module"_atom, "exports"_atom, "attributes"_atom, "compile"_atom, "md5"_atom})
+        items.push_back(self.heap().make_tuple(item, module_item(self, *module, item)));
     return items.finish();
 }
 

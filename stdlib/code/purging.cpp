@@ -12,7 +12,8 @@ namespace {
 using namespace vm;
 
 bool lies_in(const Code& place, const Module* module) {
-    if (place.type == Code::Type::instruction) return static_cast<const Instruction&>(place).function().module == module;
+    if (place.type == Code::Type::instruction)
+        return static_cast<const Instruction&>(place).function().module == module;
     return place.type == Code::Type::function && static_cast<const Function&>(place).module == module;
 }
 
@@ -21,13 +22,17 @@ bool runs_old_code(const Process& process, Term name) {
     if (!old) return false;
     Term previous = Term::none();
     for (const Term word : process.stack.words()) {
-        if (is_return_address(word) && std::exchange(previous, word) != word && lies_in(*return_target(word), old)) return true;
+        if (is_return_address(word) && std::exchange(previous, word) != word &&
+            lies_in(*return_target(word), old))
+            return true;
     }
     return lies_in(*process.resume_at, old);
 }
 
 Term check_own_code(Process& self, Atom name) { return Term::boolean(runs_old_code(self, name)); }
-Term check_old_code(Process& self, Atom name) { return Term::boolean(self.runtime().code().versions(name).old != nullptr); }
+Term check_old_code(Process& self, Atom name) {
+    return Term::boolean(self.runtime().code().versions(name).old != nullptr);
+}
 
 Result delete_module(Process& self, Atom name) {
     if (self.runtime().code().versions(name).old) return badarg();
@@ -46,9 +51,14 @@ Result purge_module(Process& self, Atom name, Atom step) {
 Result request_system_task(Process& self, LocalPid pid, Atom /*priority*/, Tuple request) {
     if (request.size() != 3 || !request[2].is_atom()) return badarg();
     Runtime& runtime = self.runtime();
-    const auto answer = [&runtime, to = self.pid(), kind = request[0], id = OwnedTerm(request[1])](bool outcome) { runtime.send(to, transient_tuple(kind, id.get(), Term::boolean(outcome))); };
+    const auto answer = [&runtime, to = self.pid(), kind = request[0],
+                         id = OwnedTerm(request[1])](bool outcome) {
+        runtime.send(to, transient_tuple(kind, id.get(), Term::boolean(outcome)));
+    };
     if (request[0] == "check_process_code"_atom) {
-        runtime.deliver(pid, make_task([answer, name = request[2]](Process* target) { answer(target && runs_old_code(*target, name)); }));
+        runtime.deliver(pid, make_task([answer, name = request[2]](Process* target) {
+                            answer(target && runs_old_code(*target, name));
+                        }));
     } else if (request[0] == "garbage_collect"_atom) {
         run_when_movable(runtime, pid, [answer, is_major = request[2] == "major"_atom](Process* target) {
             if (target) target->collect({.major = is_major});

@@ -20,18 +20,24 @@ using namespace vm;
 Term processes(Process& self) { return self.heap().make_list(self.runtime().processes().pids()); }
 
 Result is_process_alive(Process& self, Pid pid) {
-    if (pid.is_external()) return pid.as<External>().node == self.runtime().node().name ? atom::false_ : badarg();
+    if (pid.is_external())
+        return pid.as<External>().node == self.runtime().node().name ? atom::false_ : badarg();
     bool is_asleep = false;
-    if (!self.runtime().processes().with_inbox(pid, [&](const Process& process) { is_asleep = !process.inbox.scheduled; })) return atom::false_;
+    if (!self.runtime().processes().with_inbox(
+            pid, [&](const Process& process) { is_asleep = !process.inbox.scheduled; }))
+        return atom::false_;
     if (is_asleep || pid == self.pid()) return atom::true_;
     // An exit signal that the caller has sent must take effect first.
-    self.runtime().deliver(pid, make_task([reply = self.defer()](Process* target) { reply.send(Term::boolean(target != nullptr)); }));
+    self.runtime().deliver(pid, make_task([reply = self.defer()](Process* target) {
+                               reply.send(Term::boolean(target != nullptr));
+                           }));
     return suspended();
 }
 
 Term is_system_process(Process& self, LocalPid pid) {
     bool is_system = false;
-    self.runtime().processes().with_inbox(pid, [&](const Process& process) { is_system = process.is_system; });
+    self.runtime().processes().with_inbox(pid,
+                                          [&](const Process& process) { is_system = process.is_system; });
     return Term::boolean(is_system);
 }
 
@@ -54,7 +60,8 @@ Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List /*argum
         const std::array call{sleeper.stack.top[0], sleeper.stack.top[1], sleeper.stack.top[2]};
         sleeper.stack.clear();
         sleeper.stack.push(make_return_address(&entry_points.end_of_process));
-        come_to_rest(sleeper, sleeper.runtime().code().intern_export({atom::erlang, "apply"_atom, 3}), call.data(), call.size());
+        come_to_rest(sleeper, sleeper.runtime().code().intern_export({atom::erlang, "apply"_atom, 3}),
+                     call.data(), call.size());
         sleeper.collect({.shrink = true});
         sleeper.activity = Process::Activity::hibernating;
         return suspended();
@@ -71,8 +78,8 @@ Result garbage_collect(Process& self, Atom depth) {
 
 void resume(Runtime& runtime, Term pid) {
     runtime.deliver(pid, make_task([](Process* target) {
-        if (target && target->extras().suspensions != 0) --target->extras().suspensions;
-    }));
+                        if (target && target->extras().suspensions != 0) --target->extras().suspensions;
+                    }));
 }
 
 struct ResumeOnExit final : Attachment {
@@ -89,9 +96,12 @@ Result suspend_process(Process& self, Term pid, Term options) {
     Term tag = Term::none();
     for (const Term option : List(options)) {
         if (is_tagged_tuple(option, "asynchronous"_atom, 2)) tag = Tuple(option)[1];
-        if (option == "unless_suspending"_atom) only_once = true;
-        else if (option == "asynchronous"_atom || is_tagged_tuple(option, "asynchronous"_atom, 2)) waits = false;
-        else return "badopt"_atom;
+        if (option == "unless_suspending"_atom)
+            only_once = true;
+        else if (option == "asynchronous"_atom || is_tagged_tuple(option, "asynchronous"_atom, 2))
+            waits = false;
+        else
+            return "badopt"_atom;
     }
     Runtime& runtime = self.runtime();
     if (!runtime.is_alive(pid)) return atom::badarg;
@@ -99,11 +109,16 @@ Result suspend_process(Process& self, Term pid, Term options) {
     const bool is_new = !only_once || std::ranges::find(held, pid) == held.end();
     if (is_new) held.push_back(pid);
     self.attachment<ResumeOnExit>();
-    runtime.deliver(pid, make_task([&runtime, reply = self.defer(), tag = OwnedTerm(tag), waits, is_new](Process* target) {
-        if (target && is_new) ++target->extras().suspensions;
-        if (waits) reply.send(target ? Term::boolean(is_new) : "exited"_atom);
-        else if (!tag.get().is_none()) runtime.send(reply.pid(), transient_tuple(tag.get(), target ? "suspended"_atom : "exited"_atom));
-    }));
+    runtime.deliver(
+        pid,
+        make_task([&runtime, reply = self.defer(), tag = OwnedTerm(tag), waits, is_new](Process* target) {
+            if (target && is_new) ++target->extras().suspensions;
+            if (waits)
+                reply.send(target ? Term::boolean(is_new) : "exited"_atom);
+            else if (!tag.get().is_none())
+                runtime.send(reply.pid(),
+                             transient_tuple(tag.get(), target ? "suspended"_atom : "exited"_atom));
+        }));
     return waits ? suspended() : Term::boolean(is_new);
 }
 

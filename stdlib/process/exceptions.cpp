@@ -15,12 +15,15 @@ Result throw_value(Process& self, Term value) { return self.raise(atom::throw_, 
 Result error_with_options(Process& self, Term reason, Term arguments, Term options) {
     Exception exception{atom::error, reason, list_length(arguments) ? arguments : atom::false_};
     for (const Term option : List(options)) {
-        if (is_tagged_tuple(option, "error_info"_atom, 2) && Tuple(option)[1].is_map()) exception.location = self.heap().make_list({option});
+        if (is_tagged_tuple(option, "error_info"_atom, 2) && Tuple(option)[1].is_map())
+            exception.location = self.heap().make_list({option});
     }
     return record(self.heap(), exception);
 }
 
-Result error_with_arguments(Process& self, Term reason, Term arguments) { return error_with_options(self, reason, arguments, Term::nil()); }
+Result error_with_arguments(Process& self, Term reason, Term arguments) {
+    return error_with_options(self, reason, arguments, Term::nil());
+}
 
 /// The frame with a location, or none if it is no frame.
 Term complete_frame(Heap& heap, Term frame) {
@@ -30,11 +33,13 @@ Term complete_frame(Heap& heap, Term frame) {
     if (short_size == 3 && (!parts[0].is_atom() || !parts[1].is_atom())) return Term::none();
     if (parts.size() == short_size + 1) return parts[short_size].is_list() ? frame : Term::none();
     if (parts.size() != short_size) return Term::none();
-    return short_size == 2 ? heap.make_tuple(parts[0], parts[1], Term::nil()) : heap.make_tuple(parts[0], parts[1], parts[2], Term::nil());
+    return short_size == 2 ? heap.make_tuple(parts[0], parts[1], Term::nil())
+                           : heap.make_tuple(parts[0], parts[1], parts[2], Term::nil());
 }
 
 Result raise_with_trace(Process& self, Term kind, Term reason, Term trace) {
-    if ((kind != atom::error && kind != atom::exit && kind != atom::throw_) || !list_length(trace)) return atom::badarg;
+    if ((kind != atom::error && kind != atom::exit && kind != atom::throw_) || !list_length(trace))
+        return atom::badarg;
     ListBuilder frames(self.heap());
     size_t count = 0;
     for (const Term given : List(trace)) {
@@ -42,7 +47,9 @@ Result raise_with_trace(Process& self, Term kind, Term reason, Term trace) {
         if (frame.is_none()) return atom::badarg;
         if (++count <= self.runtime().backtrace_depth) frames.push_back(frame);
     }
-    return record(self.heap(), {.kind = kind, .reason = reason, .trace = make_raw_trace(self.heap(), kind, frames.finish())});
+    return record(
+        self.heap(),
+        {.kind = kind, .reason = reason, .trace = make_raw_trace(self.heap(), kind, frames.finish())});
 }
 
 }  // namespace

@@ -8,14 +8,19 @@ namespace {
 
 using namespace vm;
 
-Result set_boolean(bool& flag, Term value) { return value.is_boolean() ? Term::boolean(std::exchange(flag, value == atom::true_)) : badarg(); }
+Result set_boolean(bool& flag, Term value) {
+    return value.is_boolean() ? Term::boolean(std::exchange(flag, value == atom::true_)) : badarg();
+}
 
 Result set_count(Process& self, Term flag, Term value) {
     if (!value.is_small() || value.small_value() < 0) return badarg();
     const auto count = static_cast<uint32_t>(std::min<int64_t>(value.small_value(), INT32_MAX));
-    if (flag == "min_heap_size"_atom) return Term::small(std::max(ProcessHeap::default_min_words, std::exchange(self.memory.min_words, count)));
+    if (flag == "min_heap_size"_atom)
+        return Term::small(
+            std::max(ProcessHeap::default_min_words, std::exchange(self.memory.min_words, count)));
     if (flag == "fullsweep_after"_atom) return Term::small(std::exchange(self.memory.fullsweep_after, count));
-    if (flag == "min_bin_vheap_size"_atom) return Term::small(std::exchange(self.extras().min_binary_heap_words, count));
+    if (flag == "min_bin_vheap_size"_atom)
+        return Term::small(std::exchange(self.extras().min_binary_heap_words, count));
     return Term::small(std::exchange(self.extras().saved_calls, count));
 }
 
@@ -33,23 +38,29 @@ Result process_flag(Process& self, Term flag, Term value) {
     }
     if (flag == "message_queue_data"_atom) {
         if (value != "off_heap"_atom && value != "on_heap"_atom) return badarg();
-        return std::exchange(self.extras().off_heap_messages, value == "off_heap"_atom) ? "off_heap"_atom : "on_heap"_atom;
+        return std::exchange(self.extras().off_heap_messages, value == "off_heap"_atom) ? "off_heap"_atom
+                                                                                        : "on_heap"_atom;
     }
     if (flag == "max_heap_size"_atom) {
         const std::optional<MaxHeapSize> limit = parse_max_heap_size(value);
         return limit ? describe(self.heap(), std::exchange(self.extras().max_heap_size, *limit)) : badarg();
     }
-    if (flag == "min_heap_size"_atom || flag == "fullsweep_after"_atom || flag == "min_bin_vheap_size"_atom || flag == "save_calls"_atom) return set_count(self, flag, value);
-    if (flag == "monitor_nodes"_atom || is_tagged_tuple(flag, "monitor_nodes"_atom, 2)) return self.tail_call("purlin_distribution"_atom, "monitor_nodes_flag"_atom, {flag, value});
+    if (flag == "min_heap_size"_atom || flag == "fullsweep_after"_atom || flag == "min_bin_vheap_size"_atom ||
+        flag == "save_calls"_atom)
+        return set_count(self, flag, value);
+    if (flag == "monitor_nodes"_atom || is_tagged_tuple(flag, "monitor_nodes"_atom, 2))
+        return self.tail_call("purlin_distribution"_atom, "monitor_nodes_flag"_atom, {flag, value});
     return badarg().because("badopt"_atom);
 }
 
 Result other_process_flag(Process& self, Term pid, Term flag, Term value) {
     if (!pid.is_local_pid()) return "badtype"_atom;
     if (flag != "save_calls"_atom) return atom::badarg;
-    self.runtime().deliver(pid, make_task([reply = self.defer(), value = value.is_small() ? value : atom::false_](Process* target) {
-        reply.send(target ? set_count(*target, "save_calls"_atom, value).value : atom::badarg);
-    }));
+    self.runtime().deliver(
+        pid,
+        make_task([reply = self.defer(), value = value.is_small() ? value : atom::false_](Process* target) {
+            reply.send(target ? set_count(*target, "save_calls"_atom, value).value : atom::badarg);
+        }));
     return suspended();
 }
 
@@ -63,7 +74,9 @@ Result set_group_leader(Process& self, Term leader, Term pid) {
     }
     self.runtime().deliver(pid, Signal::make(SignalKind::group_leader, self.pid(), Term::none(), leader));
     if (pid.is_external()) return atom::true_;
-    self.runtime().deliver(pid, make_task([reply = self.defer()](Process* target) { reply.send(target ? atom::true_ : atom::badarg); }));
+    self.runtime().deliver(pid, make_task([reply = self.defer()](Process* target) {
+                               reply.send(target ? atom::true_ : atom::badarg);
+                           }));
     return suspended();
 }
 

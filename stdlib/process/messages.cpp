@@ -15,7 +15,8 @@ using namespace vm;
 
 Result send_remotely(Process& self, Term to, Term message, SendOptions options, Term sent) {
     trace(self, "send"_atom, {message, to});
-    if (RemoteRouter* router = self.runtime().remote_router) return router->send(self, to, message, options, sent);
+    if (RemoteRouter* router = self.runtime().remote_router)
+        return router->send(self, to, message, options, sent);
     return options.no_connect ? "noconnect"_atom : sent;
 }
 
@@ -29,10 +30,13 @@ Result route(Process& self, Term to, Term message, SendOptions options, Term sen
         self.send(owner, message);
     } else if (to.is(Kind::alias_ref)) {
         trace(self, "send"_atom, {message, to});
-        runtime.deliver(to.as<AliasRef>().owner, Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain, message, literals_for_message()));
+        runtime.deliver(to.as<AliasRef>().owner,
+                        Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain, message,
+                                     literals_for_message()));
     } else if (to.is_tuple(2) && Tuple(to)[0].is_atom() && Tuple(to)[1].is_atom()) {
         if (Tuple(to)[1] != runtime.node().name) return send_remotely(self, to, message, options, sent);
-        if (const Term owner = runtime.registry().whereis(Tuple(to)[0]); !owner.is_none()) self.send(owner, message);
+        if (const Term owner = runtime.registry().whereis(Tuple(to)[0]); !owner.is_none())
+            self.send(owner, message);
     } else if (to.is(Kind::external_pid) || to.is(Kind::external_ref)) {
         return send_remotely(self, to, message, options, sent);
     } else if (!to.is_local_ref()) {
@@ -46,9 +50,12 @@ Result send(Process& self, Term to, Term message) { return route(self, to, messa
 Result send_with_options(Process& self, Term to, Term message, Term list) {
     SendOptions options;
     for (; !list.is_nil(); list = list.tail()) {
-        if (list.is_cons() && list.head() == "noconnect"_atom) options.no_connect = true;
-        else if (list.is_cons() && list.head() == "nosuspend"_atom) options.no_suspend = true;
-        else return badarg().because("badopt"_atom);
+        if (list.is_cons() && list.head() == "noconnect"_atom)
+            options.no_connect = true;
+        else if (list.is_cons() && list.head() == "nosuspend"_atom)
+            options.no_suspend = true;
+        else
+            return badarg().because("badopt"_atom);
     }
     return route(self, to, message, options, atom::ok);
 }
@@ -62,9 +69,14 @@ Result register_name(Process& self, Atom name, Term owner) {
     if (name == atom::undefined || !(owner.is_local_pid() || owner.is_local_port())) return badarg();
     Runtime& runtime = self.runtime();
     if (!runtime.is_alive(owner)) return badarg().because("notalive"_atom);
-    if (!runtime.registry().add(name, owner)) return badarg().because(runtime.registry().name_of(owner).is_none() ? "none"_atom : "registered_name"_atom);
+    if (!runtime.registry().add(name, owner))
+        return badarg().because(runtime.registry().name_of(owner).is_none() ? "none"_atom
+                                                                            : "registered_name"_atom);
     // The owner may have ended in between, without seeing the name.
-    const bool is_alive = owner.is_local_port() ? runtime.is_alive(owner) : runtime.processes().with_inbox(owner, [&](Process& process) { process.registered_name = name; });
+    const bool is_alive = owner.is_local_port()
+                              ? runtime.is_alive(owner)
+                              : runtime.processes().with_inbox(
+                                    owner, [&](Process& process) { process.registered_name = name; });
     if (!is_alive) runtime.registry().remove_owner(owner);
     if (owner == self.pid()) trace(self, "register"_atom, {name});
     return is_alive ? atom::true_ : badarg().because("notalive"_atom);
@@ -95,7 +107,8 @@ Result alias(Process& self, List options) {
 }
 
 Term unalias(Process& self, Reference ref) {
-    if (!ref.is(Kind::alias_ref) || self.relations().alias_mode(ref) == AliasMode::inactive) return atom::false_;
+    if (!ref.is(Kind::alias_ref) || self.relations().alias_mode(ref) == AliasMode::inactive)
+        return atom::false_;
     self.relations().set_alias(ref, AliasMode::inactive);
     return atom::true_;
 }

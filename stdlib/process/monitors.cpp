@@ -28,7 +28,9 @@ std::optional<Target> find_target(Process& self, Term type, Term item) {
     if (item.is_atom()) item = self.heap().make_tuple(item, here);
     if (!item.is_tuple(2) || !Tuple(item)[0].is_atom() || !Tuple(item)[1].is_atom()) return std::nullopt;
     const Term name = Tuple(item)[0];
-    if (Tuple(item)[1] != here) return wants_port || here == "nonode@nohost"_atom ? std::nullopt : std::optional(Target{item, Term::none(), name});
+    if (Tuple(item)[1] != here)
+        return wants_port || here == "nonode@nohost"_atom ? std::nullopt
+                                                          : std::optional(Target{item, Term::none(), name});
     const Term owner = self.runtime().registry().whereis(name);
     return Target{owner.is_local_port() == wants_port ? owner : Term::none(), item, name};
 }
@@ -40,34 +42,49 @@ Result monitor_with_options(Process& self, Term type, Term item, Term list) {
     if (type != atom::process && type != atom::port) {
         if (type != "time_offset"_atom) return badarg().because("badtype"_atom);
         if (item != "clock_service"_atom) return badarg();
-        hold_monitor(self, ref, {.item = OwnedTerm(item), .type = type}, *options);  // the offset never changes
+        hold_monitor(self, ref, {.item = OwnedTerm(item), .type = type},
+                     *options);  // the offset never changes
         return ref;
     }
     const std::optional<Target> target = find_target(self, type, item);
     if (!target) return badarg();
-    hold_monitor(self, ref, {.target = OwnedTerm(target->address), .item = OwnedTerm(target->item), .type = type}, *options);
+    hold_monitor(self, ref,
+                 {.target = OwnedTerm(target->address), .item = OwnedTerm(target->item), .type = type},
+                 *options);
     const Term sent_ref = target->address.is_pointer() ? ref : Term::plain_ref(ref_number(ref));
-    if (target->address.is_none()) self.runtime().deliver(self.pid(), Signal::make(SignalKind::down, Term::none(), sent_ref, atom::noproc));
-    else self.runtime().deliver(target->address, Signal::make(SignalKind::monitor, self.pid(), sent_ref, target->name));
+    if (target->address.is_none())
+        self.runtime().deliver(self.pid(),
+                               Signal::make(SignalKind::down, Term::none(), sent_ref, atom::noproc));
+    else
+        self.runtime().deliver(target->address,
+                               Signal::make(SignalKind::monitor, self.pid(), sent_ref, target->name));
     return ref;
 }
 
-Result monitor(Process& self, Term type, Term item) { return monitor_with_options(self, type, item, Term::nil()); }
+Result monitor(Process& self, Term type, Term item) {
+    return monitor_with_options(self, type, item, Term::nil());
+}
 
 Result demonitor_with_options(Process& self, Reference ref, Term options) {
     bool flush = false;
     bool info = false;
     for (; !options.is_nil(); options = options.tail()) {
-        if (options.is_cons() && options.head() == "flush"_atom) flush = true;
-        else if (options.is_cons() && options.head() == "info"_atom) info = true;
-        else return badarg().because("badopt"_atom);
+        if (options.is_cons() && options.head() == "flush"_atom)
+            flush = true;
+        else if (options.is_cons() && options.head() == "info"_atom)
+            info = true;
+        else
+            return badarg().because("badopt"_atom);
     }
-    if (ref.is_external()) return ref.as<External>().node == self.runtime().node().name ? Term::boolean(!info) : badarg();
+    if (ref.is_external())
+        return ref.as<External>().node == self.runtime().node().name ? Term::boolean(!info) : badarg();
     if (const std::optional<Monitor> held = self.relations().take_monitor(ref)) {
         send_demonitor(self, ref, *held);
         return atom::true_;
     }
-    const auto is_its_message = [&](Term message) { return message.is_tuple(5) && exactly_equal(Tuple(message)[1], ref); };
+    const auto is_its_message = [&](Term message) {
+        return message.is_tuple(5) && exactly_equal(Tuple(message)[1], ref);
+    };
     if (flush) self.mailbox.remove_first(Term::plain_ref(ref_number(ref)), is_its_message);
     return Term::boolean(!info);
 }

@@ -33,7 +33,9 @@ std::optional<MaxHeapSize> parse_max_heap_size(Term setting) {
 }
 
 Term describe(Heap& heap, const MaxHeapSize& limit) {
-    return Map::of(heap, {{"size"_atom, Term::small(limit.words)}, {atom::kill, Term::boolean(limit.kill)}, {"error_logger"_atom, Term::boolean(limit.log)}});
+    return Map::of(heap, {{"size"_atom, Term::small(limit.words)},
+                          {atom::kill, Term::boolean(limit.kill)},
+                          {"error_logger"_atom, Term::boolean(limit.log)}});
 }
 
 std::optional<MonitorOptions> parse_monitor_options(Term list) {
@@ -43,17 +45,23 @@ std::optional<MonitorOptions> parse_monitor_options(Term list) {
         const Term key = Tuple(list.head())[0];
         const Term value = Tuple(list.head())[1];
         const bool is_alias = key == "alias"_atom;
-        if (is_alias && value == "demonitor"_atom) options.alias = AliasMode::demonitor;
-        else if (is_alias && value == "reply_demonitor"_atom) options.alias = AliasMode::reply_demonitor;
-        else if (is_alias && value == "explicit_unalias"_atom) options.alias = AliasMode::explicit_unalias;
-        else if (key == "tag"_atom) options.tag = value;
-        else return std::nullopt;
+        if (is_alias && value == "demonitor"_atom)
+            options.alias = AliasMode::demonitor;
+        else if (is_alias && value == "reply_demonitor"_atom)
+            options.alias = AliasMode::reply_demonitor;
+        else if (is_alias && value == "explicit_unalias"_atom)
+            options.alias = AliasMode::explicit_unalias;
+        else if (key == "tag"_atom)
+            options.tag = value;
+        else
+            return std::nullopt;
     }
     return list.is_nil() ? std::optional(options) : std::nullopt;
 }
 
 Term make_monitor_ref(Process& self, const MonitorOptions& options) {
-    return options.alias == AliasMode::inactive ? make_ref() : make_alias_ref(self.heap(), make_ref(), self.pid());
+    return options.alias == AliasMode::inactive ? make_ref()
+                                                : make_alias_ref(self.heap(), make_ref(), self.pid());
 }
 
 void hold_monitor(Process& self, Term ref, Monitor monitor, const MonitorOptions& options) {
@@ -71,12 +79,16 @@ bool parse_spawn_option(Term option, SpawnOptions& options) {
         return parse_priority(value).has_value();
     }
     if (key == "max_heap_size"_atom) return (options.max_heap_size = parse_max_heap_size(value)).has_value();
-    if (key == "message_queue_data"_atom) return (options.off_heap_messages = value == "off_heap"_atom) || value == "on_heap"_atom;
+    if (key == "message_queue_data"_atom)
+        return (options.off_heap_messages = value == "off_heap"_atom) || value == "on_heap"_atom;
     if (!value.is_small() || value.small_value() < 0) return false;
     const auto count = static_cast<uint32_t>(std::min<int64_t>(value.small_value(), INT32_MAX));
-    if (key == "min_heap_size"_atom) options.min_heap_words = count;
-    else if (key == "fullsweep_after"_atom) options.fullsweep_after = count;
-    else return key == "min_bin_vheap_size"_atom || key == "scheduler"_atom;
+    if (key == "min_heap_size"_atom)
+        options.min_heap_words = count;
+    else if (key == "fullsweep_after"_atom)
+        options.fullsweep_after = count;
+    else
+        return key == "min_bin_vheap_size"_atom || key == "scheduler"_atom;
     return true;
 }
 

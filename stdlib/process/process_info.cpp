@@ -17,7 +17,8 @@ using Activity = Process::Activity;
 /// Describes a process at rest. Its answers are built on `heap`, and may point into the process.
 class Inspector {
 public:
-    Inspector(Process& target, Heap& heap, bool is_caller) : target_(target), heap_(heap), is_caller_(is_caller) {}
+    Inspector(Process& target, Heap& heap, bool is_caller)
+        : target_(target), heap_(heap), is_caller_(is_caller) {}
 
     using Item = Term (*)(Inspector&);
     static Item find(Term name);
@@ -25,12 +26,15 @@ public:
     /// `request` is a valid item, a list of them, or none for those of process_info/1.
     Term answer(Term request) {
         const auto pair = [&](Term name) { return heap_.make_tuple(name, find(name)(*this)); };
-        if (request.is_atom()) return request == "registered_name"_atom && name().is_nil() ? Term::nil() : pair(request);
+        if (request.is_atom())
+            return request == "registered_name"_atom && name().is_nil() ? Term::nil() : pair(request);
         ListBuilder pairs(heap_);
         if (request.is_none()) {
             if (!name().is_nil()) pairs.push_back(pair("registered_name"_atom));
-            for (const char* item : {"current_function", "initial_call", "status", "message_queue_len", "links", "dictionary", "trap_exit", "error_handler", "priority",
-                                     "group_leader", "total_heap_size", "heap_size", "stack_size", "reductions", "garbage_collection", "suspending"}) {
+            for (const char* item :
+                 {"current_function", "initial_call", "status", "message_queue_len", "links", "dictionary",
+                  "trap_exit", "error_handler", "priority", "group_leader", "total_heap_size", "heap_size",
+                  "stack_size", "reductions", "garbage_collection", "suspending"}) {
                 pairs.push_back(pair(intern(item)));
             }
         }
@@ -44,7 +48,9 @@ private:
         return target_.extras_if_any ? *target_.extras_if_any : defaults;
     }
     Term pair(Term key, size_t count) const { return heap_.make_tuple(key, Term::small(count)); }
-    Term triple(const Mfa& mfa) const { return heap_.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity)); }
+    Term triple(const Mfa& mfa) const {
+        return heap_.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
+    }
 
     Term name() const {
         const Term name = target_.runtime().registry().name_of(target_.pid());
@@ -55,14 +61,18 @@ private:
     Term stack_trace() const {
         if (target_.activity == Activity::hibernating) return Term::nil();
         Exception exception{atom::error, atom::undefined};
-        if (!is_caller_ && target_.resume_at->type != Code::Type::boundary) exception.first_frame = describe_frame(heap_, *target_.resume_at);
+        if (!is_caller_ && target_.resume_at->type != Code::Type::boundary)
+            exception.first_frame = describe_frame(heap_, *target_.resume_at);
         return expand_trace(heap_, capture_trace(target_, heap_, exception));
     }
     Term location(bool with_line) const {
         Term frames = stack_trace();
-        if (target_.activity == Activity::hibernating) frames = heap_.make_list({heap_.make_tuple(atom::erlang, "hibernate"_atom, Term::small(3), Term::nil())});
+        if (target_.activity == Activity::hibernating)
+            frames = heap_.make_list(
+                {heap_.make_tuple(atom::erlang, "hibernate"_atom, Term::small(3), Term::nil())});
         if (frames.is_nil()) return atom::undefined;
-        return with_line ? frames.head() : heap_.make_tuple(std::span<const Term>(Tuple(frames.head()).elements().first(3)));
+        return with_line ? frames.head()
+                         : heap_.make_tuple(std::span<const Term>(Tuple(frames.head()).elements().first(3)));
     }
     Term backtrace() const {
         std::string text;
@@ -73,49 +83,68 @@ private:
     Term status() const {
         if (is_caller_ || target_.is_in_native()) return "running"_atom;
         if (extras().suspensions != 0) return "suspended"_atom;
-        const bool is_receiving = target_.activity == Activity::receiving || target_.activity == Activity::hibernating;
-        const bool waits = is_receiving ? !target_.mailbox.has_unseen() && !target_.timed_out : target_.activity == Activity::awaiting;
+        const bool is_receiving =
+            target_.activity == Activity::receiving || target_.activity == Activity::hibernating;
+        const bool waits = is_receiving ? !target_.mailbox.has_unseen() && !target_.timed_out
+                                        : target_.activity == Activity::awaiting;
         return waits ? "waiting"_atom : "runnable"_atom;
     }
 
-    size_t heap_words() const { return (target_.memory.off_scheduler ? 0 : target_.memory.young_capacity()) + target_.stack.capacity(); }
+    size_t heap_words() const {
+        return (target_.memory.off_scheduler ? 0 : target_.memory.young_capacity()) +
+               target_.stack.capacity();
+    }
     size_t message_words() const {
         size_t words = 0;
         target_.mailbox.for_each([&](const Signal& message) { words += message.words; });
         return words;
     }
     size_t total_words() const { return heap_words() + target_.memory.old_capacity() + message_words(); }
-    size_t bytes() const { return sizeof(Process) + sizeof(Term) * (total_words() + target_.dictionary.roots().size()) + sizeof(Signal) * target_.mailbox.size(); }
-    size_t min_heap_words() const { return std::max(ProcessHeap::default_min_words, target_.memory.min_words); }
+    size_t bytes() const {
+        return sizeof(Process) + sizeof(Term) * (total_words() + target_.dictionary.roots().size()) +
+               sizeof(Signal) * target_.mailbox.size();
+    }
+    size_t min_heap_words() const {
+        return std::max(ProcessHeap::default_min_words, target_.memory.min_words);
+    }
 
     Term messages() const {
         ListBuilder list(heap_);
-        if (!extras().is_sensitive) target_.mailbox.for_each([&](const Signal& message) { list.push_back(message.value); });
+        if (!extras().is_sensitive)
+            target_.mailbox.for_each([&](const Signal& message) { list.push_back(message.value); });
         return list.finish();
     }
     Term links() const {
         ListBuilder list(heap_);
-        if (target_.relations_if_any) target_.relations().for_each_link([&](Term other) { list.push_back(other); });
+        if (target_.relations_if_any)
+            target_.relations().for_each_link([&](Term other) { list.push_back(other); });
         return list.finish();
     }
     Term monitors() const {
         ListBuilder list(heap_);
         if (!target_.relations_if_any) return list.finish();
         target_.relations().for_each_monitor([&](Term /*ref*/, const Monitor& monitor) {
-            list.push_back(heap_.make_tuple(monitor.type, (monitor.item.get().is_none() ? monitor.target : monitor.item).get()));
+            list.push_back(heap_.make_tuple(
+                monitor.type, (monitor.item.get().is_none() ? monitor.target : monitor.item).get()));
         });
         return list.finish();
     }
     Term watchers() const {
         ListBuilder list(heap_);
-        if (target_.relations_if_any) target_.relations().for_each_watcher([&](const Watcher& watcher) { list.push_back(watcher.pid.get()); });
+        if (target_.relations_if_any)
+            target_.relations().for_each_watcher(
+                [&](const Watcher& watcher) { list.push_back(watcher.pid.get()); });
         return list.finish();
     }
     Term suspended() const {
         Map counts = Map::empty(heap_);
-        for (const Term pid : extras().suspended) counts = counts.put(heap_, pid, Term::small(1 + (counts.find(pid).is_none() ? 0 : counts.find(pid).small_value())));
+        for (const Term pid : extras().suspended)
+            counts = counts.put(
+                heap_, pid,
+                Term::small(1 + (counts.find(pid).is_none() ? 0 : counts.find(pid).small_value())));
         ListBuilder list(heap_);
-        counts.for_each([&](Term pid, Term count) { list.push_back(heap_.make_tuple(pid, count, Term::small(0))); });
+        counts.for_each(
+            [&](Term pid, Term count) { list.push_back(heap_.make_tuple(pid, count, Term::small(0))); });
         return list.finish();
     }
     Term binaries() const {
@@ -123,7 +152,9 @@ private:
         if (target_.memory.off_scheduler) return list.finish();
         target_.memory.for_each_handle([&](const Handle& handle) {
             if (header_kind(handle.header) != Kind::buffer) return;
-            list.push_back(heap_.make_tuple(Term::small(reinterpret_cast<Word>(handle.target)), Term::small(handle.target->weight()), Term::small(handle.target->reference_count())));
+            list.push_back(heap_.make_tuple(Term::small(reinterpret_cast<Word>(handle.target)),
+                                            Term::small(handle.target->weight()),
+                                            Term::small(handle.target->reference_count())));
         });
         return list.finish();
     }
@@ -133,14 +164,20 @@ private:
         return Term::small(level);
     }
     Term collector_settings() const {
-        return heap_.make_list({heap_.make_tuple("max_heap_size"_atom, describe(heap_, extras().max_heap_size)), pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
-                                pair("min_heap_size"_atom, min_heap_words()), pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
-                                pair("minor_gcs"_atom, target_.memory.minor_collections())});
+        return heap_.make_list(
+            {heap_.make_tuple("max_heap_size"_atom, describe(heap_, extras().max_heap_size)),
+             pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
+             pair("min_heap_size"_atom, min_heap_words()),
+             pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
+             pair("minor_gcs"_atom, target_.memory.minor_collections())});
     }
     Term collector_state() const {
         const ProcessHeap& memory = target_.memory;
-        return heap_.make_list({pair("old_heap_block_size"_atom, memory.old_capacity()), pair("heap_block_size"_atom, heap_words()), pair("mbuf_size"_atom, message_words()),
-                                pair("stack_size"_atom, target_.stack.words().size()), pair("old_heap_size"_atom, memory.old_words()),
+        return heap_.make_list({pair("old_heap_block_size"_atom, memory.old_capacity()),
+                                pair("heap_block_size"_atom, heap_words()),
+                                pair("mbuf_size"_atom, message_words()),
+                                pair("stack_size"_atom, target_.stack.words().size()),
+                                pair("old_heap_size"_atom, memory.old_words()),
                                 pair("heap_size"_atom, memory.off_scheduler ? 0 : memory.young_words())});
     }
 
@@ -165,27 +202,35 @@ Inspector::Item Inspector::find(Term name) {
         {"monitors"_atom, [](I i) { return i.monitors(); }},
         {"monitored_by"_atom, [](I i) { return i.watchers(); }},
         {"suspending"_atom, [](I i) { return i.suspended(); }},
-        {"dictionary"_atom, [](I i) { return i.extras().is_sensitive ? Term::nil() : i.target_.dictionary.to_list(i.heap_); }},
+        {"dictionary"_atom,
+         [](I i) { return i.extras().is_sensitive ? Term::nil() : i.target_.dictionary.to_list(i.heap_); }},
         {"trap_exit"_atom, [](I i) { return Term::boolean(i.target_.traps_exits); }},
-        {"error_handler"_atom, [](I i) { return i.extras().error_handler.is_none() ? "error_handler"_atom : i.extras().error_handler; }},
+        {"error_handler"_atom,
+         [](I i) {
+             return i.extras().error_handler.is_none() ? "error_handler"_atom : i.extras().error_handler;
+         }},
         {"priority"_atom, [](I i) { return priority_name(i.target_.priority); }},
         {"group_leader"_atom, [](I i) { return i.target_.group_leader.get(); }},
-        {"parent"_atom, [](I i) { return i.target_.parent.get().is_none() ? atom::undefined : i.target_.parent.get(); }},
+        {"parent"_atom,
+         [](I i) { return i.target_.parent.get().is_none() ? atom::undefined : i.target_.parent.get(); }},
         {"heap_size"_atom, [](I i) { return Term::small(i.heap_words()); }},
         {"total_heap_size"_atom, [](I i) { return Term::small(i.total_words()); }},
         {"stack_size"_atom, [](I i) { return Term::small(i.target_.stack.words().size()); }},
         {"memory"_atom, [](I i) { return Term::small(i.bytes()); }},
         {"binary"_atom, [](I i) { return i.binaries(); }},
         {"catchlevel"_atom, [](I i) { return i.catch_level(); }},
-        {"reductions"_atom, [](I i) { return Term::small(i.target_.reductions + i.target_.reductions_in_slice()); }},
+        {"reductions"_atom,
+         [](I i) { return Term::small(i.target_.reductions + i.target_.reductions_in_slice()); }},
         {"garbage_collection"_atom, [](I i) { return i.collector_settings(); }},
         {"garbage_collection_info"_atom, [](I i) { return i.collector_state(); }},
         {"fullsweep_after"_atom, [](I i) { return Term::small(i.target_.memory.fullsweep_after); }},
         {"min_heap_size"_atom, [](I i) { return Term::small(i.min_heap_words()); }},
         {"min_bin_vheap_size"_atom, [](I i) { return Term::small(i.extras().min_binary_heap_words); }},
         {"max_heap_size"_atom, [](I i) { return describe(i.heap_, i.extras().max_heap_size); }},
-        {"message_queue_data"_atom, [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
-        {"trace"_atom, [](I i) { return Term::small(i.extras().tracer ? i.extras().tracer->flag_bits() : 0); }},
+        {"message_queue_data"_atom,
+         [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
+        {"trace"_atom,
+         [](I i) { return Term::small(i.extras().tracer ? i.extras().tracer->flag_bits() : 0); }},
         // Purlin keeps neither of these.
         {"last_calls"_atom, [](I /*i*/) { return atom::false_; }},
         {"sequential_trace_token"_atom, [](I /*i*/) { return Term::nil(); }},
@@ -197,17 +242,21 @@ Inspector::Item Inspector::find(Term name) {
 }
 
 Result inspect(Process& self, Term pid, Term request) {
-    if (pid.is_external()) return pid.as<External>().node == self.runtime().node().name ? atom::undefined : badarg();
+    if (pid.is_external())
+        return pid.as<External>().node == self.runtime().node().name ? atom::undefined : badarg();
     if (pid == self.pid()) {
         return finish_at_rest(self, [request = OwnedTerm(request)](Process& caller) -> Result {
             Heap scratch;
             return caller.heap().copy(Inspector(caller, scratch, true).answer(request.get()));
         });
     }
-    self.runtime().deliver(pid, make_task([reply = self.defer(), request = OwnedTerm(request)](Process* target) {
-        Heap scratch;
-        reply.complete(guard_memory([&]() -> Result { return target ? Inspector(*target, scratch, false).answer(request.get()) : atom::undefined; }));
-    }));
+    self.runtime().deliver(
+        pid, make_task([reply = self.defer(), request = OwnedTerm(request)](Process* target) {
+            Heap scratch;
+            reply.complete(guard_memory([&]() -> Result {
+                return target ? Inspector(*target, scratch, false).answer(request.get()) : atom::undefined;
+            }));
+        }));
     return suspended();
 }
 

@@ -15,7 +15,8 @@ struct Request {
     bool take(Term option) {
         if (option == "link"_atom) return options.link = true;
         if (option == "monitor"_atom) return (monitor = MonitorOptions()).has_value();
-        if (is_tagged_tuple(option, "monitor"_atom, 2)) return (monitor = parse_monitor_options(Tuple(option)[1])).has_value();
+        if (is_tagged_tuple(option, "monitor"_atom, 2))
+            return (monitor = parse_monitor_options(Tuple(option)[1])).has_value();
         return parse_spawn_option(option, options);
     }
 
@@ -24,7 +25,8 @@ struct Request {
 };
 
 /// `ref` names the monitor, if one is asked for. The result is none at the process limit.
-Term start(Process& self, Term module, Term function, Term arguments, Request& request, Term ref, FunctionRef<void(Term pid)> on_created) {
+Term start(Process& self, Term module, Term function, Term arguments, Request& request, Term ref,
+           FunctionRef<void(Term pid)> on_created) {
     SpawnOptions& options = request.options;
     options.parent = self.pid();
     options.group_leader = self.group_leader.get();
@@ -33,8 +35,12 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
     self.consume(cost);
     const Term pid = spawn(self.runtime(), module, function, arguments, options, [&](Process& child) {
         if (options.link) self.relations().add_link(child.pid());
-        if (request.monitor) hold_monitor(self, ref, {.target = OwnedTerm(child.pid()), .type = atom::process}, *request.monitor);
-        if (is_traced(self)) self.extras().tracer->on_spawn(self, child, transient_tuple(module, function, arguments), options.link);
+        if (request.monitor)
+            hold_monitor(self, ref, {.target = OwnedTerm(child.pid()), .type = atom::process},
+                         *request.monitor);
+        if (is_traced(self))
+            self.extras().tracer->on_spawn(self, child, transient_tuple(module, function, arguments),
+                                           options.link);
         on_created(child.pid());
     });
     if (pid.is_none()) report_error(self, "Too many processes~n", Term::nil());
@@ -49,9 +55,13 @@ Result start_or_raise(Process& self, Term module, Term function, Term arguments,
 }
 
 template <bool Link>
-Result spawn_plain(Process& self, Atom module, Atom function, List arguments) { return start_or_raise(self, module, function, arguments, {.options = {.link = Link}}); }
+Result spawn_plain(Process& self, Atom module, Atom function, List arguments) {
+    return start_or_raise(self, module, function, arguments, {.options = {.link = Link}});
+}
 
-Result spawn_system_process(Process& self, Atom module, Atom function, List arguments) { return start_or_raise(self, module, function, arguments, {.options = {.is_system = true}}); }
+Result spawn_system_process(Process& self, Atom module, Atom function, List arguments) {
+    return start_or_raise(self, module, function, arguments, {.options = {.is_system = true}});
+}
 
 Result spawn_opt(Process& self, Atom module, Atom function, List arguments, List options) {
     Request request;
@@ -67,19 +77,30 @@ Term spawn_request(Process& self, Term module, Term function, Term arguments, Te
     Request request;
     Term tag = "spawn_reply"_atom;
     Term wanted = "yes"_atom;
-    const auto is_reply_mode = [](Term mode) { return mode == "yes"_atom || mode == "no"_atom || mode == "error_only"_atom || mode == "success_only"_atom; };
+    const auto is_reply_mode = [](Term mode) {
+        return mode == "yes"_atom || mode == "no"_atom || mode == "error_only"_atom ||
+               mode == "success_only"_atom;
+    };
     bool is_valid = true;
     for (const Term option : List(options)) {
-        if (is_tagged_tuple(option, "reply_tag"_atom, 2)) tag = Tuple(option)[1];
-        else if (is_tagged_tuple(option, "reply"_atom, 2) && is_reply_mode(Tuple(option)[1])) wanted = Tuple(option)[1];
-        else is_valid = request.take(option) && is_valid;
+        if (is_tagged_tuple(option, "reply_tag"_atom, 2))
+            tag = Tuple(option)[1];
+        else if (is_tagged_tuple(option, "reply"_atom, 2) && is_reply_mode(Tuple(option)[1]))
+            wanted = Tuple(option)[1];
+        else
+            is_valid = request.take(option) && is_valid;
     }
     const Term ref = make_monitor_ref(self, request.monitor.value_or(MonitorOptions()));
     const auto reply = [&](Term outcome, Term detail) {
-        if (wanted == "yes"_atom || wanted == (outcome == atom::ok ? "success_only"_atom : "error_only"_atom)) self.runtime().send(self.pid(), transient_tuple(tag, ref, outcome, detail));
+        if (wanted == "yes"_atom || wanted == (outcome == atom::ok ? "success_only"_atom : "error_only"_atom))
+            self.runtime().send(self.pid(), transient_tuple(tag, ref, outcome, detail));
     };
-    if (!is_valid) reply(atom::error, "badopt"_atom);
-    else if (start(self, module, function, arguments, request, ref, [&](Term pid) { reply(atom::ok, pid); }).is_none()) reply(atom::error, atom::system_limit);
+    if (!is_valid)
+        reply(atom::error, "badopt"_atom);
+    else if (start(self, module, function, arguments, request, ref, [&](Term pid) {
+                 reply(atom::ok, pid);
+             }).is_none())
+        reply(atom::error, atom::system_limit);
     return ref;
 }
 

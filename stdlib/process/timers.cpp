@@ -13,7 +13,8 @@ namespace {
 
 using namespace vm;
 
-/// The timers of send_after and start_timer, by reference number. As on the stock VM, only memory bounds them.
+/// The timers of send_after and start_timer, by reference number. As on the stock VM, only memory bounds
+/// them.
 class MessageTimers final : public Service {
 public:
     explicit MessageTimers(Runtime& runtime) : runtime_(runtime) {}
@@ -36,12 +37,14 @@ public:
             dropped_after_unlocking = std::move(found->second);
             timers_.erase(found);
         }
-        return timer.to.is_atom() || runtime_.is_alive(timer.to) ? std::optional(timer.deadline) : std::nullopt;
+        return timer.to.is_atom() || runtime_.is_alive(timer.to) ? std::optional(timer.deadline)
+                                                                 : std::nullopt;
     }
 
 private:
     struct Entry final : Timer {
-        Entry(MessageTimers& table, uint64_t ref, Nanoseconds at, Term target, SignalPtr signal) : owner(table), number(ref), deadline(at), to(target), message(std::move(signal)) {}
+        Entry(MessageTimers& table, uint64_t ref, Nanoseconds at, Term target, SignalPtr signal)
+            : owner(table), number(ref), deadline(at), to(target), message(std::move(signal)) {}
         Callback<void()> expire() override {
             return [&owner = owner, number = number] { owner.fire(number); };
         }
@@ -111,35 +114,53 @@ Result start_with_options(Process& self, Term time, Term to, Term message, Term 
     constexpr int64_t max_milliseconds = never / millisecond / 2;
     bool is_absolute = false;
     if (!read_switches(options, {{"abs"_atom, &is_absolute}})) return badarg().because("badopt"_atom);
-    if (!time.is_small() || time.small_value() > max_milliseconds || (!is_absolute && time.small_value() < 0)) return badarg().because("time"_atom);
+    if (!time.is_small() || time.small_value() > max_milliseconds || (!is_absolute && time.small_value() < 0))
+        return badarg().because("time"_atom);
     const Term ref = make_ref();
-    if (!to.is_atom() && !to.is_local_pid()) return to.is(Kind::external_pid) && to.as<External>().node == self.runtime().node().name ? ref : badarg();
+    if (!to.is_atom() && !to.is_local_pid())
+        return to.is(Kind::external_pid) && to.as<External>().node == self.runtime().node().name ? ref
+                                                                                                 : badarg();
     const Nanoseconds duration = std::max<int64_t>(0, time.small_value()) * millisecond;
     auto& timers = self.runtime().service<MessageTimers>();
-    timers.start(ref.payload(), is_absolute ? duration : monotonic_now() + duration, to, IsTagged ? Signal::message(transient_tuple("timeout"_atom, ref, message)) : Signal::message(message));
-    if (to == self.pid() && duration >= OwnTimers::long_enough) self.attachment<OwnTimers>().add(timers, ref.payload());
+    timers.start(
+        ref.payload(), is_absolute ? duration : monotonic_now() + duration, to,
+        IsTagged ? Signal::message(transient_tuple("timeout"_atom, ref, message)) : Signal::message(message));
+    if (to == self.pid() && duration >= OwnTimers::long_enough)
+        self.attachment<OwnTimers>().add(timers, ref.payload());
     return ref;
 }
 
 template <bool IsTagged>
-Result start(Process& self, Term time, Term to, Term message) { return start_with_options<IsTagged>(self, time, to, message, Term::nil()); }
+Result start(Process& self, Term time, Term to, Term message) {
+    return start_with_options<IsTagged>(self, time, to, message, Term::nil());
+}
 
 template <bool Cancel>
 Result query_with_options(Process& self, Reference ref, Term options) {
     bool is_async = false;
     bool wants_answer = true;
-    if (!read_switches(options, {{"async"_atom, &is_async}, {Cancel ? "info"_atom : Term::none(), &wants_answer}})) return badarg();
-    const std::optional<Nanoseconds> deadline = ref.is_plain_ref() ? self.runtime().service<MessageTimers>().look_up(ref.payload(), Cancel) : std::nullopt;
+    if (!read_switches(options,
+                       {{"async"_atom, &is_async}, {Cancel ? "info"_atom : Term::none(), &wants_answer}}))
+        return badarg();
+    const std::optional<Nanoseconds> deadline =
+        ref.is_plain_ref() ? self.runtime().service<MessageTimers>().look_up(ref.payload(), Cancel)
+                           : std::nullopt;
     if (Cancel && deadline && self.extras_if_any) self.attachment<OwnTimers>().forget_if_last(ref.payload());
     if (!wants_answer) return atom::ok;
-    const Term left = deadline ? Term::small(std::max<Nanoseconds>(0, *deadline - monotonic_now() + millisecond - 1) / millisecond) : atom::false_;
+    const Term left =
+        deadline ? Term::small(std::max<Nanoseconds>(0, *deadline - monotonic_now() + millisecond - 1) /
+                               millisecond)
+                 : atom::false_;
     if (!is_async) return left;
-    self.runtime().send(self.pid(), transient_tuple(Cancel ? "cancel_timer"_atom : "read_timer"_atom, ref, left));
+    self.runtime().send(self.pid(),
+                        transient_tuple(Cancel ? "cancel_timer"_atom : "read_timer"_atom, ref, left));
     return atom::ok;
 }
 
 template <bool Cancel>
-Result query(Process& self, Reference ref) { return query_with_options<Cancel>(self, ref, Term::nil()); }
+Result query(Process& self, Reference ref) {
+    return query_with_options<Cancel>(self, ref, Term::nil());
+}
 
 }  // namespace
 

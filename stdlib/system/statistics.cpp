@@ -22,10 +22,15 @@ struct LastReadings final : Service {
     std::atomic<int64_t> reductions = 0, runtime = 0, wall_clock = 0;
 };
 
-Term with_change(Heap& heap, std::atomic<int64_t>& last, int64_t total) { return heap.make_tuple(Term::small(total), Term::small(std::max<int64_t>(0, total - last.exchange(total)))); }
+Term with_change(Heap& heap, std::atomic<int64_t>& last, int64_t total) {
+    return heap.make_tuple(Term::small(total),
+                           Term::small(std::max<int64_t>(0, total - last.exchange(total))));
+}
 
 Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
-    const auto is = [&](std::string_view name) { return atom_text(item) == name || atom_text(item) == std::string(name) + "_all"; };
+    const auto is = [&](std::string_view name) {
+        return atom_text(item) == name || atom_text(item) == std::string(name) + "_all";
+    };
     const bool wants_times = is("scheduler_wall_time");
     if (wants_times && !runtime.service<SystemSettings>().measures_wall_time) return atom::undefined;
     const bool counts_running = is("active_tasks") || is("total_active_tasks");
@@ -35,10 +40,14 @@ Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
     for (const SchedulerPool::Load& load : runtime.schedulers().loads()) {
         const size_t count = load.queued + (counts_running && load.is_active ? 1 : 0);
         total += count;
-        each.push_back(wants_times ? heap.make_tuple(Term::small(++id), Term::small(load.busy_time), Term::small(monotonic_now() - runtime.start_time())) : Term::small(count));
+        each.push_back(wants_times ? heap.make_tuple(Term::small(++id), Term::small(load.busy_time),
+                                                     Term::small(monotonic_now() - runtime.start_time()))
+                                   : Term::small(count));
     }
     if (wants_times || is("active_tasks") || is("run_queue_lengths")) return each.finish();
-    return item == "run_queue"_atom || is("total_active_tasks") || is("total_run_queue_lengths") ? Term::small(total) : Term::none();
+    return item == "run_queue"_atom || is("total_active_tasks") || is("total_run_queue_lengths")
+               ? Term::small(total)
+               : Term::none();
 }
 
 Result statistics(Process& self, Atom item) {
@@ -46,15 +55,23 @@ Result statistics(Process& self, Atom item) {
     Heap& heap = self.heap();
     auto& last = runtime.service<LastReadings>();
     const SchedulerPool::Totals totals = runtime.schedulers().totals();
-    if (item == "reductions"_atom || item == "exact_reductions"_atom) return with_change(heap, last.reductions, static_cast<int64_t>(totals.reductions + self.reductions_in_slice()));
-    if (item == "runtime"_atom) return with_change(heap, last.runtime, read_clock(CLOCK_PROCESS_CPUTIME_ID) / millisecond);
-    if (item == "wall_clock"_atom) return with_change(heap, last.wall_clock, (monotonic_now() - runtime.start_time()) / millisecond);
-    if (item == "context_switches"_atom) return heap.make_tuple(Term::small(totals.context_switches), Term::small(0));
-    if (item == "garbage_collection"_atom) return heap.make_tuple(Term::small(totals.collections), Term::small(totals.words_reclaimed), Term::small(0));
+    if (item == "reductions"_atom || item == "exact_reductions"_atom)
+        return with_change(heap, last.reductions,
+                           static_cast<int64_t>(totals.reductions + self.reductions_in_slice()));
+    if (item == "runtime"_atom)
+        return with_change(heap, last.runtime, read_clock(CLOCK_PROCESS_CPUTIME_ID) / millisecond);
+    if (item == "wall_clock"_atom)
+        return with_change(heap, last.wall_clock, (monotonic_now() - runtime.start_time()) / millisecond);
+    if (item == "context_switches"_atom)
+        return heap.make_tuple(Term::small(totals.context_switches), Term::small(0));
+    if (item == "garbage_collection"_atom)
+        return heap.make_tuple(Term::small(totals.collections), Term::small(totals.words_reclaimed),
+                               Term::small(0));
     if (item == "microstate_accounting"_atom) return atom::undefined;
     if (item == "io"_atom) {
         const PortTable& ports = runtime.service<PortTable>();
-        return heap.make_tuple(heap.make_tuple("input"_atom, Term::small(ports.bytes_in.load())), heap.make_tuple("output"_atom, Term::small(ports.bytes_out.load())));
+        return heap.make_tuple(heap.make_tuple("input"_atom, Term::small(ports.bytes_in.load())),
+                               heap.make_tuple("output"_atom, Term::small(ports.bytes_out.load())));
     }
     const Term answer = scheduler_item(heap, runtime, item);
     return answer.is_none() ? badarg() : answer;
@@ -72,14 +89,22 @@ Term memory(Process& self) {
     Runtime& runtime = self.runtime();
     const size_t processes = HeapBytes::total() + runtime.processes().count() * sizeof(Process);
     size_t atoms = 0;
-    for (size_t index = 0; index < atom_count(); ++index) atoms += sizeof(AtomEntry) + atom_entries[index].size;
+    for (size_t index = 0; index < atom_count(); ++index)
+        atoms += sizeof(AtomEntry) + atom_entries[index].size;
     const size_t binaries = Buffer::total_bytes();
     const size_t code = runtime.code().bytes() + runtime.tiering().figures().code_bytes;
     const size_t tables = ets_usage(runtime).bytes;
     const size_t total = std::max(processes + atoms + binaries + code + tables, resident_bytes());
     ListBuilder list(self.heap());
-    for (const auto& [name, bytes] : {std::pair{"total"_atom, total}, {"processes"_atom, processes}, {"processes_used"_atom, processes}, {"system"_atom, total - processes},
-                                      {"atom"_atom, atoms}, {"atom_used"_atom, atoms}, {"binary"_atom, binaries}, {"code"_atom, code}, {"ets"_atom, tables}}) {
+    for (const auto& [name, bytes] : {std::pair{"total"_atom, total},
+                                      {"processes"_atom, processes},
+                                      {"processes_used"_atom, processes},
+                                      {"system"_atom, total - processes},
+                                      {"atom"_atom, atoms},
+                                      {"atom_used"_atom, atoms},
+                                      {"binary"_atom, binaries},
+                                      {"code"_atom, code},
+                                      {"ets"_atom, tables}}) {
         list.push_back(self.heap().make_tuple(name, Term::small(bytes)));
     }
     return list.finish();
@@ -95,7 +120,8 @@ Result memory_of(Process& self, Term wanted) {
     };
     if (!find(wanted).is_none()) return Tuple(find(wanted))[1];
     ListBuilder entries(self.heap());
-    for (; wanted.is_cons() && !find(wanted.head()).is_none(); wanted = wanted.tail()) entries.push_back(find(wanted.head()));
+    for (; wanted.is_cons() && !find(wanted.head()).is_none(); wanted = wanted.tail())
+        entries.push_back(find(wanted.head()));
     return wanted.is_nil() ? entries.finish() : badarg();
 }
 

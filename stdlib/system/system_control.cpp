@@ -13,31 +13,42 @@ using namespace vm;
 Result system_flag(Process& self, Atom flag, Term value) {
     Runtime& runtime = self.runtime();
     auto& settings = runtime.service<SystemSettings>();
-    if (flag == "system_logger"_atom) return value.is_atom() || value.is_local_pid() ? runtime.system_logger.exchange(value) : badarg();
-    if (flag == "scheduler_wall_time"_atom && value.is_boolean()) return Term::boolean(settings.measures_wall_time.exchange(value == atom::true_));
+    if (flag == "system_logger"_atom)
+        return value.is_atom() || value.is_local_pid() ? runtime.system_logger.exchange(value) : badarg();
+    if (flag == "scheduler_wall_time"_atom && value.is_boolean())
+        return Term::boolean(settings.measures_wall_time.exchange(value == atom::true_));
     if (flag == "time_offset"_atom && value == "finalize"_atom) return "final"_atom;
     if (!value.is_small() || value.small_value() < 0 || value.small_value() > UINT32_MAX) return badarg();
     const auto count = static_cast<uint32_t>(value.small_value());
     constexpr uint32_t max_backtrace_depth = 64;
-    if (flag == "backtrace_depth"_atom) return Term::small(runtime.backtrace_depth.exchange(std::min(count, max_backtrace_depth)));
+    if (flag == "backtrace_depth"_atom)
+        return Term::small(runtime.backtrace_depth.exchange(std::min(count, max_backtrace_depth)));
     if (flag == "fullsweep_after"_atom) return Term::small(runtime.fullsweep_after.exchange(count));
     if (flag == "trace_control_word"_atom) return Term::small(settings.trace_control_word.exchange(count));
     // These tune the stock VM. They are accepted, and the answer shows that they stay as they are.
     if (flag == "min_heap_size"_atom) return Term::small(ProcessHeap::default_min_words);
     const bool is_schedulers = flag == "schedulers_online"_atom || flag == "dirty_cpu_schedulers_online"_atom;
-    return is_schedulers && count >= 1 && count <= runtime.schedulers().size() ? Term::small(runtime.schedulers().size()) : badarg();
+    return is_schedulers && count >= 1 && count <= runtime.schedulers().size()
+               ? Term::small(runtime.schedulers().size())
+               : badarg();
 }
 
-Term scheduler_wall_time(Process& self, bool enable) { return Term::boolean(self.runtime().service<SystemSettings>().measures_wall_time.exchange(enable)); }
+Term scheduler_wall_time(Process& self, bool enable) {
+    return Term::boolean(self.runtime().service<SystemSettings>().measures_wall_time.exchange(enable));
+}
 
 Result halt(Process& self, Term status, Term options) {
     HaltRequest request;
     for (; !options.is_nil(); options = options.tail()) {
-        if (!options.is_cons() || !is_tagged_tuple(options.head(), "flush"_atom, 2) || !Tuple(options.head())[1].is_boolean()) return badarg().because("badopt"_atom);
+        if (!options.is_cons() || !is_tagged_tuple(options.head(), "flush"_atom, 2) ||
+            !Tuple(options.head())[1].is_boolean())
+            return badarg().because("badopt"_atom);
         request.flush = Tuple(options.head())[1] == atom::true_;
     }
     if (status.is_integer() && compare(status, Term::small(0)) >= 0) {
-        request.status = Limbs(status).magnitude().empty() ? 0 : static_cast<int>(Limbs(status).magnitude()[0] & UINT8_MAX);
+        request.status = Limbs(status).magnitude().empty()
+                             ? 0
+                             : static_cast<int>(Limbs(status).magnitude()[0] & UINT8_MAX);
     } else if (status == "abort"_atom) {
         constexpr int as_if_aborted = 134;
         request = {as_if_aborted, false};

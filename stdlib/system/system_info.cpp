@@ -22,21 +22,50 @@ using namespace vm;
 /// The answers that are the same for every node.
 Term constant_item(Heap& heap, Term item) {
     static const MapEntry immediates[] = {
-        {"wordsize"_atom, Term::small(sizeof(Term))}, {"atom_limit"_atom, Term::small(max_atoms)}, {"compat_rel"_atom, Term::small(25)},
-        {"context_reductions"_atom, Term::small(slice_reductions)}, {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},
-        {"thread_pool_size"_atom, Term::small(1)}, {"outstanding_system_requests_limit"_atom, Term::small(256)},
-        {"dist_buf_busy_limit"_atom, Term::small(1 << 20)}, {"ets_limit"_atom, Term::small(INT32_MAX)}, {"delayed_node_table_gc"_atom, Term::small(0)},
-        {"build_type"_atom, "opt"_atom}, {"emu_type"_atom, "opt"_atom}, {"heap_type"_atom, "private"_atom}, {"endian"_atom, "little"_atom},
-        {"dynamic_trace"_atom, "none"_atom}, {"message_queue_data"_atom, "on_heap"_atom}, {"multi_scheduling"_atom, "enabled"_atom},
-        {"scheduler_bind_type"_atom, "unbound"_atom}, {"time_offset"_atom, "final"_atom}, {"time_warp_mode"_atom, "no_time_warp"_atom},
-        {"tolerant_timeofday"_atom, "enabled"_atom}, {"update_cpu_info"_atom, "unchanged"_atom}, {"cpu_quota"_atom, "unknown"_atom},
-        {"cpu_topology"_atom, atom::undefined}, {"modified_timing_level"_atom, atom::undefined}, {"hipe_architecture"_atom, atom::undefined},
-        {"smp_support"_atom, atom::true_}, {"threads"_atom, atom::true_}, {"kernel_poll"_atom, atom::true_}, {"time_correction"_atom, atom::true_},
-        {"eager_check_io"_atom, atom::true_}, {"debug_compiled"_atom, atom::false_}, {"dynamic_trace_probes"_atom, atom::false_},
-        {"port_parallelism"_atom, atom::false_}, {"lock_counting"_atom, atom::false_}, {"lock_checking"_atom, atom::false_},
-        {"ets_always_compress"_atom, atom::false_}, {"break_ignored"_atom, atom::false_}, {"alloc_util_allocators"_atom, Term::nil()},
-        {"allocated_areas"_atom, Term::nil()}, {"check_io"_atom, Term::nil()}, {"dist_ctrl"_atom, Term::nil()},
-        {"multi_scheduling_blockers"_atom, Term::nil()}, {"normal_multi_scheduling_blockers"_atom, Term::nil()},
+        {"wordsize"_atom, Term::small(sizeof(Term))},
+        {"atom_limit"_atom, Term::small(max_atoms)},
+        {"compat_rel"_atom, Term::small(25)},
+        {"context_reductions"_atom, Term::small(slice_reductions)},
+        {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},
+        {"thread_pool_size"_atom, Term::small(1)},
+        {"outstanding_system_requests_limit"_atom, Term::small(256)},
+        {"dist_buf_busy_limit"_atom, Term::small(1 << 20)},
+        {"ets_limit"_atom, Term::small(INT32_MAX)},
+        {"delayed_node_table_gc"_atom, Term::small(0)},
+        {"build_type"_atom, "opt"_atom},
+        {"emu_type"_atom, "opt"_atom},
+        {"heap_type"_atom, "private"_atom},
+        {"endian"_atom, "little"_atom},
+        {"dynamic_trace"_atom, "none"_atom},
+        {"message_queue_data"_atom, "on_heap"_atom},
+        {"multi_scheduling"_atom, "enabled"_atom},
+        {"scheduler_bind_type"_atom, "unbound"_atom},
+        {"time_offset"_atom, "final"_atom},
+        {"time_warp_mode"_atom, "no_time_warp"_atom},
+        {"tolerant_timeofday"_atom, "enabled"_atom},
+        {"update_cpu_info"_atom, "unchanged"_atom},
+        {"cpu_quota"_atom, "unknown"_atom},
+        {"cpu_topology"_atom, atom::undefined},
+        {"modified_timing_level"_atom, atom::undefined},
+        {"hipe_architecture"_atom, atom::undefined},
+        {"smp_support"_atom, atom::true_},
+        {"threads"_atom, atom::true_},
+        {"kernel_poll"_atom, atom::true_},
+        {"time_correction"_atom, atom::true_},
+        {"eager_check_io"_atom, atom::true_},
+        {"debug_compiled"_atom, atom::false_},
+        {"dynamic_trace_probes"_atom, atom::false_},
+        {"port_parallelism"_atom, atom::false_},
+        {"lock_counting"_atom, atom::false_},
+        {"lock_checking"_atom, atom::false_},
+        {"ets_always_compress"_atom, atom::false_},
+        {"break_ignored"_atom, atom::false_},
+        {"alloc_util_allocators"_atom, Term::nil()},
+        {"allocated_areas"_atom, Term::nil()},
+        {"check_io"_atom, Term::nil()},
+        {"dist_ctrl"_atom, Term::nil()},
+        {"multi_scheduling_blockers"_atom, Term::nil()},
+        {"normal_multi_scheduling_blockers"_atom, Term::nil()},
     };
     for (const MapEntry& entry : immediates) {
         if (entry.key == item) return entry.value;
@@ -48,17 +77,26 @@ Term constant_item(Heap& heap, Term item) {
     if (item == "os_type"_atom) return heap.make_tuple("unix"_atom, "linux"_atom);
     if (item == "end_time"_atom) return heap.make_integer(never);
     if (item == "sequential_tracer"_atom) return heap.make_tuple(item, atom::false_);
-    if (item == "min_heap_size"_atom) return heap.make_tuple(item, Term::small(ProcessHeap::default_min_words));
-    if (item == "min_bin_vheap_size"_atom) return heap.make_tuple(item, Term::small(ProcessExtras::default_binary_heap_words));
+    if (item == "min_heap_size"_atom)
+        return heap.make_tuple(item, Term::small(ProcessHeap::default_min_words));
+    if (item == "min_bin_vheap_size"_atom)
+        return heap.make_tuple(item, Term::small(ProcessExtras::default_binary_heap_words));
     if (item == "max_heap_size"_atom) return describe(heap, MaxHeapSize());
-    if (item == "allocator"_atom) return heap.make_tuple(atom::undefined, Term::nil(), Term::nil(), Term::nil());
-    if (item == "c_compiler_used"_atom) return heap.make_tuple("clang"_atom, heap.make_tuple(Term::small(__clang_major__), Term::small(__clang_minor__), Term::small(__clang_patchlevel__)));
+    if (item == "allocator"_atom)
+        return heap.make_tuple(atom::undefined, Term::nil(), Term::nil(), Term::nil());
+    if (item == "c_compiler_used"_atom)
+        return heap.make_tuple("clang"_atom,
+                               heap.make_tuple(Term::small(__clang_major__), Term::small(__clang_minor__),
+                                               Term::small(__clang_patchlevel__)));
     return Term::none();
 }
 
 Term describe_clock(Heap& heap, clockid_t clock, Term name) {
-    return heap.make_list({heap.make_tuple("function"_atom, "clock_gettime"_atom), heap.make_tuple("clock_id"_atom, name), heap.make_tuple("resolution"_atom, Term::small(second)),
-                           heap.make_tuple("parallel"_atom, "yes"_atom), heap.make_tuple("time"_atom, heap.make_integer(read_clock(clock)))});
+    return heap.make_list({heap.make_tuple("function"_atom, "clock_gettime"_atom),
+                           heap.make_tuple("clock_id"_atom, name),
+                           heap.make_tuple("resolution"_atom, Term::small(second)),
+                           heap.make_tuple("parallel"_atom, "yes"_atom),
+                           heap.make_tuple("time"_atom, heap.make_integer(read_clock(clock)))});
 }
 
 Term machine_item(Heap& heap, Term item) {
@@ -66,14 +104,18 @@ Term machine_item(Heap& heap, Term item) {
     if (item == "logical_processors_online"_atom) return Term::small(sysconf(_SC_NPROCESSORS_ONLN));
     if (item == "logical_processors_available"_atom) {
         cpu_set_t cores;
-        return sched_getaffinity(0, sizeof(cores), &cores) == 0 ? Term::small(CPU_COUNT(&cores)) : "unknown"_atom;
+        return sched_getaffinity(0, sizeof(cores), &cores) == 0 ? Term::small(CPU_COUNT(&cores))
+                                                                : "unknown"_atom;
     }
-    if (item == "os_monotonic_time_source"_atom) return describe_clock(heap, CLOCK_MONOTONIC, "CLOCK_MONOTONIC"_atom);
-    if (item == "os_system_time_source"_atom) return describe_clock(heap, CLOCK_REALTIME, "CLOCK_REALTIME"_atom);
+    if (item == "os_monotonic_time_source"_atom)
+        return describe_clock(heap, CLOCK_MONOTONIC, "CLOCK_MONOTONIC"_atom);
+    if (item == "os_system_time_source"_atom)
+        return describe_clock(heap, CLOCK_REALTIME, "CLOCK_REALTIME"_atom);
     if (item != "os_version"_atom && item != "system_architecture"_atom) return Term::none();
     utsname system{};
     uname(&system);
-    if (item == "system_architecture"_atom) return heap.make_string(std::string(system.machine) + "-pc-linux-gnu");
+    if (item == "system_architecture"_atom)
+        return heap.make_string(std::string(system.machine) + "-pc-linux-gnu");
     const Tuple version = heap.allocate_tuple(3);
     char* rest = system.release;
     for (Term& part : version) part = Term::small(std::strtoul(*rest == '.' ? rest + 1 : rest, &rest, 10));
@@ -83,20 +125,27 @@ Term machine_item(Heap& heap, Term item) {
 Term describe_jit(Heap& heap, Runtime& runtime) {
     const Term modes[] = {"off"_atom, "on"_atom, "eager"_atom};
     const Tiering::Figures figures = runtime.tiering().figures();
-    return Map::of(heap, {{"mode"_atom, modes[static_cast<size_t>(runtime.options().jit)]}, {"compiled"_atom, Term::small(figures.compiled)},
-                          {"from_cache"_atom, Term::small(figures.from_cache)}, {"declined"_atom, Term::small(figures.declined)},
-                          {"recompiled"_atom, Term::small(figures.recompiled)}, {"queued"_atom, Term::small(figures.queued)},
-                          {"code_bytes"_atom, Term::small(figures.code_bytes)}, {"compile_ms"_atom, Term::small(figures.compile_time / millisecond)}});
+    return Map::of(heap, {{"mode"_atom, modes[static_cast<size_t>(runtime.options().jit)]},
+                          {"compiled"_atom, Term::small(figures.compiled)},
+                          {"from_cache"_atom, Term::small(figures.from_cache)},
+                          {"declined"_atom, Term::small(figures.declined)},
+                          {"recompiled"_atom, Term::small(figures.recompiled)},
+                          {"queued"_atom, Term::small(figures.queued)},
+                          {"code_bytes"_atom, Term::small(figures.code_bytes)},
+                          {"compile_ms"_atom, Term::small(figures.compile_time / millisecond)}});
 }
 
 Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const Term schedulers = Term::small(runtime.schedulers().size());
-    for (const Term same : {"schedulers"_atom, "schedulers_online"_atom, "dirty_cpu_schedulers"_atom, "dirty_cpu_schedulers_online"_atom}) {
+    for (const Term same : {"schedulers"_atom, "schedulers_online"_atom, "dirty_cpu_schedulers"_atom,
+                            "dirty_cpu_schedulers_online"_atom}) {
         if (item == same) return schedulers;
     }
     if (item == "scheduler_id"_atom) return Term::small(SchedulerPool::current_id());
     if (item == "schedulers_state"_atom) return heap.make_tuple(schedulers, schedulers, schedulers);
-    if (item == "scheduler_bindings"_atom) return heap.make_tuple(std::span<const Term>(std::vector(runtime.schedulers().size(), "unbound"_atom)));
+    if (item == "scheduler_bindings"_atom)
+        return heap.make_tuple(
+            std::span<const Term>(std::vector(runtime.schedulers().size(), "unbound"_atom)));
     if (item == "process_count"_atom) return Term::small(runtime.processes().count());
     if (item == "process_limit"_atom) return Term::small(runtime.processes().limit());
     if (item == "port_count"_atom) return Term::small(runtime.service<PortTable>().count());
@@ -108,23 +157,31 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     if (item == "system_logger"_atom) return runtime.system_logger;
     if (item == "emu_flavor"_atom) return runtime.options().jit == JitMode::off ? "emu"_atom : "jit"_atom;
     if (item == "purlin_jit"_atom) return describe_jit(heap, runtime);
-    if (item == "fullsweep_after"_atom) return heap.make_tuple(item, Term::small(runtime.fullsweep_after.load()));
+    if (item == "fullsweep_after"_atom)
+        return heap.make_tuple(item, Term::small(runtime.fullsweep_after.load()));
     if (item == "garbage_collection"_atom) {
-        return heap.make_list({heap.make_tuple("max_heap_size"_atom, Term::small(0)), constant_item(heap, "min_bin_vheap_size"_atom), constant_item(heap, "min_heap_size"_atom),
-                               heap.make_tuple("fullsweep_after"_atom, Term::small(runtime.fullsweep_after.load()))});
+        return heap.make_list(
+            {heap.make_tuple("max_heap_size"_atom, Term::small(0)),
+             constant_item(heap, "min_bin_vheap_size"_atom), constant_item(heap, "min_heap_size"_atom),
+             heap.make_tuple("fullsweep_after"_atom, Term::small(runtime.fullsweep_after.load()))});
     }
     const SystemSettings& settings = runtime.service<SystemSettings>();
     if (item == "trace_control_word"_atom) return Term::small(settings.trace_control_word.load());
     if (item == "version"_atom) return heap.make_string(settings.erts_version);
     if (item != "system_version"_atom) return Term::none();
     const std::string count = std::to_string(runtime.schedulers().size());
-    return heap.make_string("Erlang/OTP 25 [erts-" + settings.erts_version + "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" + (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));
+    return heap.make_string("Erlang/OTP 25 [erts-" + settings.erts_version +
+                            "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
+                            (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));
 }
 
 Result system_info(Process& self, Term item) {
-    if (is_tagged_tuple(item, "wordsize"_atom, 2) && (Tuple(item)[1] == "internal"_atom || Tuple(item)[1] == "external"_atom)) item = "wordsize"_atom;
+    if (is_tagged_tuple(item, "wordsize"_atom, 2) &&
+        (Tuple(item)[1] == "internal"_atom || Tuple(item)[1] == "external"_atom))
+        item = "wordsize"_atom;
     if (is_tagged_tuple(item, "cpu_topology"_atom, 2)) item = "cpu_topology"_atom;
-    if (is_tagged_tuple(item, "allocator"_atom, 2) || is_tagged_tuple(item, "allocator_sizes"_atom, 2)) return atom::false_;
+    if (is_tagged_tuple(item, "allocator"_atom, 2) || is_tagged_tuple(item, "allocator_sizes"_atom, 2))
+        return atom::false_;
     Term answer = node_item(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = constant_item(self.heap(), item);
     if (answer.is_none()) answer = machine_item(self.heap(), item);

@@ -20,8 +20,8 @@ inline constexpr size_t register_arguments = 6;
 /// The one calling convention of the interpreter and of compiled code. Every transfer of control is a tail
 /// call to a Handler, with `at` the Code that owns it; a handler returns only to leave the process at rest.
 /// A function gets its first arguments in `a0` to `a5`, and a return address its value in `a0`.
-using Handler = void(PURLIN_VM_CALL*)(Process* self, Term* stack_top, Term* heap_top, int64_t reductions, const Code* at,
-                                      Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
+using Handler = void(PURLIN_VM_CALL*)(Process* self, Term* stack_top, Term* heap_top, int64_t reductions,
+                                      const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
 
 /// A place that control can go to: a function or an instruction. Swapping the handler changes its tier.
 struct Code {
@@ -51,7 +51,9 @@ struct Native : Callee {
 };
 
 /// Ends a native by calling `callee` with the arguments that it has put in Process::x.
-inline Result tail_call_to(const Callee& callee) { return {Status::tail_call, Term::from_raw(reinterpret_cast<Word>(&callee))}; }
+inline Result tail_call_to(const Callee& callee) {
+    return {Status::tail_call, Term::from_raw(reinterpret_cast<Word>(&callee))};
+}
 
 // The layout of Process::x. Past the 1024 registers that bytecode names lie those that the decoder adds.
 inline constexpr uint32_t bytecode_registers = 1024;

@@ -45,7 +45,8 @@ struct CodeTable::State {
     std::map<std::vector<Word>, SharedKeys> keys;
 };
 
-void NativeTable::add(std::string_view module, std::string_view name, uint32_t arity, NativeFunction function) {
+void NativeTable::add(std::string_view module, std::string_view name, uint32_t arity,
+                      NativeFunction function) {
     entries_.push_back({intern(module), intern(name), arity, function});
 }
 
@@ -69,14 +70,17 @@ const Native* CodeTable::find_native(Term module, Term name, uint32_t arity) con
     return entry ? entry->native : nullptr;
 }
 
-bool CodeTable::has_natives_in(Term module) const { return state_->modules_with_natives.contains(module.raw()); }
+bool CodeTable::has_natives_in(Term module) const {
+    return state_->modules_with_natives.contains(module.raw());
+}
 Export* CodeTable::find_export(const Mfa& mfa) const { return exports_->find(mfa); }
 Export& CodeTable::intern_export(const Mfa& mfa) { return exports_->intern(mfa); }
 
 FunEntry& CodeTable::intern_fun(const LocalFunId& id) {
     const std::scoped_lock lock(state_->mutex);
     // The counts are part of the key, so that a forged fun can never enter code with the wrong arguments.
-    const auto [found, is_new] = state_->funs.try_emplace({id.module.raw(), id.index, id.arity, id.captured_count, id.module_md5});
+    const auto [found, is_new] =
+        state_->funs.try_emplace({id.module.raw(), id.index, id.arity, id.captured_count, id.module_md5});
     FunEntry& entry = found->second;
     if (is_new) {
         entry.module = id.module;
@@ -133,7 +137,8 @@ size_t CodeTable::bytes() const {
     for (const auto& module : state_->modules) {
         bytes += module->code.size() + module->functions().size_bytes();
         if (!module->is_purged) bytes += module->literal_area->bytes();
-        for (const Function& function : module->functions()) bytes += function.body() ? function.body()->instructions.size_bytes() : 0;
+        for (const Function& function : module->functions())
+            bytes += function.body() ? function.body()->instructions.size_bytes() : 0;
     }
     return bytes;
 }
@@ -152,7 +157,9 @@ std::vector<Term> CodeTable::install(std::span<std::unique_ptr<Module>> modules)
             Module& module = *state_->modules.emplace_back(std::move(owned));
             if (has_natives_in(module.name)) {
                 for (Function& function : module.functions()) {
-                    if (const Native* native = find_native(module.name, function.mfa.name, function.mfa.arity)) redirect(function, *native);
+                    if (const Native* native =
+                            find_native(module.name, function.mfa.name, function.mfa.arity))
+                        redirect(function, *native);
                 }
             }
             for (const Lambda& lambda : module.lambdas) {
@@ -160,8 +167,10 @@ std::vector<Term> CodeTable::install(std::span<std::unique_ptr<Module>> modules)
                 lambda.entry->target = lambda.function;
             }
             Versions& versions = state_->versions[module.name.raw()];
-            if (module.on_load) displaced = std::exchange(versions.awaiting_on_load, &module);
-            else make_current(versions, module);
+            if (module.on_load)
+                displaced = std::exchange(versions.awaiting_on_load, &module);
+            else
+                make_current(versions, module);
         }
     }
     if (displaced) discard(*displaced);
@@ -218,11 +227,14 @@ void CodeTable::discard(Module& module) {
     const Module* current = versions(module.name).current;
     for (size_t i = 0; i < module.lambdas.size(); ++i) {
         const Lambda& lambda = module.lambdas[i];
-        const bool is_shared = current && i < current->lambdas.size() && current->lambdas[i].entry == lambda.entry;
+        const bool is_shared =
+            current && i < current->lambdas.size() && current->lambdas[i].entry == lambda.entry;
         Callee* expected = lambda.function;
-        lambda.entry->target.compare_exchange_strong(expected, is_shared ? current->lambdas[i].function : nullptr);
+        lambda.entry->target.compare_exchange_strong(expected,
+                                                     is_shared ? current->lambdas[i].function : nullptr);
     }
-    // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next call.
+    // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next
+    // call.
     std::unique_lock lock(state_->decoding);
     module.is_purged = true;
     module.code = {};
@@ -242,6 +254,8 @@ const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uin
     return runtime.code().intern_export({module, name, arity}).link;
 }
 
-const FunEntry& local_fun_entry(Runtime& runtime, const LocalFunId& id) { return runtime.code().intern_fun(id); }
+const FunEntry& local_fun_entry(Runtime& runtime, const LocalFunId& id) {
+    return runtime.code().intern_fun(id);
+}
 
 }  // namespace purlin::vm

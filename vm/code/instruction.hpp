@@ -14,7 +14,8 @@ public:
     enum class Kind : uint8_t { x, y, constant, address, list, table, number, none };
 
     constexpr Operand() = default;
-    constexpr Operand(Kind kind, size_t index) : raw_(static_cast<uint32_t>(index << 3) | static_cast<uint32_t>(kind)) {}
+    constexpr Operand(Kind kind, size_t index)
+        : raw_(static_cast<uint32_t>(index << 3) | static_cast<uint32_t>(kind)) {}
     static constexpr Operand x(size_t index) { return {Kind::x, index}; }
     static constexpr Operand y(size_t index) { return {Kind::y, index}; }
     static constexpr Operand number(size_t value) { return {Kind::number, value}; }
@@ -25,7 +26,9 @@ public:
     constexpr uint32_t index() const { return raw_ >> 3; }
     /// The byte offset, given the kind. Subtracting a constant folds into the address.
     template <Kind Known>
-    constexpr ptrdiff_t offset() const { return static_cast<ptrdiff_t>(raw_) - static_cast<ptrdiff_t>(Known); }
+    constexpr ptrdiff_t offset() const {
+        return static_cast<ptrdiff_t>(raw_) - static_cast<ptrdiff_t>(Known);
+    }
     constexpr bool operator==(const Operand&) const = default;
 
 private:
@@ -41,7 +44,9 @@ struct SelectTable {
         int64_t jump;  // in instructions
     };
 
-    static uint32_t home_of(Word value, uint32_t shift) { return static_cast<uint32_t>(value * 0x9E3779B97F4A7C15 >> shift); }
+    static uint32_t home_of(Word value, uint32_t shift) {
+        return static_cast<uint32_t>(value * 0x9E3779B97F4A7C15 >> shift);
+    }
     std::span<const Case> cases() const { return {reinterpret_cast<const Case*>(this + 1), count}; }
     /// Each is a case's index plus one, or 0. There are spare slots at the end, so probing never wraps.
     const uint32_t* slots() const { return reinterpret_cast<const uint32_t*>(cases().data() + count); }
@@ -99,7 +104,9 @@ struct Instruction : Code {
     const Instruction* target() const { return &at<Instruction>(jump); }
     Term constant(Operand operand) const { return at<Term>(operand.offset<Operand::Kind::constant>()); }
     template <typename T>
-    T* address(Operand operand) const { return at<T*>(operand.offset<Operand::Kind::address>()); }
+    T* address(Operand operand) const {
+        return at<T*>(operand.offset<Operand::Kind::address>());
+    }
     std::span<const Operand> list(Operand operand) const {
         const auto& count = at<uint32_t>(operand.offset<Operand::Kind::list>());
         return {reinterpret_cast<const Operand*>(&count + 1), count};
@@ -107,7 +114,9 @@ struct Instruction : Code {
     const SelectTable& table() const { return at<SelectTable>(b.offset<Operand::Kind::table>()); }
     const Native& native() const { return *address<const Native>(d); }
     /// Of a fun call: null, the one FunEntry seen, or `many_targets`.
-    std::atomic<Word>& call_profile() const { return const_cast<std::atomic<Word>&>(at<std::atomic<Word>>(d.offset<Operand::Kind::address>())); }
+    std::atomic<Word>& call_profile() const {
+        return const_cast<std::atomic<Word>&>(at<std::atomic<Word>>(d.offset<Operand::Kind::address>()));
+    }
     static constexpr Word many_targets = 1;
 
     /// Walks back to the start, so it is not for hot paths.
@@ -146,23 +155,33 @@ struct Instruction : Code {
 
 private:
     template <typename T>
-    const T& at(ptrdiff_t offset) const { return *reinterpret_cast<const T*>(reinterpret_cast<const char*>(this) + offset); }
+    const T& at(ptrdiff_t offset) const {
+        return *reinterpret_cast<const T*>(reinterpret_cast<const char*>(this) + offset);
+    }
 };
 static_assert(sizeof(Instruction) == 32);
 
 // Two kinds of word on a stack are not terms.
 
-inline Term make_return_address(const Code* code) { return Term::from_raw(reinterpret_cast<Word>(code) + tag::continuation); }
+inline Term make_return_address(const Code* code) {
+    return Term::from_raw(reinterpret_cast<Word>(code) + tag::continuation);
+}
 inline bool is_return_address(Term word) { return (word.raw() & tag::mask) == tag::continuation; }
-inline const Instruction* return_target(Term word) { return reinterpret_cast<const Instruction*>(word.raw() - tag::continuation); }
+inline const Instruction* return_target(Term word) {
+    return reinterpret_cast<const Instruction*>(word.raw() - tag::continuation);
+}
 
 /// A Y register that holds one of these makes its frame catch exceptions.
 struct Catcher {
     const Instruction* handler;
     bool is_old_style;  // `catch Expr`, which takes one value and not class, reason and trace
 
-    Term to_word() const { return Term::immediate(tag::catcher, reinterpret_cast<Word>(handler) + (is_old_style ? 1 : 0)); }
-    static Catcher from_word(Term word) { return {reinterpret_cast<const Instruction*>(word.payload() & ~Word{1}), (word.payload() & 1) != 0}; }
+    Term to_word() const {
+        return Term::immediate(tag::catcher, reinterpret_cast<Word>(handler) + (is_old_style ? 1 : 0));
+    }
+    static Catcher from_word(Term word) {
+        return {reinterpret_cast<const Instruction*>(word.payload() & ~Word{1}), (word.payload() & 1) != 0};
+    }
 };
 
 }  // namespace purlin::vm

@@ -20,7 +20,9 @@ struct Body {
     std::vector<uint32_t> locations;  // for each instruction, an index into Module::locations
     std::unique_ptr<Word[]> storage;
 
-    size_t index_of(const Instruction* instruction) const { return static_cast<size_t>(instruction - instructions.data()); }
+    size_t index_of(const Instruction* instruction) const {
+        return static_cast<size_t>(instruction - instructions.data());
+    }
 };
 
 enum class Tier : uint8_t { interpreted, queued, compiled, declined };
@@ -87,7 +89,8 @@ struct Module {
     std::vector<Term> atoms;  // the first is [], as in operands
     std::vector<Mfa> imports;
     std::vector<Term> literals;
-    std::vector<std::pair<uint32_t, uint32_t>> large_integers;  // an operand's offset in `code`, and its literal
+    std::vector<std::pair<uint32_t, uint32_t>>
+        large_integers;           // an operand's offset in `code`, and its literal
     Term strings = Term::none();  // the string table, as a literal binary
     std::unique_ptr<LiteralArea> literal_area;
 

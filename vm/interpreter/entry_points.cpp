@@ -55,7 +55,8 @@ PURLIN_VM_CALL void call_native(PURLIN_HANDLER_PARAMETERS) {
 }
 
 PURLIN_VM_CALL void replaced_function(PURLIN_HANDLER_PARAMETERS) {
-    [[clang::musttail]] return call_native(self, sp, hp, reductions, function_of(at).replacement, a0, a1, a2, a3, a4, a5);
+    [[clang::musttail]] return call_native(self, sp, hp, reductions, function_of(at).replacement, a0, a1, a2,
+                                           a3, a4, a5);
 }
 
 PURLIN_VM_CALL void purged_function(PURLIN_HANDLER_PARAMETERS) {
@@ -79,7 +80,8 @@ void visit(const Machine& m) {
     m.at->note(seen::visited);
     // The JIT may have put its own handler here meanwhile.
     Handler expected = entry_points.first_visit;
-    if (m.at->current_handler.compare_exchange_strong(expected, choose_handler(*m.at))) fuse_with_previous(*m.at);
+    if (m.at->current_handler.compare_exchange_strong(expected, choose_handler(*m.at)))
+        fuse_with_previous(*m.at);
 }
 
 PURLIN_VM_CALL void first_visit(PURLIN_HANDLER_PARAMETERS) {
@@ -123,7 +125,8 @@ PURLIN_VM_CALL void interpret_function(PURLIN_HANDLER_PARAMETERS) {
     Function& function = function_of(at);
     if (const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed); countdown != 0) {
         function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
-        if (countdown == 1) [[unlikely]] self->runtime().tiering().on_hot(function);
+        if (countdown == 1) [[unlikely]]
+            self->runtime().tiering().on_hot(function);
     }
     --m.reductions;
     m.at = function.entry.load(std::memory_order_relaxed);

@@ -22,15 +22,21 @@ struct Family {
     static constexpr size_t size = sizeof...(Members);
 };
 
-using Firsts = Family<Move<x, x>, Move<x, y>, Move<y, x>, Move<constant, x>, GetField<x, x>, GetField<x, y>, Allocate, Deallocate,
-                      IsType<TypeTest::cons, x>, HasHeader<x, false>, HasHeader<x, true>, IsWord<true, x>, GetList<x, x, x>>;
-using Seconds = Family<Move<x, x>, Move<x, y>, Move<y, x>, Move<constant, x>, GetField<x, x>, GetField<x, y>, Allocate, Deallocate,
-                       GetList<x, x, x>, IsWord<true, x>, Call<false>, Call<true>, CallExport<false>, Return>;
+using Firsts = Family<Move<x, x>, Move<x, y>, Move<y, x>, Move<constant, x>, GetField<x, x>, GetField<x, y>,
+                      Allocate, Deallocate, IsType<TypeTest::cons, x>, HasHeader<x, false>,
+                      HasHeader<x, true>, IsWord<true, x>, GetList<x, x, x>>;
+using Seconds =
+    Family<Move<x, x>, Move<x, y>, Move<y, x>, Move<constant, x>, GetField<x, x>, GetField<x, y>, Allocate,
+           Deallocate, GetList<x, x, x>, IsWord<true, x>, Call<false>, Call<true>, CallExport<false>, Return>;
 
 template <typename First, typename... Members>
-constexpr std::array<Handler, sizeof...(Members)> row(Family<Members...> /*seconds*/) { return {handle<Fused<First, Members>>...}; }
+constexpr std::array<Handler, sizeof...(Members)> row(Family<Members...> /*seconds*/) {
+    return {handle<Fused<First, Members>>...};
+}
 template <typename... Members>
-constexpr auto all_pairs(Family<Members...> /*firsts*/) { return std::array{row<Members>(Seconds())...}; }
+constexpr auto all_pairs(Family<Members...> /*firsts*/) {
+    return std::array{row<Members>(Seconds())...};
+}
 
 }  // namespace
 
@@ -40,7 +46,8 @@ void fuse_with_previous(const Instruction& second) {
     // Both have run by now, so the JIT still learns exactly which instructions ever do.
     const size_t column = Seconds::find(second.handler());
     if (column == Seconds::size) return;
-    if (const size_t row = Firsts::find(first.handler()); row != Firsts::size) first.set_handler(pairs[row][column]);
+    if (const size_t row = Firsts::find(first.handler()); row != Firsts::size)
+        first.set_handler(pairs[row][column]);
 }
 
 }  // namespace purlin::vm

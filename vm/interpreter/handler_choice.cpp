@@ -21,7 +21,9 @@ Handler by_source(Operand operand, Choose choose) {
 
 template <template <OperandKind, OperandKind> typename Quick>
 Handler for_transfer(const Instruction& in) {
-    return by_source(in.a, [&]<OperandKind A> { return by_destination(in.c, []<OperandKind C> -> Handler { return handle<Quick<A, C>>; }); });
+    return by_source(in.a, [&]<OperandKind A> {
+        return by_destination(in.c, []<OperandKind C> -> Handler { return handle<Quick<A, C>>; });
+    });
 }
 
 template <template <Op, OperandKind, OperandKind> typename Quick, Op Operation>
@@ -34,7 +36,8 @@ Handler for_binary(const Instruction& in) {
 
 template <bool Wanted>
 Handler for_exact(const Instruction& in) {
-    if (!in.b.is(constant) || !in.constant(in.b).is_word_comparable()) return for_binary<Compare, Wanted ? Op::is_exact : Op::is_not_exact>(in);
+    if (!in.b.is(constant) || !in.constant(in.b).is_word_comparable())
+        return for_binary<Compare, Wanted ? Op::is_exact : Op::is_not_exact>(in);
     return by_source(in.a, []<OperandKind A> -> Handler { return handle<IsWord<Wanted, A>>; });
 }
 
@@ -47,7 +50,8 @@ Handler for_type_test(const Instruction& in, std::index_sequence<Tests...> /*all
 
 template <bool ByHeader>
 Handler for_select(const Instruction& in) {
-    return in.table().count > SelectTable::max_linear ? handle<Select<ByHeader, true>> : handle<Select<ByHeader, false>>;
+    return in.table().count > SelectTable::max_linear ? handle<Select<ByHeader, true>>
+                                                      : handle<Select<ByHeader, false>>;
 }
 
 }  // namespace
@@ -61,14 +65,23 @@ Handler choose_handler(const Instruction& in) {
         case Op::kill: return handle<Kill>;
         case Op::get_list:
             if (!in.a.is(x)) return handle<GetList<any_kind, any_kind, any_kind>>;
-            return by_destination(in.b, [&]<OperandKind B> { return by_destination(in.c, []<OperandKind C> -> Handler { return handle<GetList<x, B, C>>; }); });
-        case Op::put_list: return by_source(in.a, [&]<OperandKind A> { return by_source(in.b, []<OperandKind B> -> Handler { return handle<PutList<A, B>>; }); });
+            return by_destination(in.b, [&]<OperandKind B> {
+                return by_destination(in.c,
+                                      []<OperandKind C> -> Handler { return handle<GetList<x, B, C>>; });
+            });
+        case Op::put_list:
+            return by_source(in.a, [&]<OperandKind A> {
+                return by_source(in.b, []<OperandKind B> -> Handler { return handle<PutList<A, B>>; });
+            });
         case Op::put_object: return handle<PutObject>;
         case Op::allocate: return handle<Allocate>;
         case Op::deallocate: return handle<Deallocate>;
-        case Op::is_type: return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::ref) + 1>());
-        case Op::has_header: return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, false>>; });
-        case Op::is_tagged_tuple: return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, true>>; });
+        case Op::is_type:
+            return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::ref) + 1>());
+        case Op::has_header:
+            return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, false>>; });
+        case Op::is_tagged_tuple:
+            return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, true>>; });
         case Op::is_less: return for_binary<Compare, Op::is_less>(in);
         case Op::is_not_less: return for_binary<Compare, Op::is_not_less>(in);
         case Op::is_equal: return for_binary<Compare, Op::is_equal>(in);
@@ -103,7 +116,9 @@ Handler choose_handler(const Instruction& in) {
         case Op::map_get: return handle<MapGet>;
         case Op::start_match: return handle<StartMatch, interpret_bif>;
         case Op::get_position: return handle<GetPosition>;
-        case Op::match_integer: return in.constant(in.b) == FixedField{8}.pack() ? handle<MatchByte, interpret_bif> : interpret_bif;
+        case Op::match_integer:
+            return in.constant(in.b) == FixedField{8}.pack() ? handle<MatchByte, interpret_bif>
+                                                             : interpret_bif;
         default: return is_bif(in.op) ? interpret_bif : interpret_slowly;
     }
 }

@@ -5,15 +5,19 @@
 
 // Inside the interpreter the X registers are all in memory, and a0 holds their address. The rest of a0 to a5
 // matter only where a function is entered or returned to, as compiled code may be on the other side.
-#define PURLIN_HANDLER_PARAMETERS \
-    Process *self, Term *sp, Term *hp, int64_t reductions, const Code *at, [[maybe_unused]] Term a0, [[maybe_unused]] Term a1, \
-        [[maybe_unused]] Term a2, [[maybe_unused]] Term a3, [[maybe_unused]] Term a4, [[maybe_unused]] Term a5
+#define PURLIN_HANDLER_PARAMETERS                                                                    \
+    Process *self, Term *sp, Term *hp, int64_t reductions, const Code *at, [[maybe_unused]] Term a0, \
+        [[maybe_unused]] Term a1, [[maybe_unused]] Term a2, [[maybe_unused]] Term a3,                \
+        [[maybe_unused]] Term a4, [[maybe_unused]] Term a5
 /// Jumps to `handler` with the state of the Machine `m`. Macros, because only a statement can be a tail call.
-#define PURLIN_GO_WITH(handler, m, first) \
-    [[clang::musttail]] return (handler)((m).self, (m).sp, (m).hp, (m).reductions, (m).at, first, unused(), unused(), unused(), unused(), unused())
+#define PURLIN_GO_WITH(handler, m, first)                                                                   \
+    [[clang::musttail]] return (handler)((m).self, (m).sp, (m).hp, (m).reductions, (m).at, first, unused(), \
+                                         unused(), unused(), unused(), unused())
 #define PURLIN_GO(handler, m) PURLIN_GO_WITH(handler, m, Term::from_raw(reinterpret_cast<Word>((m).x)))
-#define PURLIN_ENTER(callee, m) \
-    [[clang::musttail]] return (callee)->handler()((m).self, (m).sp, (m).hp, (m).reductions, callee, (m).x[0], (m).x[1], (m).x[2], (m).x[3], (m).x[4], (m).x[5])
+#define PURLIN_ENTER(callee, m)                                                                      \
+    [[clang::musttail]] return (callee)->handler()((m).self, (m).sp, (m).hp, (m).reductions, callee, \
+                                                   (m).x[0], (m).x[1], (m).x[2], (m).x[3], (m).x[4], \
+                                                   (m).x[5])
 
 namespace purlin::vm {
 
@@ -41,12 +45,19 @@ struct Machine {
     template <OperandKind Known = any_kind>
     [[gnu::always_inline]] Term& place(Operand operand) const {
         const auto base = [&](OperandKind kind) {
-            return kind == OperandKind::x ? reinterpret_cast<char*>(x) : kind == OperandKind::y ? reinterpret_cast<char*>(sp) : reinterpret_cast<char*>(const_cast<Instruction*>(at));
+            return kind == OperandKind::x   ? reinterpret_cast<char*>(x)
+                   : kind == OperandKind::y ? reinterpret_cast<char*>(sp)
+                                            : reinterpret_cast<char*>(const_cast<Instruction*>(at));
         };
-        if constexpr (Known == any_kind) return reinterpret_cast<Term*>(base(operand.kind()))[operand.index()];
-        else return *reinterpret_cast<Term*>(base(Known) + operand.offset<Known>());
+        if constexpr (Known == any_kind)
+            return reinterpret_cast<Term*>(base(operand.kind()))[operand.index()];
+        else
+            return *reinterpret_cast<Term*>(base(Known) + operand.offset<Known>());
     }
-    bool has_room(size_t words) const { return reinterpret_cast<Word>(hp) + words * sizeof(Term) <= reinterpret_cast<Word>(self->memory.limit); }
+    bool has_room(size_t words) const {
+        return reinterpret_cast<Word>(hp) + words * sizeof(Term) <=
+               reinterpret_cast<Word>(self->memory.limit);
+    }
 
     /// Before and after C++ code that may allocate or charge reductions.
     void store_state() const {
@@ -61,7 +72,8 @@ struct Machine {
     }
 };
 
-[[gnu::always_inline]] inline Machine machine(Process* self, Term* sp, Term* hp, int64_t reductions, const Code* at, Term* x) {
+[[gnu::always_inline]] inline Machine machine(Process* self, Term* sp, Term* hp, int64_t reductions,
+                                              const Code* at, Term* x) {
     return {self, sp, hp, reductions, static_cast<const Instruction*>(at), x};
 }
 inline Term* registers_in(Term a0) { return reinterpret_cast<Term*>(a0.raw()); }

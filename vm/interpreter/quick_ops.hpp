@@ -26,7 +26,9 @@ inline Flow require(Machine& m, bool holds) {
 }
 inline bool both_small(Term one, Term other) { return ((one.raw() | other.raw()) & tag::mask) == 0; }
 inline int64_t signed_word(Term term) { return static_cast<int64_t>(term.raw()); }
-inline Term& field(Term pointer, Operand offset) { return *reinterpret_cast<Term*>(pointer.raw() + offset.index() - sizeof(Term)); }
+inline Term& field(Term pointer, Operand offset) {
+    return *reinterpret_cast<Term*>(pointer.raw() + offset.index() - sizeof(Term));
+}
 
 template <OperandKind A, OperandKind C>
 struct Move {
@@ -80,7 +82,8 @@ struct SetField {
 template <OperandKind A, OperandKind B>
 struct PutList {
     PURLIN_RUN(Machine& m) {
-        if (!m.has_room(2)) [[unlikely]] return Flow::slow;
+        if (!m.has_room(2)) [[unlikely]]
+            return Flow::slow;
         m.hp[0] = m.place<A>(m.at->a);
         m.hp[1] = m.place<B>(m.at->b);
         m.place(m.at->c) = Term::cons_at(std::exchange(m.hp, m.hp + 2));
@@ -91,7 +94,8 @@ struct PutList {
 struct PutObject {
     PURLIN_RUN(Machine& m) {
         const std::span<const Operand> words = m.at->list(m.at->b);
-        if (!m.has_room(words.size() + 1)) [[unlikely]] return Flow::slow;
+        if (!m.has_room(words.size() + 1)) [[unlikely]]
+            return Flow::slow;
         const Term object = Term::boxed_at(m.hp);
         *m.hp++ = m.at->constant(m.at->a);
 #pragma clang loop unroll(disable)
@@ -104,7 +108,8 @@ struct PutObject {
 struct Allocate {
     PURLIN_RUN(Machine& m) {
         Term* const frame = m.sp - m.at->a.index();
-        if (frame < m.self->stack.limit) [[unlikely]] return Flow::slow;
+        if (frame < m.self->stack.limit) [[unlikely]]
+            return Flow::slow;
         // The compiler leaves slots unset where the stock VM would not look at them, but ours may.
 #pragma clang loop unroll(disable) vectorize(disable)
         while (m.sp != frame) *--m.sp = Term::nil();
@@ -123,9 +128,10 @@ template <TypeTest Test, OperandKind A>
 struct IsType {
     PURLIN_RUN(Machine& m) {
         using Member = bool (Term::*)() const;
-        constexpr Member tests[] = {&Term::is_nil, &Term::is_cons, &Term::is_list, &Term::is_atom, &Term::is_boolean, &Term::is_integer,
-                                    &Term::is_float, &Term::is_number, &Term::is_tuple, &Term::is_map, &Term::is_fun, &Term::is_binary,
-                                    &Term::is_bitstring, &Term::is_pid, &Term::is_port, &Term::is_ref};
+        constexpr Member tests[] = {&Term::is_nil,       &Term::is_cons,    &Term::is_list,  &Term::is_atom,
+                                    &Term::is_boolean,   &Term::is_integer, &Term::is_float, &Term::is_number,
+                                    &Term::is_tuple,     &Term::is_map,     &Term::is_fun,   &Term::is_binary,
+                                    &Term::is_bitstring, &Term::is_pid,     &Term::is_port,  &Term::is_ref};
         constexpr Member test = tests[static_cast<size_t>(Test)];
         return require(m, (m.place<A>(m.at->a).*test)());
     }
@@ -135,7 +141,8 @@ template <OperandKind A, bool IsTagged>
 struct HasHeader {
     PURLIN_RUN(Machine& m) {
         const Term term = m.place<A>(m.at->a);
-        return require(m, term.is_boxed() && term.header() == m.at->constant(m.at->b).raw() && (!IsTagged || term.object()[1] == m.at->constant(m.at->d)));
+        return require(m, term.is_boxed() && term.header() == m.at->constant(m.at->b).raw() &&
+                              (!IsTagged || term.object()[1] == m.at->constant(m.at->d)));
     }
 };
 
@@ -154,9 +161,12 @@ struct Compare {
             if (a != b && !a.is_word_comparable() && !b.is_word_comparable()) return Flow::slow;
             return require(m, (a == b) == (Test == Op::is_exact));
         } else {
-            if (!both_small(a, b)) [[unlikely]] return Flow::slow;
-            if constexpr (Test == Op::is_equal || Test == Op::is_not_equal) return require(m, (a == b) == (Test == Op::is_equal));
-            else return require(m, (signed_word(a) < signed_word(b)) == (Test == Op::is_less));
+            if (!both_small(a, b)) [[unlikely]]
+                return Flow::slow;
+            if constexpr (Test == Op::is_equal || Test == Op::is_not_equal)
+                return require(m, (a == b) == (Test == Op::is_equal));
+            else
+                return require(m, (signed_word(a) < signed_word(b)) == (Test == Op::is_less));
         }
     }
 };
@@ -166,7 +176,8 @@ struct Select {
     PURLIN_RUN(Machine& m) {
         const Term term = m.place(m.at->a);
         const Word key = !ByHeader ? term.raw() : term.is_boxed() ? term.header() : 0;
-        const SelectTable::Case* found = IsHashed ? m.at->table().find_hashed(key) : m.at->table().find_linear(key);
+        const SelectTable::Case* found =
+            IsHashed ? m.at->table().find_hashed(key) : m.at->table().find_linear(key);
         m.at = found ? m.at + found->jump : m.at->target();
         return Flow::jumped;
     }
@@ -197,14 +208,17 @@ template <bool IsTail>
 struct CallFun {
     PURLIN_RUN(Machine& m) {
         const Term fun = m.place(m.at->a);
-        if (!fun.is_fun()) [[unlikely]] return Flow::slow;
+        if (!fun.is_fun()) [[unlikely]]
+            return Flow::slow;
         const FunEntry& entry = Fun(fun).entry();
         const Callee* target = entry.target.load(std::memory_order_acquire);
-        if (entry.arity != m.at->n() || !target) [[unlikely]] return Flow::slow;
+        if (entry.arity != m.at->n() || !target) [[unlikely]]
+            return Flow::slow;
         std::atomic<Word>& profile = m.at->call_profile();
         const Word known = profile.load(std::memory_order_relaxed);
         const auto current = reinterpret_cast<Word>(&entry);
-        if (known != current && known != Instruction::many_targets) [[unlikely]] profile.store(known == 0 ? current : Instruction::many_targets, std::memory_order_relaxed);
+        if (known != current && known != Instruction::many_targets) [[unlikely]]
+            profile.store(known == 0 ? current : Instruction::many_targets, std::memory_order_relaxed);
         copy_words(m.x + entry.arity, Fun(fun).captured().data(), entry.captured_count);
         return call<IsTail>(m, target);
     }
@@ -221,7 +235,8 @@ struct Arithmetic {
         const Term left = m.place<A>(m.at->a);
         const Term right = m.place<B>(m.at->b);
         int64_t result = 0;
-        if (!both_small(left, right) || !compute(signed_word(left), signed_word(right), result)) [[unlikely]] return Flow::slow;
+        if (!both_small(left, right) || !compute(signed_word(left), signed_word(right), result)) [[unlikely]]
+            return Flow::slow;
         m.place(m.at->c) = Term::from_raw(static_cast<Word>(result));
         return Flow::next;
     }
@@ -231,11 +246,15 @@ struct Arithmetic {
         if (Operation == Op::add) return !__builtin_add_overflow(a, b, &result);
         if (Operation == Op::subtract) return !__builtin_sub_overflow(a, b, &result);
         if (Operation == Op::multiply) return !__builtin_mul_overflow(a, untagged, &result);
-        if (Operation == Op::int_divide) return b != 0 && !__builtin_mul_overflow(a / b, 1 << tag::bits, &result);
-        if (Operation == Op::shift_left) return untagged >= 0 && untagged <= max_shift && !__builtin_mul_overflow(a, int64_t{1} << untagged, &result);
+        if (Operation == Op::int_divide)
+            return b != 0 && !__builtin_mul_overflow(a / b, 1 << tag::bits, &result);
+        if (Operation == Op::shift_left)
+            return untagged >= 0 && untagged <= max_shift &&
+                   !__builtin_mul_overflow(a, int64_t{1} << untagged, &result);
         if ((Operation == Op::remainder && b == 0) || (Operation == Op::shift_right && b < 0)) return false;
         if (Operation == Op::remainder) result = a % b;
-        if (Operation == Op::shift_right) result = a >> std::min(untagged, max_shift + 1) & ~static_cast<int64_t>(tag::mask);
+        if (Operation == Op::shift_right)
+            result = a >> std::min(untagged, max_shift + 1) & ~static_cast<int64_t>(tag::mask);
         if (Operation == Op::bit_and) result = a & b;
         if (Operation == Op::bit_or) result = a | b;
         if (Operation == Op::bit_xor) result = a ^ b;
@@ -253,7 +272,9 @@ struct Element {
         const Term position = m.place(m.at->a);
         const Term tuple = m.place(m.at->b);
         const auto index = static_cast<size_t>(position.small_value() - 1);
-        return position.is_small() && tuple.is_tuple() && index < Tuple(tuple).size() ? give(m, Tuple(tuple)[index]) : Flow::slow;
+        return position.is_small() && tuple.is_tuple() && index < Tuple(tuple).size()
+                   ? give(m, Tuple(tuple)[index])
+                   : Flow::slow;
     }
 };
 
@@ -268,7 +289,8 @@ struct MapGet {
         if (!map.is(Kind::flat_map)) return Flow::slow;
         auto& flat = map.as<FlatMap>();
         const size_t hint = m.at->n();
-        return hint < flat.size() && Tuple(flat.keys)[hint] == key ? give(m, flat.values()[hint]) : Flow::slow;
+        return hint < flat.size() && Tuple(flat.keys)[hint] == key ? give(m, flat.values()[hint])
+                                                                   : Flow::slow;
     }
 };
 
@@ -307,7 +329,8 @@ struct Fused {
     if (m.callee->handler() != interpret_function || m.reductions <= 0) return false;
     auto& function = const_cast<Function&>(static_cast<const Function&>(*m.callee));
     const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed);
-    if (countdown == 1) [[unlikely]] return false;
+    if (countdown == 1) [[unlikely]]
+        return false;
     if (countdown != 0) function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
     --m.reductions;
     m.at = function.entry.load(std::memory_order_relaxed);

@@ -16,7 +16,8 @@ void die_of(Process& self, const Exception& exception, Term raw_trace) {
         return;
     }
     Heap& heap = self.heap();
-    const Term cause = exception.kind == atom::throw_ ? heap.make_tuple("nocatch"_atom, exception.reason) : exception.reason;
+    const Term cause =
+        exception.kind == atom::throw_ ? heap.make_tuple("nocatch"_atom, exception.reason) : exception.reason;
     const Term reason = heap.make_tuple(cause, expand_trace(heap, raw_trace));
     report_crash(self, reason);
     self.doom(reason);
@@ -24,7 +25,10 @@ void die_of(Process& self, const Exception& exception, Term raw_trace) {
 
 Term value_of_catch(Heap& heap, const Exception& exception, Term raw_trace) {
     if (exception.kind == atom::throw_) return exception.reason;
-    return heap.make_tuple(atom::EXIT, exception.kind == atom::exit ? exception.reason : heap.make_tuple(exception.reason, expand_trace(heap, raw_trace)));
+    return heap.make_tuple(atom::EXIT,
+                           exception.kind == atom::exit
+                               ? exception.reason
+                               : heap.make_tuple(exception.reason, expand_trace(heap, raw_trace)));
 }
 
 }  // namespace
@@ -42,11 +46,13 @@ void leave_rest(Process& self) {
     self.stack.top += std::exchange(self.saved_registers, 0);
     const Code* at = self.resume_at;
     const Term first = at->type == Code::Type::instruction ? Term::from_raw(reinterpret_cast<Word>(x)) : x[0];
-    at->handler()(&self, self.stack.top, self.memory.top, self.memory.budget.left, at, first, x[1], x[2], x[3], x[4], x[5]);
+    at->handler()(&self, self.stack.top, self.memory.top, self.memory.budget.left, at, first, x[1], x[2],
+                  x[3], x[4], x[5]);
 }
 
 void unwind(Process& self, const Exception& exception) {
-    const Term raw_trace = exception.trace == atom::false_ ? capture_trace(self, self.heap(), exception) : exception.trace;
+    const Term raw_trace =
+        exception.trace == atom::false_ ? capture_trace(self, self.heap(), exception) : exception.trace;
     Term* frame = self.stack.top;
     for (Term& word : self.stack.words()) {
         if (is_return_address(word)) frame = &word + 1;
@@ -85,7 +91,10 @@ void finish_native(Process& self, Result result) {
         come_to_rest(self, entry_points.return_value, &result.value, 1);
     } else if (result.status == Status::error) {
         const Mfa& mfa = static_cast<const Callee*>(self.resume_at)->mfa;
-        const Term frame = mfa.module.is_none() ? atom::false_ : describe_native_failure(self.heap(), mfa, self.heap().make_list(arguments), result.cause());
+        const Term frame =
+            mfa.module.is_none()
+                ? atom::false_
+                : describe_native_failure(self.heap(), mfa, self.heap().make_list(arguments), result.cause());
         unwind(self, {.kind = atom::error, .reason = result.value, .first_frame = frame});
     } else {
         transfer(self, result);

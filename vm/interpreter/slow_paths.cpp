@@ -59,18 +59,23 @@ bool leave_if_tail(Process& self, const Instruction* at) {
 Exception describe_failure(const Machine& m) {
     Heap& heap = m.self->heap();
     const Term value = m.at->a.is(OperandKind::none) ? atom::undefined : m.place(m.at->a);
-    const auto tagged = [&](Term tag, Term detail) { return Exception{atom::error, heap.make_tuple(tag, detail)}; };
+    const auto tagged = [&](Term tag, Term detail) {
+        return Exception{atom::error, heap.make_tuple(tag, detail)};
+    };
     switch (static_cast<Failure>(m.at->n())) {
-        case Failure::function_clause: return {atom::error, "function_clause"_atom, heap.make_list({m.x, m.at->function().mfa.arity})};
+        case Failure::function_clause:
+            return {atom::error, "function_clause"_atom, heap.make_list({m.x, m.at->function().mfa.arity})};
         case Failure::badmatch: return tagged("badmatch"_atom, value);
         case Failure::case_clause: return tagged("case_clause"_atom, value);
         case Failure::try_clause: return tagged("try_clause"_atom, value);
         case Failure::badrecord: return tagged("badrecord"_atom, value);
         case Failure::if_clause: return {atom::error, "if_clause"_atom};
-        case Failure::reraise: return {.kind = kind_of_raw_trace(value), .reason = m.place(m.at->b), .trace = value};
+        case Failure::reraise:
+            return {.kind = kind_of_raw_trace(value), .reason = m.place(m.at->b), .trace = value};
         case Failure::not_implemented: {
             const Mfa mfa = m.at->function().mfa;
-            return tagged("not_implemented"_atom, heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity)));
+            return tagged("not_implemented"_atom,
+                          heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity)));
         }
         default: return tagged("damaged_code"_atom, value);
     }
@@ -104,14 +109,16 @@ void update_key_hint(const Machine& m) {
     const Term key = m.place(m.at->a);
     const Tuple keys(map.as<FlatMap>().keys);
     for (size_t index = 0; index < keys.size(); ++index) {
-        if (keys[index] == key) m.at->small_operand.store(static_cast<uint8_t>(index), std::memory_order_relaxed);
+        if (keys[index] == key)
+            m.at->small_operand.store(static_cast<uint8_t>(index), std::memory_order_relaxed);
     }
 }
 
 /// The next instruction to run, or null if the process has come to rest.
 const Instruction* wait_for_message(const Machine& m) {
     Process& self = *m.self;
-    const semantics::Wait wait = m.at->op == Op::wait ? semantics::Wait::sleep : semantics::begin_wait(self, m.place(m.at->a));
+    const semantics::Wait wait =
+        m.at->op == Op::wait ? semantics::Wait::sleep : semantics::begin_wait(self, m.place(m.at->a));
     if (wait == semantics::Wait::timed_out) return m.at + 1;
     if (wait == semantics::Wait::bad_timeout) {
         self.mailbox.rewind();
@@ -127,14 +134,17 @@ const Instruction* wait_for_message(const Machine& m) {
 
 Result resolve_call(const Machine& m) {
     const uint8_t arity = m.at->n();
-    if (m.at->op == Op::apply || m.at->op == Op::tail_apply) return semantics::call_by_name(*m.self, m.x[arity], m.x[arity + 1], arity);
+    if (m.at->op == Op::apply || m.at->op == Op::tail_apply)
+        return semantics::call_by_name(*m.self, m.x[arity], m.x[arity + 1], arity);
     return semantics::call_fun(*m.self, m.place(m.at->a), arity);
 }
 
 }  // namespace
 
 void note_operand_types(const Machine& m) {
-    const auto type_of = [&](Operand operand) { return operand.kind() <= OperandKind::constant ? seen::type_of(m.place(operand)) : 0; };
+    const auto type_of = [&](Operand operand) {
+        return operand.kind() <= OperandKind::constant ? seen::type_of(m.place(operand)) : 0;
+    };
     m.at->note(static_cast<uint8_t>(type_of(m.at->a) | type_of(m.at->b) << seen::second_operand));
 }
 
@@ -145,18 +155,27 @@ PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS) {
         case Op::put_list: self->memory.make_room(2); break;
         case Op::put_object: self->memory.make_room(m.at->list(m.at->b).size() + 1); break;
         case Op::allocate: self->stack.reserve(m.at->a.index()); break;
-        case Op::is_less: case Op::is_not_less: case Op::is_equal: case Op::is_not_equal: case Op::is_exact: case Op::is_not_exact:
-            m.at = comparison_holds(m) ? m.at + 1 : m.at->target();
-            break;
+        case Op::is_less:
+        case Op::is_not_less:
+        case Op::is_equal:
+        case Op::is_not_equal:
+        case Op::is_exact:
+        case Op::is_not_exact: m.at = comparison_holds(m) ? m.at + 1 : m.at->target(); break;
         case Op::map_get: update_key_hint(m); PURLIN_GO(interpret_bif, m);
-        case Op::wait: case Op::wait_timeout:
+        case Op::wait:
+        case Op::wait_timeout:
             m.at = wait_for_message(m);
             if (!m.at) return;
             break;
-        case Op::call_fun: case Op::tail_call_fun: case Op::apply: case Op::tail_apply: {
+        case Op::call_fun:
+        case Op::tail_call_fun:
+        case Op::apply:
+        case Op::tail_apply: {
             const Result result = resolve_call(m);
-            if (!is_tail_call(m.at->op)) push_return_address(*self, m.at + 1);
-            else if (result.status == Status::raised) push_return_address(*self, m.at);
+            if (!is_tail_call(m.at->op))
+                push_return_address(*self, m.at + 1);
+            else if (result.status == Status::raised)
+                push_return_address(*self, m.at);
             if (result.status == Status::raised) {
                 transfer(*self, result);
                 return;
@@ -177,7 +196,8 @@ PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS) {
     Term* const arguments = m.x + first_argument_register;
     if (!in.a.is(OperandKind::none)) arguments[0] = m.place(in.a);
     if (in.b.kind() <= OperandKind::constant) arguments[1] = m.place(in.b);
-    const Result result = in.b.is(OperandKind::list) ? call_with_list(m) : in.native().function(*self, arguments);
+    const Result result =
+        in.b.is(OperandKind::list) ? call_with_list(m) : in.native().function(*self, arguments);
     m.load_state();
     if (is_arithmetic(in.op)) {
         note_operand_types(m);

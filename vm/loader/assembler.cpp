@@ -79,8 +79,12 @@ size_t Assembler::index_of(Label label) const {
 void Assembler::place(size_t index, Instruction& instruction, Word* pool) const {
     const Draft& draft = drafts_[index];
     const size_t words_to_pool = (drafts_.size() - index) * instruction_words;
-    const auto relative = [&](Operand operand) { return operand.is_pooled() ? Operand(operand.kind(), operand.index() + words_to_pool) : operand; };
-    const auto distance = [&](Label label) { return static_cast<int64_t>(index_of(label)) - static_cast<int64_t>(index); };
+    const auto relative = [&](Operand operand) {
+        return operand.is_pooled() ? Operand(operand.kind(), operand.index() + words_to_pool) : operand;
+    };
+    const auto distance = [&](Label label) {
+        return static_cast<int64_t>(index_of(label)) - static_cast<int64_t>(index);
+    };
 
     instruction.current_handler.store(entry_points.first_visit, std::memory_order_relaxed);
     instruction.op = draft.op;
@@ -91,20 +95,25 @@ void Assembler::place(size_t index, Instruction& instruction, Word* pool) const 
     instruction.c = draft.c;
     instruction.d = relative(draft.d);
     if (draft.label != no_label) {
-        instruction.jump = static_cast<int32_t>(distance(draft.label) * static_cast<int64_t>(sizeof(Instruction)));
+        instruction.jump =
+            static_cast<int32_t>(distance(draft.label) * static_cast<int64_t>(sizeof(Instruction)));
         // `receive after T` waits at its own label, which a distance of 0 does say.
-        if (instruction.jump == 0 && draft.op != Op::wait && draft.op != Op::wait_timeout) damaged("an instruction jumps to itself");
+        if (instruction.jump == 0 && draft.op != Op::wait && draft.op != Op::wait_timeout)
+            damaged("an instruction jumps to itself");
     }
     if (draft.b.is(Operand::Kind::list)) {
         auto* count = reinterpret_cast<uint32_t*>(pool + draft.b.index());
-        for (Operand& element : std::span(reinterpret_cast<Operand*>(count + 1), *count)) element = relative(element);
+        for (Operand& element : std::span(reinterpret_cast<Operand*>(count + 1), *count))
+            element = relative(element);
     } else if (draft.b.is(Operand::Kind::table)) {
-        for (const SelectTable::Case& entry : instruction.table().cases()) const_cast<SelectTable::Case&>(entry).jump = distance(static_cast<Label>(entry.jump));
+        for (const SelectTable::Case& entry : instruction.table().cases())
+            const_cast<SelectTable::Case&>(entry).jump = distance(static_cast<Label>(entry.jump));
     }
 }
 
 std::unique_ptr<Body> Assembler::finish(Label entry) {
-    if (is_after_label_ || falls_through(drafts_.back().op)) emit({.op = Op::fail, .n = static_cast<uint8_t>(Failure::damaged_code)});
+    if (is_after_label_ || falls_through(drafts_.back().op))
+        emit({.op = Op::fail, .n = static_cast<uint8_t>(Failure::damaged_code)});
     constexpr size_t max_words = size_t{1} << 27;  // so that every distance fits an operand
     const size_t code_words = drafts_.size() * instruction_words;
     if (code_words + pool_.size() > max_words) damaged("a function is too large");
@@ -119,7 +128,9 @@ std::unique_ptr<Body> Assembler::finish(Label entry) {
         place(i, *new (code + i) Instruction, pool);
         body->locations[i] = drafts_[i].location;
     }
-    for (const PendingCatcher& pending : catchers_) pool[pending.pool_index] = Catcher{code + index_of(pending.handler), pending.is_old_style}.to_word().raw();
+    for (const PendingCatcher& pending : catchers_)
+        pool[pending.pool_index] =
+            Catcher{code + index_of(pending.handler), pending.is_old_style}.to_word().raw();
     body->instructions = {code, drafts_.size()};
     body->entry = code + index_of(entry);
     return body;

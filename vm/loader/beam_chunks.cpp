@@ -12,7 +12,8 @@ BeamChunks::BeamChunks(std::span<const uint8_t> file) {
     if (file.size() < header_size || header.text(4) != "FOR1") throw BadBeam("it is not a BEAM file");
     const size_t size = header.u32();
     if (size > header.remaining()) {
-        throw BadBeam("the file is truncated: it has " + std::to_string(file.size()) + " of " + std::to_string(size + 8) + " bytes");
+        throw BadBeam("the file is truncated: it has " + std::to_string(file.size()) + " of " +
+                      std::to_string(size + 8) + " bytes");
     }
     ByteReader form(header.bytes(size), "a chunk");
     if (form.text(4) != "BEAM") throw BadBeam("it is not a BEAM file");
@@ -40,7 +41,8 @@ std::span<const uint8_t> BeamChunks::require(std::string_view id) const {
 std::array<uint8_t, 16> BeamChunks::md5() const {
     MD5_CTX context;
     MD5Init(&context);
-    for (const std::string_view id : {"Atom", "AtU8", "Code", "StrT", "ImpT", "ExpT", "FunT", "LitT", "Meta"}) {
+    for (const std::string_view id :
+         {"Atom", "AtU8", "Code", "StrT", "ImpT", "ExpT", "FunT", "LitT", "Meta"}) {
         const auto chunk = find(id);
         if (!chunk) continue;
         if (id != "FunT") {
@@ -50,7 +52,8 @@ std::array<uint8_t, 16> BeamChunks::md5() const {
         // The last field of each lambda is derived from the digest, and so counts as zero.
         constexpr size_t lambda_size = 24;
         std::vector<uint8_t> lambdas(chunk->begin(), chunk->end());
-        for (size_t field = lambda_size; field + 4 <= lambdas.size(); field += lambda_size) std::fill_n(&lambdas[field], 4, 0);
+        for (size_t field = lambda_size; field + 4 <= lambdas.size(); field += lambda_size)
+            std::fill_n(&lambdas[field], 4, 0);
         MD5Update(&context, lambdas.data(), lambdas.size());
     }
     std::array<uint8_t, 16> digest{};

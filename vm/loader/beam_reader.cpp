@@ -14,9 +14,13 @@ constexpr uint32_t bit(Tag tag) { return 1U << static_cast<unsigned>(tag); }
 constexpr uint32_t tags_for(char letter) {
     constexpr uint32_t registers = bit(Tag::x) | bit(Tag::y);
     switch (letter) {
-        case 'u': case 'i': case 'n': return bit(Tag::number);
+        case 'u':
+        case 'i':
+        case 'n': return bit(Tag::number);
         case 'f': return bit(Tag::label);
-        case 's': return registers | bit(Tag::integer) | bit(Tag::atom) | bit(Tag::character) | bit(Tag::literal) | bit(Tag::large_integer);
+        case 's':
+            return registers | bit(Tag::integer) | bit(Tag::atom) | bit(Tag::character) | bit(Tag::literal) |
+                   bit(Tag::large_integer);
         case 'd': return registers;
         case 'y': return bit(Tag::y);
         case 'a': return bit(Tag::atom);
@@ -38,14 +42,17 @@ constexpr std::array<Signature, 256> signatures = [] {
     PURLIN_BEAM_OPCODES(PURLIN_BEAM_OPCODE)
 #undef PURLIN_BEAM_OPCODE
     for (Signature& signature : table) {
-        for (size_t i = 0; i < signature.letters.size(); ++i) signature.tags[i] = tags_for(signature.letters[i]);
+        for (size_t i = 0; i < signature.letters.size(); ++i)
+            signature.tags[i] = tags_for(signature.letters[i]);
     }
     return table;
 }();
 
 bool is_short(uint8_t first) { return (first & 0x18) != 0x18; }
 
-int64_t read_short_value(uint8_t first, ByteReader& bytes) { return (first & 0x08) == 0 ? first >> 4 : (first & 0xE0) << 3 | bytes.u8(); }
+int64_t read_short_value(uint8_t first, ByteReader& bytes) {
+    return (first & 0x08) == 0 ? first >> 4 : (first & 0xE0) << 3 | bytes.u8();
+}
 
 int64_t to_signed(std::span<const uint8_t> digits) {
     uint64_t value = digits[0] >= 0x80 ? ~uint64_t{0} : 0;
@@ -54,7 +61,9 @@ int64_t to_signed(std::span<const uint8_t> digits) {
 }
 
 [[noreturn]] void reject_opcode(uint32_t opcode) {
-    if (opcode <= newest_beam_opcode) damaged("it uses the obsolete or unknown instruction " + std::to_string(opcode) + "; compile it again with OTP 25");
+    if (opcode <= newest_beam_opcode)
+        damaged("it uses the obsolete or unknown instruction " + std::to_string(opcode) +
+                "; compile it again with OTP 25");
     damaged("it uses the unknown instruction " + std::to_string(opcode));
 }
 
@@ -63,7 +72,8 @@ int64_t to_signed(std::span<const uint8_t> digits) {
 BeamOperand read_plain_operand(ByteReader& bytes) {
     const uint8_t first = bytes.u8();
     if ((first & 7) == extended_tag || first >> 3 == 0x1F) damaged("an operand is malformed");
-    return {static_cast<Tag>(first & 7), is_short(first) ? read_short_value(first, bytes) : to_signed(bytes.bytes((first >> 5) + 2U))};
+    return {static_cast<Tag>(first & 7),
+            is_short(first) ? read_short_value(first, bytes) : to_signed(bytes.bytes((first >> 5) + 2U))};
 }
 
 BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
@@ -85,7 +95,8 @@ void BeamReader::read(BeamInstruction& instruction) {
         const BeamOperand operand = instruction.operands[i] = read_operand(&instruction.list);
         const char letter = signature.letters[i];
         const auto value = static_cast<size_t>(operand.value);
-        if ((signature.tags[i] & bit(operand.tag)) == 0 || (letter == 'i' && value >= module_.imports.size()) ||
+        if ((signature.tags[i] & bit(operand.tag)) == 0 ||
+            (letter == 'i' && value >= module_.imports.size()) ||
             (letter == 'n' && value >= module_.lambdas.size())) [[unlikely]] {
             damaged(std::string("an operand of the instruction ") + signature.name + " is invalid");
         }
@@ -95,8 +106,11 @@ void BeamReader::read(BeamInstruction& instruction) {
 [[gnu::always_inline]] inline BeamOperand BeamReader::read_operand(std::vector<BeamOperand>* list) {
     const uint8_t first = bytes_.u8();
     const bool is_simple = (first & 7) != extended_tag && is_short(first);
-    const BeamOperand operand = is_simple ? BeamOperand{static_cast<Tag>(first & 7), read_short_value(first, bytes_)} : read_long_operand(first, list);
-    if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)] && !operand.is(Tag::integer)) [[unlikely]] {
+    const BeamOperand operand =
+        is_simple ? BeamOperand{static_cast<Tag>(first & 7), read_short_value(first, bytes_)}
+                  : read_long_operand(first, list);
+    if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)] &&
+        !operand.is(Tag::integer)) [[unlikely]] {
         damaged("an operand is out of range");
     }
     return operand;
@@ -106,8 +120,10 @@ BeamOperand BeamReader::read_long_operand(uint8_t first, std::vector<BeamOperand
     if ((first & 7) == extended_tag) return read_extended(first, list);
     const auto tag = static_cast<Tag>(first & 7);
     const auto offset = static_cast<uint32_t>(position());
-    const std::span<const uint8_t> digits = bytes_.bytes(first >> 5 == 7 ? size_t{read_number()} + 9 : (first >> 5) + 2U);
-    if (digits.size() <= sizeof(int64_t) && Term::fits_small(to_signed(digits))) return {tag, to_signed(digits)};
+    const std::span<const uint8_t> digits =
+        bytes_.bytes(first >> 5 == 7 ? size_t{read_number()} + 9 : (first >> 5) + 2U);
+    if (digits.size() <= sizeof(int64_t) && Term::fits_small(to_signed(digits)))
+        return {tag, to_signed(digits)};
     // A size this large can never be met, and neither can the largest that fits.
     if (tag != Tag::integer) return {tag, Term::max_small - 1};
     large_integers_.push_back({offset, digits});
@@ -115,7 +131,13 @@ BeamOperand BeamReader::read_long_operand(uint8_t first, std::vector<BeamOperand
 }
 
 BeamOperand BeamReader::read_extended(uint8_t first, std::vector<BeamOperand>* list) {
-    enum Extension : uint8_t { list_of_operands = 1, float_register, allocation_list, literal, typed_register };
+    enum Extension : uint8_t {
+        list_of_operands = 1,
+        float_register,
+        allocation_list,
+        literal,
+        typed_register
+    };
     switch (first >> 4) {
         case list_of_operands: {
             if (!list) break;

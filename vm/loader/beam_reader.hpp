@@ -12,7 +12,20 @@ struct Module;
 
 struct BeamOperand {
     /// The first seven are the tags of the compact encoding.
-    enum class Tag : uint8_t { number, integer, atom, x, y, label, character, list, float_register, allocation, literal, large_integer };
+    enum class Tag : uint8_t {
+        number,
+        integer,
+        atom,
+        x,
+        y,
+        label,
+        character,
+        list,
+        float_register,
+        allocation,
+        literal,
+        large_integer
+    };
 
     Tag tag;
     int64_t value;  // of a large integer, its offset in the code

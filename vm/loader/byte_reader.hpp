@@ -14,22 +14,28 @@ public:
     using std::runtime_error::runtime_error;
 };
 
-[[noreturn]] inline void damaged(std::string_view what) { throw BadBeam("the file is damaged: " + std::string(what)); }
+[[noreturn]] inline void damaged(std::string_view what) {
+    throw BadBeam("the file is damaged: " + std::string(what));
+}
 
 /// Reads big-endian fields, and throws BadBeam at the end of the data.
 class ByteReader {
 public:
-    ByteReader(std::span<const uint8_t> bytes, const char* name) : begin_(bytes.data()), next_(begin_), end_(begin_ + bytes.size()), name_(name) {}
+    ByteReader(std::span<const uint8_t> bytes, const char* name)
+        : begin_(bytes.data()), next_(begin_), end_(begin_ + bytes.size()), name_(name) {}
 
     size_t position() const { return static_cast<size_t>(next_ - begin_); }
     size_t remaining() const { return static_cast<size_t>(end_ - next_); }
 
     std::span<const uint8_t> bytes(size_t count) {
-        if (count > remaining()) [[unlikely]] ends_early();
+        if (count > remaining()) [[unlikely]]
+            ends_early();
         next_ += count;
         return {next_ - count, count};
     }
-    std::string_view text(size_t count) { return {reinterpret_cast<const char*>(bytes(count).data()), count}; }
+    std::string_view text(size_t count) {
+        return {reinterpret_cast<const char*>(bytes(count).data()), count};
+    }
     uint8_t u8() { return bytes(1)[0]; }
     uint32_t u16() { return number(2); }
     uint32_t u32() { return number(4); }

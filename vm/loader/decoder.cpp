@@ -10,15 +10,19 @@ namespace purlin::vm {
 using Tag = BeamOperand::Tag;
 
 Translation::Translation(CodeTable& code, Function& function)
-    : code_(code), function_(function), module_(*function.module), reader_(module_, function.code_begin, function.code_end), out_(function) {}
+    : code_(code),
+      function_(function),
+      module_(*function.module),
+      reader_(module_, function.code_begin, function.code_end),
+      out_(function) {}
 
 std::unique_ptr<Body> Translation::run() {
     BeamInstruction in;
     while (peek()) {
         std::swap(in, next_);
         take();
-        if (!(translate_data(in) || translate_control(in) || translate_branch(in) || translate_call(in) || translate_bif(in) ||
-              translate_map(in) || translate_match(in) || translate_build(in))) {
+        if (!(translate_data(in) || translate_control(in) || translate_branch(in) || translate_call(in) ||
+              translate_bif(in) || translate_map(in) || translate_match(in) || translate_build(in))) {
             damaged("an instruction is out of place");
         }
     }
@@ -35,11 +39,13 @@ const BeamInstruction* Translation::peek() {
 
 Term Translation::term_of(BeamOperand operand) const {
     switch (operand.tag) {
-        case Tag::integer: case Tag::character: return Term::small(operand.value);
+        case Tag::integer:
+        case Tag::character: return Term::small(operand.value);
         case Tag::atom: return module_.atoms[operand.index()];
         case Tag::literal: return module_.literals[operand.index()];
         case Tag::large_integer:
-            return module_.literals[std::ranges::lower_bound(module_.large_integers, std::pair(operand.index(), 0U))->second];
+            return module_.literals
+                [std::ranges::lower_bound(module_.large_integers, std::pair(operand.index(), 0U))->second];
         default: return Term::none();
     }
 }
@@ -65,13 +71,17 @@ std::vector<Operand> Translation::sources(std::span<const BeamOperand> operands)
 }
 
 Operand Translation::bounded(BeamOperand operand, size_t limit) {
-    if (!operand.is(Tag::number) || static_cast<size_t>(operand.value) > limit) damaged("a count is out of range");
+    if (!operand.is(Tag::number) || static_cast<size_t>(operand.value) > limit)
+        damaged("a count is out of range");
     return Operand::number(operand.index());
 }
 
-uint8_t Translation::arity(BeamOperand operand) { return static_cast<uint8_t>(bounded(operand, max_arity).index()); }
+uint8_t Translation::arity(BeamOperand operand) {
+    return static_cast<uint8_t>(bounded(operand, max_arity).index());
+}
 
-void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments, Operand to) {
+void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments,
+                           Operand to) {
     Assembler::Draft draft{.op = op, .c = to, .d = out_.address(&native), .label = otherwise};
     if (arguments.size() > 2) {
         draft.b = out_.list(arguments);
@@ -97,7 +107,9 @@ std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {
         const Assembler::Label entry = out.new_label();
         out.bind(entry);
         const Term cause = intern(error.what());
-        out.emit({.op = Op::fail, .a = out.constant(cause.is_none() ? atom::undefined : cause), .n = static_cast<uint8_t>(Failure::damaged_code)});
+        out.emit({.op = Op::fail,
+                  .a = out.constant(cause.is_none() ? atom::undefined : cause),
+                  .n = static_cast<uint8_t>(Failure::damaged_code)});
         return out.finish(entry);
     }
 }

@@ -25,7 +25,8 @@ Term integer_from_twos_complement(Heap& heap, std::span<const uint8_t> digits) {
         const uint8_t digit = digits[digits.size() - 1 - i];
         limbs[i / 8] |= Word{static_cast<uint8_t>(negative ? ~digit : digit)} << (i % 8 * 8);
     }
-    for (size_t i = 0; negative && ++limbs[i] == 0; ++i) {}
+    for (size_t i = 0; negative && ++limbs[i] == 0; ++i) {
+    }
     const Term integer = make_integer(heap, negative, limbs);
     if (integer.is_none()) damaged("an integer is too large");
     return integer;
@@ -41,14 +42,16 @@ public:
         module_->md5 = chunks_.md5();
         read_imports();
         read_literals();
-        if (const auto lambdas = chunks_.find("FunT")) module_->lambdas.resize(ByteReader(*lambdas, "the fun table").count(24));
+        if (const auto lambdas = chunks_.find("FunT"))
+            module_->lambdas.resize(ByteReader(*lambdas, "the fun table").count(24));
         read_lines();
         find_functions(function_count);
         read_exports();
         read_lambdas();
         seal_literals();
         if (const auto chunk = chunks_.find("Attr")) module_->attributes.assign(chunk->begin(), chunk->end());
-        if (const auto chunk = chunks_.find("CInf")) module_->compile_info.assign(chunk->begin(), chunk->end());
+        if (const auto chunk = chunks_.find("CInf"))
+            module_->compile_info.assign(chunk->begin(), chunk->end());
         return std::move(module_);
     }
 
@@ -60,8 +63,9 @@ private:
         const uint32_t format = header.u32();
         const uint32_t newest_opcode = header.u32();
         if (format != 0 || newest_opcode > newest_beam_opcode) {
-            throw BadBeam("it was compiled for a newer release than OTP 25 (it uses instruction " + std::to_string(newest_opcode) +
-                          " of format " + std::to_string(format) + "); compile it again with OTP 25");
+            throw BadBeam("it was compiled for a newer release than OTP 25 (it uses instruction " +
+                          std::to_string(newest_opcode) + " of format " + std::to_string(format) +
+                          "); compile it again with OTP 25");
         }
         header.u32();  // the number of labels
         const uint32_t function_count = header.u32();
@@ -116,7 +120,8 @@ private:
         const std::span<const uint8_t> packed = header.bytes(header.remaining());
         if (size > packed.size() * max_deflate_ratio) damaged("the literal table's size is wrong");
         const auto table = std::make_unique_for_overwrite<uint8_t[]>(size);
-        if (uncompress(table.get(), &size, packed.data(), packed.size()) != Z_OK) damaged("the literal table cannot be decompressed");
+        if (uncompress(table.get(), &size, packed.data(), packed.size()) != Z_OK)
+            damaged("the literal table cannot be decompressed");
         ByteReader chunk({table.get(), size}, "the literal table");
         module_->literals.resize(chunk.count(4));
         for (Term& literal : module_->literals) {
@@ -133,15 +138,18 @@ private:
         if (!lines) return;
         ByteReader chunk(*lines, "the line table");
         if (chunk.u32() != 0) return;  // an unknown version only costs the line numbers
-        chunk.bytes(8);  // flags, and the number of line instructions
+        chunk.bytes(8);                // flags, and the number of line instructions
         const uint32_t location_count = chunk.count(1);
         const uint32_t file_count = chunk.count(2);
         module_->locations.reserve(location_count + 1);
         for (uint32_t file = 0; module_->locations.size() <= location_count;) {
             const BeamOperand item = read_plain_operand(chunk);
-            if (item.is(Tag::integer)) module_->locations.push_back({file, item.index()});
-            else if (item.is(Tag::atom) && item.index() <= file_count) file = item.index();
-            else damaged("the line table is malformed");
+            if (item.is(Tag::integer))
+                module_->locations.push_back({file, item.index()});
+            else if (item.is(Tag::atom) && item.index() <= file_count)
+                file = item.index();
+            else
+                damaged("the line table is malformed");
         }
         for (uint32_t i = 0; i < file_count; ++i) module_->files.emplace_back(chunk.text(chunk.u16()));
     }
@@ -156,7 +164,8 @@ private:
         size_t prologue = 0;  // where the labels and lines before a func_info begin
         do {
             reader.read(instruction);
-            if (instruction.op == BeamOp::label && function && function->entry_label == 0) function->entry_label = instruction[0].index();
+            if (instruction.op == BeamOp::label && function && function->entry_label == 0)
+                function->entry_label = instruction[0].index();
             if (instruction.op == BeamOp::label || instruction.op == BeamOp::line) continue;
             if (instruction.op == BeamOp::func_info) {
                 if (module.function_count == count) damaged("the number of functions is wrong");
@@ -167,7 +176,8 @@ private:
                 module.on_load = function;
             }
             prologue = reader.position();
-            if (function && instruction.op != BeamOp::int_code_end) function->code_end = static_cast<uint32_t>(prologue);
+            if (function && instruction.op != BeamOp::int_code_end)
+                function->code_end = static_cast<uint32_t>(prologue);
         } while (instruction.op != BeamOp::int_code_end);
 
         std::ranges::sort(module.by_label, {}, &Function::entry_label);
@@ -192,7 +202,8 @@ private:
         const Term name = atom_at(chunk.u32());
         const uint32_t arity = chunk.u32();
         Function* function = module_->function_at(chunk.u32());
-        if (!function || function->mfa.arity != arity || function->mfa.name != name) damaged("a table names a function that is not in the code");
+        if (!function || function->mfa.arity != arity || function->mfa.name != name)
+            damaged("a table names a function that is not in the code");
         return *function;
     }
 
@@ -211,7 +222,8 @@ private:
             const uint32_t captured = chunk.u32();
             const uint32_t old_uniq = chunk.u32();
             if (captured > lambda.function->mfa.arity) damaged("a fun captures more than it takes");
-            lambda.entry = &runtime_.code().intern_fun({module_->name, module_->md5, index, old_uniq, lambda.function->mfa.arity - captured, captured});
+            lambda.entry = &runtime_.code().intern_fun({module_->name, module_->md5, index, old_uniq,
+                                                        lambda.function->mfa.arity - captured, captured});
         }
     }
 
@@ -229,6 +241,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Module> load_module(Runtime& runtime, std::span<const uint8_t> file) { return Loader(runtime, file).load(); }
+std::unique_ptr<Module> load_module(Runtime& runtime, std::span<const uint8_t> file) {
+    return Loader(runtime, file).load();
+}
 
 }  // namespace purlin::vm

@@ -30,7 +30,9 @@ bool load_own_module(Runtime& runtime, Term module) {
     static std::mutex one_at_a_time;
     const std::scoped_lock lock(one_at_a_time);
     try {
-        if (!runtime.code().versions(module).current) load_module_file(runtime, runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
+        if (!runtime.code().versions(module).current)
+            load_module_file(runtime,
+                             runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
         return true;
     } catch (const BadBeam&) {
         return false;

@@ -14,17 +14,39 @@ struct ShortCut {
 
 /// The instruction for a native that never suspends its caller; Op::bif if it has no short cut.
 Op op_for(const Mfa& mfa) {
-    const auto erlang = [](std::string_view name, uint32_t arity, Op op) { return ShortCut{{atom::erlang, intern(name), arity}, op}; };
+    const auto erlang = [](std::string_view name, uint32_t arity, Op op) {
+        return ShortCut{{atom::erlang, intern(name), arity}, op};
+    };
     static const ShortCut short_cuts[] = {
-        erlang("+", 2, Op::add), erlang("-", 2, Op::subtract), erlang("*", 2, Op::multiply), erlang("/", 2, Op::divide),
-        erlang("div", 2, Op::int_divide), erlang("rem", 2, Op::remainder), erlang("band", 2, Op::bit_and),
-        erlang("bor", 2, Op::bit_or), erlang("bxor", 2, Op::bit_xor), erlang("bsl", 2, Op::shift_left),
-        erlang("bsr", 2, Op::shift_right), erlang("bnot", 1, Op::bit_not), erlang("-", 1, Op::negate), erlang("abs", 1, Op::abs),
-        erlang("float", 1, Op::to_float), erlang("and", 2, Op::boolean_and), erlang("or", 2, Op::boolean_or),
-        erlang("not", 1, Op::boolean_not), erlang("element", 2, Op::element), erlang("setelement", 3, Op::set_element),
-        erlang("hd", 1, Op::head), erlang("tl", 1, Op::tail), erlang("tuple_size", 1, Op::tuple_size),
-        erlang("byte_size", 1, Op::byte_size), erlang("bit_size", 1, Op::bit_size), erlang("self", 0, Op::self),
-        erlang("map_get", 2, Op::map_get), {{"maps"_atom, "get"_atom, 2}, Op::map_get}, {{"math"_atom, "sqrt"_atom, 1}, Op::square_root},
+        erlang("+", 2, Op::add),
+        erlang("-", 2, Op::subtract),
+        erlang("*", 2, Op::multiply),
+        erlang("/", 2, Op::divide),
+        erlang("div", 2, Op::int_divide),
+        erlang("rem", 2, Op::remainder),
+        erlang("band", 2, Op::bit_and),
+        erlang("bor", 2, Op::bit_or),
+        erlang("bxor", 2, Op::bit_xor),
+        erlang("bsl", 2, Op::shift_left),
+        erlang("bsr", 2, Op::shift_right),
+        erlang("bnot", 1, Op::bit_not),
+        erlang("-", 1, Op::negate),
+        erlang("abs", 1, Op::abs),
+        erlang("float", 1, Op::to_float),
+        erlang("and", 2, Op::boolean_and),
+        erlang("or", 2, Op::boolean_or),
+        erlang("not", 1, Op::boolean_not),
+        erlang("element", 2, Op::element),
+        erlang("setelement", 3, Op::set_element),
+        erlang("hd", 1, Op::head),
+        erlang("tl", 1, Op::tail),
+        erlang("tuple_size", 1, Op::tuple_size),
+        erlang("byte_size", 1, Op::byte_size),
+        erlang("bit_size", 1, Op::bit_size),
+        erlang("self", 0, Op::self),
+        erlang("map_get", 2, Op::map_get),
+        {{"maps"_atom, "get"_atom, 2}, Op::map_get},
+        {{"math"_atom, "sqrt"_atom, 1}, Op::square_root},
     };
     for (const ShortCut& short_cut : short_cuts) {
         if (short_cut.mfa == mfa) return short_cut.op;
@@ -33,7 +55,8 @@ Op op_for(const Mfa& mfa) {
 }
 
 bool never_returns(const Mfa& mfa) {
-    return mfa.module == atom::erlang && (mfa.name == atom::error || mfa.name == atom::throw_ || (mfa.name == atom::exit && mfa.arity == 1));
+    return mfa.module == atom::erlang && (mfa.name == atom::error || mfa.name == atom::throw_ ||
+                                          (mfa.name == atom::exit && mfa.arity == 1));
 }
 
 }  // namespace
@@ -161,12 +184,24 @@ bool Translation::test_as_value(const Mfa& mfa, Operands arguments, Operand to) 
         bool is_swapped = false;
         TypeTest type = {};
     };
-    const auto type = [](std::string_view name, TypeTest tested) { return Test{intern(name), Op::is_type, false, tested}; };
+    const auto type = [](std::string_view name, TypeTest tested) {
+        return Test{intern(name), Op::is_type, false, tested};
+    };
     static const Test tests[] = {
-        {"<"_atom, Op::is_less}, {">"_atom, Op::is_less, true}, {">="_atom, Op::is_not_less}, {"=<"_atom, Op::is_not_less, true},
-        {"=="_atom, Op::is_equal}, {"/="_atom, Op::is_not_equal}, {"=:="_atom, Op::is_exact}, {"=/="_atom, Op::is_not_exact},
-        type("is_atom", TypeTest::atom), type("is_list", TypeTest::list), type("is_integer", TypeTest::integer),
-        type("is_tuple", TypeTest::tuple), type("is_map", TypeTest::map), type("is_binary", TypeTest::binary),
+        {"<"_atom, Op::is_less},
+        {">"_atom, Op::is_less, true},
+        {">="_atom, Op::is_not_less},
+        {"=<"_atom, Op::is_not_less, true},
+        {"=="_atom, Op::is_equal},
+        {"/="_atom, Op::is_not_equal},
+        {"=:="_atom, Op::is_exact},
+        {"=/="_atom, Op::is_not_exact},
+        type("is_atom", TypeTest::atom),
+        type("is_list", TypeTest::list),
+        type("is_integer", TypeTest::integer),
+        type("is_tuple", TypeTest::tuple),
+        type("is_map", TypeTest::map),
+        type("is_binary", TypeTest::binary),
     };
     for (const Test& candidate : tests) {
         if (candidate.name != mfa.name || mfa.arity != (candidate.op == Op::is_type ? 1 : 2)) continue;
@@ -188,14 +223,18 @@ bool Translation::test_as_value(const Mfa& mfa, Operands arguments, Operand to) 
 
 void Translation::guard_bif(Label otherwise, BeamOperand import, Operands arguments, Operand to) {
     const Mfa& mfa = module_.imports[import.index()];
-    if (mfa.module != atom::erlang || mfa.arity != arguments.size() || !semantics::is_guard_function(mfa)) damaged("a guard calls a function that it may not");
-    if (!test_as_value(mfa, arguments, to)) emit_bif(op_for(mfa), required_native(mfa.name, mfa.arity), otherwise, arguments, to);
+    if (mfa.module != atom::erlang || mfa.arity != arguments.size() || !semantics::is_guard_function(mfa))
+        damaged("a guard calls a function that it may not");
+    if (!test_as_value(mfa, arguments, to))
+        emit_bif(op_for(mfa), required_native(mfa.name, mfa.arity), otherwise, arguments, to);
 }
 
 bool Translation::translate_bif(const BeamInstruction& in) {
     constexpr Label raises = Assembler::no_label;
     const Label otherwise = in[0].index();
-    const auto float_operands = [&] { out_.previous()->feedback = seen::float_ | seen::float_ << seen::second_operand; };
+    const auto float_operands = [&] {
+        out_.previous()->feedback = seen::float_ | seen::float_ << seen::second_operand;
+    };
     const auto float_op = [&]<NativeFunction Meaning>(Op op) {
         emit<Meaning>(op, raises, {source(in[1]), source(in[2])}, destination(in[3]));
         float_operands();
@@ -203,11 +242,19 @@ bool Translation::translate_bif(const BeamInstruction& in) {
     switch (in.op) {
         case BeamOp::bif0: guard_bif(raises, in[0], {}, destination(in[1])); break;
         case BeamOp::bif1: guard_bif(otherwise, in[1], {source(in[2])}, destination(in[3])); break;
-        case BeamOp::bif2: guard_bif(otherwise, in[1], {source(in[2]), source(in[3])}, destination(in[4])); break;
+        case BeamOp::bif2:
+            guard_bif(otherwise, in[1], {source(in[2]), source(in[3])}, destination(in[4]));
+            break;
         case BeamOp::gc_bif1: guard_bif(otherwise, in[2], {source(in[3])}, destination(in[4])); break;
-        case BeamOp::gc_bif2: guard_bif(otherwise, in[2], {source(in[3]), source(in[4])}, destination(in[5])); break;
-        case BeamOp::gc_bif3: guard_bif(otherwise, in[2], {source(in[3]), source(in[4]), source(in[5])}, destination(in[6])); break;
-        case BeamOp::fconv: emit<semantics::convert_to_float>(Op::to_float, raises, {source(in[0])}, destination(in[1])); break;
+        case BeamOp::gc_bif2:
+            guard_bif(otherwise, in[2], {source(in[3]), source(in[4])}, destination(in[5]));
+            break;
+        case BeamOp::gc_bif3:
+            guard_bif(otherwise, in[2], {source(in[3]), source(in[4]), source(in[5])}, destination(in[6]));
+            break;
+        case BeamOp::fconv:
+            emit<semantics::convert_to_float>(Op::to_float, raises, {source(in[0])}, destination(in[1]));
+            break;
         case BeamOp::fadd: float_op.operator()<semantics::add>(Op::add); break;
         case BeamOp::fsub: float_op.operator()<semantics::subtract>(Op::subtract); break;
         case BeamOp::fmul: float_op.operator()<semantics::multiply>(Op::multiply); break;

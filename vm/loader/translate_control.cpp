@@ -38,15 +38,19 @@ Assembler::Label required(Assembler::Label label) {
 }  // namespace
 
 void Translation::test(Op op, Label otherwise, Operand a, Operand b, TypeTest type) {
-    if ((op == Op::is_exact || op == Op::is_not_exact || op == Op::is_equal || op == Op::is_not_equal) && a.is(Operand::Kind::constant)) std::swap(a, b);
+    if ((op == Op::is_exact || op == Op::is_not_exact || op == Op::is_equal || op == Op::is_not_equal) &&
+        a.is(Operand::Kind::constant))
+        std::swap(a, b);
     if ((op == Op::is_equal || op == Op::is_not_equal) && b.is(Operand::Kind::constant)) {
         const Term constant = out_.value_of(b);
-        if (constant.is_word_comparable() && !constant.is_small()) op = op == Op::is_equal ? Op::is_exact : Op::is_not_exact;
+        if (constant.is_word_comparable() && !constant.is_small())
+            op = op == Op::is_equal ? Op::is_exact : Op::is_not_exact;
     }
     // A test of the header covers the test for a tuple.
     const Assembler::Draft* previous = out_.previous();
     if ((op == Op::has_header || op == Op::select_header) && previous && previous->op == Op::is_type &&
-        previous->n == static_cast<uint8_t>(TypeTest::tuple) && previous->a == a && previous->label == otherwise) {
+        previous->n == static_cast<uint8_t>(TypeTest::tuple) && previous->a == a &&
+        previous->label == otherwise) {
         out_.drop_previous();
     }
     out_.emit({.op = op, .a = a, .b = b, .label = required(otherwise), .n = static_cast<uint8_t>(type)});
@@ -58,9 +62,12 @@ void Translation::select(Op op, const BeamInstruction& in) {
         if (!in.list[i + 1].is(BeamOperand::Tag::label)) damaged("a case has no label");
         const Label label = in.list[i + 1].index();
         const Term value = term_of(in.list[i]);
-        if (op == Op::select_header) cases.push_back({make_header(Kind::tuple, bounded(in.list[i], Tuple::max_size).index()), label});
-        else if (value.is_word_comparable()) cases.push_back({value.raw(), label});
-        else test(Op::is_not_exact, label, source(in[0]), out_.constant(value));
+        if (op == Op::select_header)
+            cases.push_back({make_header(Kind::tuple, bounded(in.list[i], Tuple::max_size).index()), label});
+        else if (value.is_word_comparable())
+            cases.push_back({value.raw(), label});
+        else
+            test(Op::is_not_exact, label, source(in[0]), out_.constant(value));
     }
     test(op, in[1].index(), source(in[0]), out_.table(cases));
 }
@@ -68,7 +75,10 @@ void Translation::select(Op op, const BeamInstruction& in) {
 bool Translation::translate_branch(const BeamInstruction& in) {
     const Label otherwise = in[0].index();
     const auto compare = [&](Op op) { test(op, otherwise, source(in[1]), source(in[2])); };
-    const auto tuple_header = [&] { return out_.constant(Term::from_raw(make_header(Kind::tuple, bounded(in[2], Tuple::max_size).index()))); };
+    const auto tuple_header = [&] {
+        return out_.constant(
+            Term::from_raw(make_header(Kind::tuple, bounded(in[2], Tuple::max_size).index())));
+    };
     switch (in.op) {
         case BeamOp::is_lt: compare(Op::is_less); break;
         case BeamOp::is_ge: compare(Op::is_not_less); break;
@@ -79,9 +89,15 @@ bool Translation::translate_branch(const BeamInstruction& in) {
         case BeamOp::test_arity: test(Op::has_header, otherwise, source(in[1]), tuple_header()); break;
         case BeamOp::is_tagged_tuple:
             if (in[2].value == 0) damaged("an empty tuple has no tag");
-            out_.emit({.op = Op::is_tagged_tuple, .a = source(in[1]), .b = tuple_header(), .d = source(in[3]), .label = required(otherwise)});
+            out_.emit({.op = Op::is_tagged_tuple,
+                       .a = source(in[1]),
+                       .b = tuple_header(),
+                       .d = source(in[3]),
+                       .label = required(otherwise)});
             break;
-        case BeamOp::is_function2: emit<semantics::has_arity>(Op::has_arity, required(otherwise), {source(in[1]), source(in[2])}); break;
+        case BeamOp::is_function2:
+            emit<semantics::has_arity>(Op::has_arity, required(otherwise), {source(in[1]), source(in[2])});
+            break;
         case BeamOp::select_val: select(Op::select_value, in); break;
         case BeamOp::select_tuple_arity: select(Op::select_header, in); break;
         case BeamOp::jump: out_.emit({.op = Op::jump, .label = required(otherwise)}); break;
@@ -94,15 +110,22 @@ bool Translation::translate_branch(const BeamInstruction& in) {
     return true;
 }
 
-void Translation::fail(Failure failure, Operand a, Operand b) { out_.emit({.op = Op::fail, .a = a, .b = b, .n = static_cast<uint8_t>(failure)}); }
+void Translation::fail(Failure failure, Operand a, Operand b) {
+    out_.emit({.op = Op::fail, .a = a, .b = b, .n = static_cast<uint8_t>(failure)});
+}
 
 bool Translation::translate_control(const BeamInstruction& in) {
     constexpr Label raises = Assembler::no_label;
     const Operand x0 = Operand::x(0);
     switch (in.op) {
         case BeamOp::label: out_.bind(in[0].index()); break;
-        case BeamOp::line: out_.set_location(in[0].index() < module_.locations.size() ? in[0].index() : 0); break;
-        case BeamOp::on_load: case BeamOp::nif_start: case BeamOp::fclearerror: case BeamOp::fcheckerror: break;
+        case BeamOp::line:
+            out_.set_location(in[0].index() < module_.locations.size() ? in[0].index() : 0);
+            break;
+        case BeamOp::on_load:
+        case BeamOp::nif_start:
+        case BeamOp::fclearerror:
+        case BeamOp::fcheckerror: break;
 
         case BeamOp::func_info: fail(Failure::function_clause); break;
         case BeamOp::badmatch: fail(Failure::badmatch, source(in[0])); break;
@@ -111,15 +134,25 @@ bool Translation::translate_control(const BeamInstruction& in) {
         case BeamOp::badrecord: fail(Failure::badrecord, source(in[0])); break;
         case BeamOp::if_end: fail(Failure::if_clause); break;
         case BeamOp::raise: fail(Failure::reraise, source(in[0]), source(in[1])); break;
-        case BeamOp::raw_raise: emit<semantics::raise_with_raw_trace>(Op::bif, raises, {x0, Operand::x(1), Operand::x(2)}, x0); break;
+        case BeamOp::raw_raise:
+            emit<semantics::raise_with_raw_trace>(Op::bif, raises, {x0, Operand::x(1), Operand::x(2)}, x0);
+            break;
         case BeamOp::build_stacktrace: emit<semantics::build_stack_trace>(Op::bif, raises, {x0}, x0); break;
-        case BeamOp::try_: case BeamOp::catch_: move(out_.catcher(in[1].index(), in.op == BeamOp::catch_), destination(in[0])); break;
-        case BeamOp::try_end: case BeamOp::try_case: case BeamOp::catch_end: case BeamOp::recv_marker_reserve:
+        case BeamOp::try_:
+        case BeamOp::catch_:
+            move(out_.catcher(in[1].index(), in.op == BeamOp::catch_), destination(in[0]));
+            break;
+        case BeamOp::try_end:
+        case BeamOp::try_case:
+        case BeamOp::catch_end:
+        case BeamOp::recv_marker_reserve:
             if (in.op == BeamOp::recv_marker_reserve) emit<semantics::set_mark>(Op::bif, raises, Operands{});
             move(out_.constant(Term::nil()), destination(in[0]));
             break;
 
-        case BeamOp::loop_rec: out_.emit({.op = Op::peek_message, .c = destination(in[1]), .label = required(in[0].index())}); break;
+        case BeamOp::loop_rec:
+            out_.emit({.op = Op::peek_message, .c = destination(in[1]), .label = required(in[0].index())});
+            break;
         case BeamOp::loop_rec_end:
             emit<semantics::skip_message>(Op::bif, raises, Operands{});
             out_.emit({.op = Op::jump, .label = required(in[0].index())});
@@ -127,11 +160,15 @@ bool Translation::translate_control(const BeamInstruction& in) {
         case BeamOp::remove_message: emit<semantics::remove_message>(Op::bif, raises, Operands{}); break;
         case BeamOp::timeout: emit<semantics::end_receive>(Op::bif, raises, Operands{}); break;
         case BeamOp::wait: out_.emit({.op = Op::wait, .label = required(in[0].index())}); break;
-        case BeamOp::wait_timeout: out_.emit({.op = Op::wait_timeout, .a = source(in[1]), .label = required(in[0].index())}); break;
+        case BeamOp::wait_timeout:
+            out_.emit({.op = Op::wait_timeout, .a = source(in[1]), .label = required(in[0].index())});
+            break;
         case BeamOp::recv_marker_bind: emit<semantics::bind_mark>(Op::bif, raises, {source(in[1])}); break;
         case BeamOp::recv_marker_use: emit<semantics::seek_mark>(Op::bif, raises, {source(in[0])}); break;
         // A stale mark does no harm, and the forms before OTP 24 only save time.
-        case BeamOp::recv_marker_clear: case BeamOp::recv_mark: case BeamOp::recv_set: break;
+        case BeamOp::recv_marker_clear:
+        case BeamOp::recv_mark:
+        case BeamOp::recv_set: break;
         default: return false;
     }
     return true;

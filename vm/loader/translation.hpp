@@ -45,15 +45,20 @@ private:
     void test(Op op, Label otherwise, Operand a, Operand b = {}, TypeTest type = {});
     void select(Op op, const BeamInstruction& in);
     void fail(Failure failure, Operand a = {}, Operand b = {});
-    void emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments, Operand to = {});
+    void emit_bif(Op op, const Native& native, Label otherwise, std::span<const Operand> arguments,
+                  Operand to = {});
     /// Emits an instruction whose meaning is `Meaning`, from vm/semantics.
     template <NativeFunction Meaning>
     void emit(Op op, Label otherwise, std::span<const Operand> arguments, Operand to = {}) {
-        static constinit Native native = {{}, [](Process& self, const Term* values) { return guard_memory([&] { return Meaning(self, values); }); }};
+        static constinit Native native = {{}, [](Process& self, const Term* values) {
+                                              return guard_memory([&] { return Meaning(self, values); });
+                                          }};
         emit_bif(op, native, otherwise, arguments, to);
     }
     template <NativeFunction Meaning>
-    void emit(Op op, Label otherwise, Operands arguments, Operand to = {}) { emit<Meaning>(op, otherwise, std::span(arguments), to); }
+    void emit(Op op, Label otherwise, Operands arguments, Operand to = {}) {
+        emit<Meaning>(op, otherwise, std::span(arguments), to);
+    }
 
     void deallocate(BeamOperand slots);
     void call(Op op, Operand callee, uint8_t count, Operand d = {});
@@ -67,7 +72,8 @@ private:
     bool test_as_value(const Mfa& mfa, Operands arguments, Operand to);
     const Native& required_native(Term name, uint32_t count) const;
     void put_map(const BeamInstruction& in);
-    void match_sized(const BeamInstruction& in, SegmentType type, BeamOperand size, int64_t unit, int64_t flags, Operand to);
+    void match_sized(const BeamInstruction& in, SegmentType type, BeamOperand size, int64_t unit,
+                     int64_t flags, Operand to);
     void match_string(const BeamInstruction& in);
     Operand string_offset(int64_t offset, int64_t bytes);
     void create_binary(const BeamInstruction& in);

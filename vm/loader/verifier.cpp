@@ -15,8 +15,12 @@ struct State {
     uint64_t set_registers = 0;  // of the first 64 X registers; the rest are not tracked
 };
 
-constexpr uint64_t first_registers(size_t count) { return count >= 64 ? ~uint64_t{0} : (uint64_t{1} << count) - 1; }
-constexpr uint64_t bit_of(Operand operand) { return operand.is(Operand::Kind::x) && operand.index() < 64 ? uint64_t{1} << operand.index() : 0; }
+constexpr uint64_t first_registers(size_t count) {
+    return count >= 64 ? ~uint64_t{0} : (uint64_t{1} << count) - 1;
+}
+constexpr uint64_t bit_of(Operand operand) {
+    return operand.is(Operand::Kind::x) && operand.index() < 64 ? uint64_t{1} << operand.index() : 0;
+}
 
 class Verifier {
 public:
@@ -39,7 +43,9 @@ public:
 private:
     void reach(const Instruction* instruction, State state) {
         State& known = states_[body_.index_of(instruction)];
-        if (known.frame != unreached) state = {known.frame == state.frame ? state.frame : undecided, known.set_registers & state.set_registers};
+        if (known.frame != unreached)
+            state = {known.frame == state.frame ? state.frame : undecided,
+                     known.set_registers & state.set_registers};
         if (state.frame == known.frame && state.set_registers == known.set_registers) return;
         known = state;
         pending_.push_back(instruction);
@@ -51,14 +57,16 @@ private:
 
     State step(const Instruction& in, State state) {
         const auto check_slot = [&](Operand operand) {
-            require(!operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.frame, "a Y register is outside its frame");
+            require(!operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.frame,
+                    "a Y register is outside its frame");
         };
         uint64_t needed = 0;
         in.for_each_source([&](Operand operand) {
             check_slot(operand);
             needed |= bit_of(operand);
         });
-        if (is_call(in.op)) needed |= first_registers(in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0));
+        if (is_call(in.op))
+            needed |= first_registers(in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0));
         if (in.op == Op::return_) needed |= 1;
         require((needed & ~state.set_registers) == 0, "an X register is read before it is set");
         in.for_each_destination([&](Operand operand) {
@@ -66,7 +74,8 @@ private:
             state.set_registers |= bit_of(operand);
         });
 
-        if (in.op == Op::move && in.a.is(Operand::Kind::constant) && in.constant(in.a).has_byte(tag::catcher)) {
+        if (in.op == Op::move && in.a.is(Operand::Kind::constant) &&
+            in.constant(in.a).has_byte(tag::catcher)) {
             const Catcher catcher = Catcher::from_word(in.constant(in.a));
             reach(catcher.handler, {state.frame, first_registers(catcher.is_old_style ? 1 : 3)});
         } else if (in.op == Op::allocate) {
@@ -74,7 +83,8 @@ private:
             state.frame = static_cast<int32_t>(in.a.index());
         } else if (in.op == Op::deallocate) {
             const auto slots = static_cast<int32_t>(in.a.index());
-            require(in.n() == 1 ? slots <= state.frame : slots == state.frame, "a frame is popped with the wrong size");
+            require(in.n() == 1 ? slots <= state.frame : slots == state.frame,
+                    "a frame is popped with the wrong size");
             state.frame = in.n() == 1 ? state.frame - slots : no_frame;
         } else if (is_tail_call(in.op) || in.op == Op::return_) {
             require(state.frame == no_frame, "a function ends without popping its frame");

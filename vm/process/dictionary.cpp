@@ -12,7 +12,8 @@ size_t Dictionary::home_of(Term key) const { return (hash_term(key) >> 32) & (ca
 /// The slot that holds `key`, or else the free one where it belongs.
 size_t Dictionary::probe(Term key) const {
     size_t index = home_of(key);
-    while (!key_at(index).is_none() && !exactly_equal(key_at(index), key)) index = (index + 1) & (capacity_ - 1);
+    while (!key_at(index).is_none() && !exactly_equal(key_at(index), key))
+        index = (index + 1) & (capacity_ - 1);
     return index;
 }
 

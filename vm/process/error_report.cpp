@@ -17,30 +17,40 @@ void report_error(Process& self, std::string_view format, Term arguments) {
     if (logger.is_atom()) logger = runtime.registry().whereis(logger);
     if (logger.is_none()) {  // early in the boot
         constexpr size_t max_bytes = 4000;
-        (void)std::fprintf(stderr, "purlin: %s %s\n", std::string(format).c_str(), to_string(arguments, max_bytes).c_str());
+        (void)std::fprintf(stderr, "purlin: %s %s\n", std::string(format).c_str(),
+                           to_string(arguments, max_bytes).c_str());
         return;
     }
     Heap heap;
     const Term origin = Map::of(heap, {{"emulator"_atom, atom::true_}, {"tag"_atom, atom::error}});
-    const Term metadata = Map::of(heap, {{"gl"_atom, self.group_leader.get()}, {"pid"_atom, self.pid()},
-                                         {"time"_atom, Term::small(read_clock(CLOCK_REALTIME) / microsecond)}, {"error_logger"_atom, origin}});
-    runtime.send(logger, heap.make_tuple("log"_atom, atom::error, heap.make_string(format), arguments, metadata));
+    const Term metadata = Map::of(heap, {{"gl"_atom, self.group_leader.get()},
+                                         {"pid"_atom, self.pid()},
+                                         {"time"_atom, Term::small(read_clock(CLOCK_REALTIME) / microsecond)},
+                                         {"error_logger"_atom, origin}});
+    runtime.send(logger,
+                 heap.make_tuple("log"_atom, atom::error, heap.make_string(format), arguments, metadata));
 }
 
 void report_crash(Process& self, Term reason) {
     Heap heap;
     const Term node = self.runtime().node().name;
-    if (node == "nonode@nohost"_atom) report_error(self, "Error in process ~p with exit value:~n~p~n", heap.make_list({self.pid(), reason}));
-    else report_error(self, "Error in process ~p on node ~p with exit value:~n~p~n", heap.make_list({self.pid(), node, reason}));
+    if (node == "nonode@nohost"_atom)
+        report_error(self, "Error in process ~p with exit value:~n~p~n",
+                     heap.make_list({self.pid(), reason}));
+    else
+        report_error(self, "Error in process ~p on node ~p with exit value:~n~p~n",
+                     heap.make_list({self.pid(), node, reason}));
 }
 
 void report_heap_limit(Process& self, size_t words) {
     Heap heap;
     const MaxHeapSize& limit = self.extras().max_heap_size;
     report_error(self,
-                 "     Process:          ~p~n     Context:          maximum heap size reached~n     Max Heap Size:    ~p~n"
+                 "     Process:          ~p~n     Context:          maximum heap size reached~n     Max Heap "
+                 "Size:    ~p~n"
                  "     Total Heap Size:  ~p~n     Kill:             ~p~n",
-                 heap.make_list({self.pid(), heap.make_integer(limit.words), Term::small(words), Term::boolean(limit.kill)}));
+                 heap.make_list({self.pid(), heap.make_integer(limit.words), Term::small(words),
+                                 Term::boolean(limit.kill)}));
 }
 
 }  // namespace purlin::vm

@@ -26,20 +26,26 @@ Signal* close_inbox(Process& self) {
 void tell_relations(Process& self, const Relations& relations, Term reason) {
     Runtime& runtime = self.runtime();
     relations.for_each_monitor([&](Term ref, const Monitor& monitor) { send_demonitor(self, ref, monitor); });
-    relations.for_each_link([&](Term other) { runtime.deliver(other, Signal::make(SignalKind::link_exit, self.pid(), Term::none(), reason)); });
+    relations.for_each_link([&](Term other) {
+        runtime.deliver(other, Signal::make(SignalKind::link_exit, self.pid(), Term::none(), reason));
+    });
     relations.for_each_watcher([&](const Watcher& watcher) {
-        runtime.deliver(watcher.pid.get(), Signal::make(SignalKind::down, watcher.name.is_none() ? self.pid() : watcher.name, watcher.ref.get(), reason));
+        runtime.deliver(watcher.pid.get(),
+                        Signal::make(SignalKind::down, watcher.name.is_none() ? self.pid() : watcher.name,
+                                     watcher.ref.get(), reason));
     });
 }
 
 void detach_all(ProcessExtras& extras, Process& self, Term reason) {
     // NOLINTNEXTLINE(modernize-loop-convert): an attachment may add another
-    for (size_t i = 0; i < extras.attachments.size(); ++i) extras.attachments[i].second->on_exit(self, reason);
+    for (size_t i = 0; i < extras.attachments.size(); ++i)
+        extras.attachments[i].second->on_exit(self, reason);
 }
 
 void halt_for_system_process(Process& self, Term reason) {
     constexpr size_t max_bytes = 2000;
-    (void)std::fprintf(stderr, "purlin: the system process %s ended: %s\n", to_string(self.pid()).c_str(), to_string(reason, max_bytes).c_str());
+    (void)std::fprintf(stderr, "purlin: the system process %s ended: %s\n", to_string(self.pid()).c_str(),
+                       to_string(reason, max_bytes).c_str());
     self.runtime().halt({.status = 1});
 }
 

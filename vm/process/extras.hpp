@@ -50,7 +50,8 @@ struct ProcessExtras {
 
 /// Tells the process's tracer, if it has one.
 inline void trace(Process& self, Term what, std::initializer_list<Term> details) {
-    if (self.extras_if_any && self.extras_if_any->tracer) [[unlikely]] self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
+    if (self.extras_if_any && self.extras_if_any->tracer) [[unlikely]]
+        self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
 }
 inline bool is_traced(const Process& self) { return self.extras_if_any && self.extras_if_any->tracer; }
 

@@ -19,15 +19,18 @@ void start_blocking_work(Process& self) {
     self.runtime().blocking_pool().submit([&self, work = std::exchange(self.extras().blocking_work, {})] {
         const Result result = guard_memory(work);
         self.runtime().deliver(self.pid(), make_task([&self, result](Process* alive) {
-            if (alive) self.extras().finish = [result](Process&) { return result; };
-            else if (self.extras().is_abandoned.exchange(true)) self.runtime().processes().recycle(self);
-        }));
+                                   if (alive)
+                                       self.extras().finish = [result](Process&) { return result; };
+                                   else if (self.extras().is_abandoned.exchange(true))
+                                       self.runtime().processes().recycle(self);
+                               }));
     });
 }
 
 Result run_yielding(Process& self, Callback<Result()> work) {
     if (self.on_fiber || self.memory.off_scheduler) return work();
-    self.extras().fiber = std::make_unique<Fiber>([&self, work = std::move(work)] { self.extras().fiber_result = guard_memory(work); });
+    self.extras().fiber = std::make_unique<Fiber>(
+        [&self, work = std::move(work)] { self.extras().fiber_result = guard_memory(work); });
     return resume_fiber(self);
 }
 

@@ -36,7 +36,8 @@ void Process::end_life() {
 }
 
 void Process::send(Term to, Term message) {
-    if (is_traced(*this)) [[unlikely]] trace(*this, "send"_atom, {message, to});
+    if (is_traced(*this)) [[unlikely]]
+        trace(*this, "send"_atom, {message, to});
     if (!to.is_local_pid()) {
         runtime_.deliver(to, Signal::message(message, pid_));
         return;
@@ -50,7 +51,8 @@ void Process::send(Term to, Term message) {
 
 Result Process::tail_call(Term module, Term function, std::initializer_list<Term> arguments) {
     std::ranges::copy(arguments, x);
-    return tail_call_to(*runtime_.code().intern_export({module, function, static_cast<uint32_t>(arguments.size())}).target());
+    return tail_call_to(
+        *runtime_.code().intern_export({module, function, static_cast<uint32_t>(arguments.size())}).target());
 }
 
 Result Process::raise(Term exception_class, Term reason) { return record(memory, {exception_class, reason}); }
@@ -101,9 +103,11 @@ void Process::doom(Term reason) {
 
 void run_when_movable(Runtime& runtime, Term pid, Task task) {
     runtime.deliver(pid, make_task([task = std::move(task)](Process* target) mutable {
-        if (target && target->is_in_native()) target->extras().postponed.push_back(std::move(task));
-        else task(target);
-    }));
+                        if (target && target->is_in_native())
+                            target->extras().postponed.push_back(std::move(task));
+                        else
+                            task(target);
+                    }));
 }
 
 void Reply::complete(Result result) const {
@@ -115,8 +119,8 @@ void Reply::complete(Result result) const {
 
 void Reply::resume(Callback<Result(Process&)> finish) const {
     runtime_->deliver(pid_, make_task([finish = std::move(finish)](Process* target) mutable {
-        if (target) target->extras().finish = std::move(finish);
-    }));
+                          if (target) target->extras().finish = std::move(finish);
+                      }));
 }
 
 }  // namespace purlin::vm

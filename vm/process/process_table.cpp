@@ -9,7 +9,9 @@
 namespace purlin::vm {
 
 ProcessTable::ProcessTable(Runtime& runtime, size_t limit)
-    : runtime_(runtime), limit_(std::min<size_t>(limit, pid_number_limit / 2)), slots_(std::bit_ceil(limit_)) {}
+    : runtime_(runtime),
+      limit_(std::min<size_t>(limit, pid_number_limit / 2)),
+      slots_(std::bit_ceil(limit_)) {}
 
 ProcessTable::~ProcessTable() { clear(); }
 
@@ -55,8 +57,10 @@ bool ProcessTable::deliver(Term pid, SignalPtr& signal) {
         }
         Signal* added = signal.release();
         added->next = nullptr;
-        if (inbox.tail) inbox.tail->next = added;
-        else inbox.head.store(added, std::memory_order_relaxed);
+        if (inbox.tail)
+            inbox.tail->next = added;
+        else
+            inbox.head.store(added, std::memory_order_relaxed);
         inbox.tail = added;
     });
     if (woken) runtime_.schedulers().enqueue(*woken);
@@ -69,7 +73,8 @@ std::vector<Term> ProcessTable::pids() const {
         const SpinGuard guard(lock_);
         pids.reserve(count());
         for (const Process& process : storage_) {
-            if (slot_of(process.pid()).load(std::memory_order_relaxed) == &process) pids.push_back(process.pid());
+            if (slot_of(process.pid()).load(std::memory_order_relaxed) == &process)
+                pids.push_back(process.pid());
         }
     }
     std::ranges::sort(pids, {}, &Term::raw);
@@ -84,7 +89,8 @@ void ProcessTable::clear() {
         slot_of(process.pid()) = nullptr;
     }
     for (Process& process : storage_) {
-        for (Signal* signal = process.inbox.head.exchange(nullptr); signal;) SignalDeleter()(std::exchange(signal, signal->next));
+        for (Signal* signal = process.inbox.head.exchange(nullptr); signal;)
+            SignalDeleter()(std::exchange(signal, signal->next));
         process.end_life();
     }
 }

@@ -37,7 +37,9 @@ public:
         visit(*process);
         return true;
     }
-    bool is_alive(Term pid) const { return with_inbox(pid, [](Process&) {}); }
+    bool is_alive(Term pid) const {
+        return with_inbox(pid, [](Process&) {});
+    }
     /// In the order of their numbers.
     std::vector<Term> pids() const;
     size_t count() const { return count_.load(std::memory_order_relaxed); }

@@ -11,13 +11,15 @@ ReceiveTimer::~ReceiveTimer() {
 Callback<void()> ReceiveTimer::expire() {
     return [&runtime = runtime, pid = pid] {
         runtime.deliver(pid, make_task([](Process* self) {
-            if (!self) return;
-            // The process may have armed it again since it fired.
-            self->runtime().timers().cancel(*self->receive_timer);
-            self->receive_timer->armed_for = never;
-            if (self->receive_deadline <= monotonic_now()) self->timed_out = true;
-            else watch_receive_deadline(*self);
-        }));
+                            if (!self) return;
+                            // The process may have armed it again since it fired.
+                            self->runtime().timers().cancel(*self->receive_timer);
+                            self->receive_timer->armed_for = never;
+                            if (self->receive_deadline <= monotonic_now())
+                                self->timed_out = true;
+                            else
+                                watch_receive_deadline(*self);
+                        }));
     };
 }
 

@@ -27,7 +27,8 @@ public:
     Entry& add(Entry entry) {
         entries_.push_back(std::move(entry));
         if (!index_ && entries_.size() > max_unindexed) index_ = std::make_unique<Index>();
-        for (size_t i = index_ ? index_->size() : entries_.size(); i < entries_.size(); ++i) index_->emplace(entries_[i].key(), i);
+        for (size_t i = index_ ? index_->size() : entries_.size(); i < entries_.size(); ++i)
+            index_->emplace(entries_[i].key(), i);
         return entries_.back();
     }
     void erase(Entry& entry) {
@@ -43,7 +44,9 @@ public:
 
 private:
     static constexpr size_t max_unindexed = 8;
-    using Index = boost::unordered_flat_map<Term, size_t, decltype([](Term key) { return hash_term(key); }), decltype([](Term one, Term other) { return exactly_equal(one, other); })>;
+    using Index =
+        boost::unordered_flat_map<Term, size_t, decltype([](Term key) { return hash_term(key); }),
+                                  decltype([](Term one, Term other) { return exactly_equal(one, other); })>;
 
     std::vector<Entry> entries_;
     std::unique_ptr<Index> index_;
@@ -88,7 +91,8 @@ Relations::Relations() : tables_(std::make_unique<Tables>()) {}
 Relations::~Relations() = default;
 
 bool Relations::add_link(Term other) {
-    if (Link* link = tables_->links.find(other)) return !std::exchange(link->unlinking, Term::none()).is_none();
+    if (Link* link = tables_->links.find(other))
+        return !std::exchange(link->unlinking, Term::none()).is_none();
     tables_->links.add({OwnedTerm(other)});
     return true;
 }
@@ -135,7 +139,8 @@ std::optional<Monitor> Relations::take_monitor(Term ref) {
     HeldRef* held = tables_->refs.find(plain_form(ref));
     if (!held) return std::nullopt;
     std::optional<Monitor> monitor = std::exchange(held->monitor, std::nullopt);
-    if (held->alias != AliasMode::explicit_unalias && held->alias != AliasMode::reply) tables_->refs.erase(*held);
+    if (held->alias != AliasMode::explicit_unalias && held->alias != AliasMode::reply)
+        tables_->refs.erase(*held);
     return monitor;
 }
 

@@ -19,10 +19,10 @@ enum class AliasMode : uint8_t {
 
 /// A monitor that a process holds.
 struct Monitor {
-    OwnedTerm target;          // where the demonitor goes: a pid, a port or {Name, Node}
-    OwnedTerm item;            // how the message names the target, if not as `target`
-    OwnedTerm tag;             // what replaces 'DOWN', if anything
-    Term type = Term::none();  // process, port or time_offset
+    OwnedTerm target;             // where the demonitor goes: a pid, a port or {Name, Node}
+    OwnedTerm item;               // how the message names the target, if not as `target`
+    OwnedTerm tag;                // what replaces 'DOWN', if anything
+    Term type = Term::none();     // process, port or time_offset
     bool has_alias_form = false;  // whether its holder knows the reference as an AliasRef
 };
 

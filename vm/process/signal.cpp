@@ -29,7 +29,9 @@ SignalPtr Signal::make(SignalKind kind, Term from, Term ref, Term value, Literal
     Signal* signal = allocate(kind, words * sizeof(Term));
     signal->words = static_cast<uint32_t>(words);
     Term* top = signal->block().data();
-    const auto copy = [&](Term term) { return term.is_pointer() ? pack(term, top, signal->handles, literals) : term; };
+    const auto copy = [&](Term term) {
+        return term.is_pointer() ? pack(term, top, signal->handles, literals) : term;
+    };
     signal->value = copy(value);
     signal->from = copy(from);
     signal->ref = copy(ref);

@@ -11,14 +11,19 @@ namespace {
 // Nothing here allocates on the process's heap, which a pool thread may be using.
 
 void accept_message(Process& self, SignalPtr message) {
-    if (is_traced(self)) [[unlikely]] trace(self, "receive"_atom, {message->value});
-    if (message->kind == SignalKind::control_message) self.mailbox.append_control(std::move(message));
-    else self.mailbox.append(std::move(message));
+    if (is_traced(self)) [[unlikely]]
+        trace(self, "receive"_atom, {message->value});
+    if (message->kind == SignalKind::control_message)
+        self.mailbox.append_control(std::move(message));
+    else
+        self.mailbox.append(std::move(message));
 }
 
 void accept_exit(Process& self, Term from, Term reason) {
-    if (self.traps_exits) accept_message(self, Signal::message(transient_tuple(atom::EXIT, from, reason)));
-    else if (reason != atom::normal) self.doom(reason);
+    if (self.traps_exits)
+        accept_message(self, Signal::message(transient_tuple(atom::EXIT, from, reason)));
+    else if (reason != atom::normal)
+        self.doom(reason);
 }
 
 void accept_alias_message(Process& self, SignalPtr message) {
@@ -29,7 +34,8 @@ void accept_alias_message(Process& self, SignalPtr message) {
     if (mode == AliasMode::inactive) return;
     if (mode == AliasMode::reply) relations.set_alias(ref, AliasMode::inactive);
     if (mode == AliasMode::reply_demonitor) {
-        if (const std::optional<Monitor> monitor = relations.take_monitor(ref)) send_demonitor(self, ref, *monitor);
+        if (const std::optional<Monitor> monitor = relations.take_monitor(ref))
+            send_demonitor(self, ref, *monitor);
     }
     accept_message(self, std::move(message));
 }
@@ -37,7 +43,9 @@ void accept_alias_message(Process& self, SignalPtr message) {
 /// The reference as its holder knows it.
 struct KnownRef {
     KnownRef(const Process& self, Term ref, const Monitor& monitor)
-        : plain(Term::plain_ref(ref_number(ref))), alias(Kind::alias_ref, plain, self.pid()), is_alias(monitor.has_alias_form) {}
+        : plain(Term::plain_ref(ref_number(ref))),
+          alias(Kind::alias_ref, plain, self.pid()),
+          is_alias(monitor.has_alias_form) {}
     operator Term() const { return is_alias ? Term(alias) : plain; }
 
     Term plain;
@@ -51,7 +59,8 @@ void accept_down(Process& self, const Signal& down) {
     if (!monitor) return;
     const Term tag = monitor->tag.get().is_none() ? atom::DOWN : monitor->tag.get();
     const Term item = (monitor->item.get().is_none() ? monitor->target : monitor->item).get();
-    accept_message(self, Signal::message(transient_tuple(tag, KnownRef(self, down.ref, *monitor), monitor->type, item, down.value)));
+    accept_message(self, Signal::message(transient_tuple(tag, KnownRef(self, down.ref, *monitor),
+                                                         monitor->type, item, down.value)));
 }
 
 void handle(Process& self, SignalPtr signal) {
@@ -66,7 +75,8 @@ void handle(Process& self, SignalPtr signal) {
             break;
         case SignalKind::unlink:
             if (self.relations().remove_link(from)) trace(self, "getting_unlinked"_atom, {from});
-            self.runtime().deliver(from, Signal::make(SignalKind::unlink_ack, self.pid(), signal->ref, Term::none()));
+            self.runtime().deliver(
+                from, Signal::make(SignalKind::unlink_ack, self.pid(), signal->ref, Term::none()));
             break;
         case SignalKind::unlink_ack: self.relations().finish_unlink(from, signal->ref); break;
         case SignalKind::link_exit:
@@ -100,7 +110,10 @@ void handle_signals(Process& self) {
 
 void handle_last_signal(Process& self, SignalPtr signal) {
     switch (signal->kind) {
-        case SignalKind::link: case SignalKind::unlink: case SignalKind::monitor: case SignalKind::demonitor: handle(self, std::move(signal)); break;
+        case SignalKind::link:
+        case SignalKind::unlink:
+        case SignalKind::monitor:
+        case SignalKind::demonitor: handle(self, std::move(signal)); break;
         case SignalKind::link_exit: self.relations().remove_link(signal->from); break;
         case SignalKind::task: run_task(*signal, nullptr); break;
         default: break;
@@ -108,9 +121,12 @@ void handle_last_signal(Process& self, SignalPtr signal) {
 }
 
 void handle_exit(Process& self, Term from, Term reason) {
-    if (reason == atom::kill) self.doom(atom::killed);
-    else if (reason == atom::normal && from == self.pid() && !self.traps_exits) self.doom(reason);
-    else accept_exit(self, from, reason);
+    if (reason == atom::kill)
+        self.doom(atom::killed);
+    else if (reason == atom::normal && from == self.pid() && !self.traps_exits)
+        self.doom(reason);
+    else
+        accept_exit(self, from, reason);
 }
 
 void send_demonitor(Process& self, Term ref, const Monitor& monitor) {
@@ -118,7 +134,9 @@ void send_demonitor(Process& self, Term ref, const Monitor& monitor) {
     if (target.is_none()) return;
     const KnownRef known(self, ref, monitor);
     // Local targets are given the plain form, which needs no allocation.
-    self.runtime().deliver(target, Signal::make(SignalKind::demonitor, self.pid(), target.is_pointer() ? Term(known) : known.plain, Term::none()));
+    self.runtime().deliver(target,
+                           Signal::make(SignalKind::demonitor, self.pid(),
+                                        target.is_pointer() ? Term(known) : known.plain, Term::none()));
 }
 
 }  // namespace purlin::vm

@@ -18,11 +18,13 @@ void apply_options(Process& child, const SpawnOptions& options) {
     child.is_system = options.is_system;
     child.priority = options.priority;
     child.memory.min_words = options.min_heap_words.value_or(0);
-    child.memory.fullsweep_after = options.fullsweep_after.value_or(child.runtime().fullsweep_after.load(std::memory_order_relaxed));
+    child.memory.fullsweep_after =
+        options.fullsweep_after.value_or(child.runtime().fullsweep_after.load(std::memory_order_relaxed));
     if (options.off_heap_messages) child.extras().off_heap_messages = true;
     if (options.max_heap_size) child.extras().max_heap_size = *options.max_heap_size;
     if (options.link) child.relations().add_link(options.parent);
-    if (!options.monitor_ref.is_none()) child.relations().add_watcher(options.parent, options.monitor_ref, Term::none());
+    if (!options.monitor_ref.is_none())
+        child.relations().add_watcher(options.parent, options.monitor_ref, Term::none());
 }
 
 void set_first_call(Process& child, Term module, Term function, Term arguments) {
@@ -33,7 +35,8 @@ void set_first_call(Process& child, Term module, Term function, Term arguments) 
         function = "apply"_atom;
         arity = 3;
     }
-    const Export& callee = child.runtime().code().intern_export({module, function, static_cast<uint32_t>(arity)});
+    const Export& callee =
+        child.runtime().code().intern_export({module, function, static_cast<uint32_t>(arity)});
     child.initial_call = &callee;
     child.resume_at = &callee;  // which looks its target up when the child runs
     child.stack.reserve(arity + 1);
@@ -45,7 +48,8 @@ void set_first_call(Process& child, Term module, Term function, Term arguments) 
 
 }  // namespace
 
-Term spawn(Runtime& runtime, Term module, Term function, Term arguments, const SpawnOptions& options, FunctionRef<void(Process&)> before_start) {
+Term spawn(Runtime& runtime, Term module, Term function, Term arguments, const SpawnOptions& options,
+           FunctionRef<void(Process&)> before_start) {
     Process* child = runtime.processes().create();
     if (!child) return Term::none();
     const Term pid = child->pid();

@@ -13,7 +13,9 @@ constexpr size_t min_capacity = 16;
 
 }  // namespace
 
-void Stack::grow(size_t words) { resize(std::max({min_capacity, 2 * capacity(), this->words().size() + words + slack})); }
+void Stack::grow(size_t words) {
+    resize(std::max({min_capacity, 2 * capacity(), this->words().size() + words + slack}));
+}
 
 void Stack::trim() {
     const size_t needed = words().size() + slack;

@@ -20,14 +20,14 @@ class Interruptible {
 public:
     Interruptible() {
         sigaction(interruption, nullptr, &previous_);
-        struct sigaction action {};
+        struct sigaction action{};
         action.sa_handler = [](int) {};
         if (previous_.sa_handler == SIG_DFL) sigaction(interruption, &action, nullptr);
     }
     ~Interruptible() { sigaction(interruption, &previous_, nullptr); }
 
 private:
-    struct sigaction previous_ {};
+    struct sigaction previous_{};
 };
 
 }  // namespace
@@ -75,7 +75,8 @@ void BlockingPool::submit(Callback<void()> job) {
         if (state.busy + state.jobs.size() > state.threads.size() && state.threads.size() < max_threads) {
             try {
                 state.threads.emplace_back([&state] { state.work(); });
-            } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the job waits for a thread that exists
+            } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the job waits for a thread
+                                                  // that exists
             }
         }
     }

@@ -21,8 +21,10 @@ struct SpareStack {
     }
     context::stack_context take() { return stack.sp ? std::exchange(stack, {}) : allocator.allocate(); }
     void give(context::stack_context used) {
-        if (stack.sp) allocator.deallocate(used);
-        else stack = used;
+        if (stack.sp)
+            allocator.deallocate(used);
+        else
+            stack = used;
     }
     context::protected_fixedsize_stack allocator{Fiber::stack_bytes};
     context::stack_context stack;
@@ -37,9 +39,13 @@ struct BorrowedStack {
 /// Tells the sanitizers of each switch, without which they take the other stack's frames for errors.
 struct Annotations {
 #if __has_feature(address_sanitizer)
-    void enter(const context::stack_context& stack) { __sanitizer_start_switch_fiber(&outer_fake, static_cast<char*>(stack.sp) - stack.size, stack.size); }
+    void enter(const context::stack_context& stack) {
+        __sanitizer_start_switch_fiber(&outer_fake, static_cast<char*>(stack.sp) - stack.size, stack.size);
+    }
     void entered() { __sanitizer_finish_switch_fiber(inner_fake, &outer_bottom, &outer_size); }
-    void leave(bool for_good) { __sanitizer_start_switch_fiber(for_good ? nullptr : &inner_fake, outer_bottom, outer_size); }
+    void leave(bool for_good) {
+        __sanitizer_start_switch_fiber(for_good ? nullptr : &inner_fake, outer_bottom, outer_size);
+    }
     void left() const { __sanitizer_finish_switch_fiber(outer_fake, nullptr, nullptr); }
     void* outer_fake = nullptr;
     void* inner_fake = nullptr;
@@ -80,16 +86,17 @@ struct Fiber::State {
 Fiber::Fiber(Callback<void()> body) : state_(std::make_unique<State>(std::move(body))) {
     State& state = *state_;
     const context::preallocated place(state.stack.sp, state.stack.size, state.stack);
-    state.inner = context::fiber(std::allocator_arg, place, BorrowedStack(), [&state](context::fiber&& outer) {
-        state.annotations.entered();
-        state.outer = std::move(outer);
-        try {
-            if (!state.is_cancelled) state.body();
-        } catch (const Cancelled&) {  // NOLINT(bugprone-empty-catch): the unwinding was the purpose
-        }
-        state.annotations.leave(true);
-        return std::move(state.outer);
-    });
+    state.inner =
+        context::fiber(std::allocator_arg, place, BorrowedStack(), [&state](context::fiber&& outer) {
+            state.annotations.entered();
+            state.outer = std::move(outer);
+            try {
+                if (!state.is_cancelled) state.body();
+            } catch (const Cancelled&) {  // NOLINT(bugprone-empty-catch): the unwinding was the purpose
+            }
+            state.annotations.leave(true);
+            return std::move(state.outer);
+        });
 }
 
 Fiber::~Fiber() {

@@ -7,8 +7,8 @@
 
 #include <array>
 #include <mutex>
-#include <utility>
 #include <system_error>
+#include <utility>
 #include <vector>
 
 namespace purlin::vm {
@@ -51,7 +51,8 @@ struct Poller::State {
 
 Poller::Poller() : state_(std::make_unique<State>()) {
     // Edge-triggered, so that neither has to be read.
-    for (const int descriptor : {state_->wake.number, state_->alarm.number}) state_->control(EPOLL_CTL_ADD, descriptor, EPOLLIN | EPOLLET, 0);
+    for (const int descriptor : {state_->wake.number, state_->alarm.number})
+        state_->control(EPOLL_CTL_ADD, descriptor, EPOLLIN | EPOLLET, 0);
 }
 
 Poller::~Poller() = default;
@@ -60,7 +61,8 @@ bool Poller::watch(int descriptor, Readiness interest, std::shared_ptr<PollListe
     if (descriptor < 0) return false;
     const uint32_t events = (interest.readable ? EPOLLIN : 0U) | (interest.writable ? EPOLLOUT : 0U);
     const std::scoped_lock lock(state_->mutex);
-    if (state_->watches.size() <= static_cast<size_t>(descriptor)) state_->watches.resize(static_cast<size_t>(descriptor) + 1);
+    if (state_->watches.size() <= static_cast<size_t>(descriptor))
+        state_->watches.resize(static_cast<size_t>(descriptor) + 1);
     Watch& watch = state_->watches[static_cast<size_t>(descriptor)];
     if (events != watch.events) {
         // epoll reports a hang-up whatever the interest, so a descriptor with none has to leave the set.
@@ -92,7 +94,8 @@ void Poller::set_alarm(Nanoseconds deadline) {
 
 void Poller::wait(Nanoseconds deadline) {
     if (deadline > 0) set_alarm(deadline);
-    const int count = epoll_wait(state_->epoll.number, state_->ready.data(), static_cast<int>(state_->ready.size()), deadline > 0 ? -1 : 0);
+    const int count = epoll_wait(state_->epoll.number, state_->ready.data(),
+                                 static_cast<int>(state_->ready.size()), deadline > 0 ? -1 : 0);
     state_->ready_count = static_cast<size_t>(std::max(count, 0));
 }
 
@@ -103,10 +106,14 @@ void Poller::dispatch() {
         std::shared_ptr<PollListener> listener;
         {
             const std::scoped_lock lock(state_->mutex);
-            if (descriptor < state_->watches.size() && state_->watches[descriptor].generation == event.data.u64 >> 32) listener = state_->watches[descriptor].listener;
+            if (descriptor < state_->watches.size() &&
+                state_->watches[descriptor].generation == event.data.u64 >> 32)
+                listener = state_->watches[descriptor].listener;
         }
         constexpr uint32_t failed = EPOLLHUP | EPOLLERR;
-        if (listener) listener->on_ready(static_cast<int>(descriptor), {(event.events & (EPOLLIN | failed)) != 0, (event.events & (EPOLLOUT | failed)) != 0});
+        if (listener)
+            listener->on_ready(static_cast<int>(descriptor), {(event.events & (EPOLLIN | failed)) != 0,
+                                                              (event.events & (EPOLLOUT | failed)) != 0});
     }
     state_->ready_count = 0;
 }
@@ -115,7 +122,8 @@ void Poller::interrupt() { eventfd_write(state_->wake.number, 1); }
 int Poller::descriptor() const { return state_->epoll.number; }
 
 void Poller::clear() {
-    for (size_t descriptor = 0; descriptor < state_->watches.size(); ++descriptor) forget(static_cast<int>(descriptor));
+    for (size_t descriptor = 0; descriptor < state_->watches.size(); ++descriptor)
+        forget(static_cast<int>(descriptor));
 }
 
 }  // namespace purlin::vm

@@ -18,9 +18,13 @@ public:
         lane.last = &process;
         size_.store(size() + 1, std::memory_order_relaxed);
     }
-    Process* pop() { return pop_if([](const Process&) { return true; }); }
+    Process* pop() {
+        return pop_if([](const Process&) { return true; });
+    }
     /// The first process that may change threads.
-    Process* steal() { return pop_if([](const Process& process) { return process.activity != Process::Activity::yielded; }); }
+    Process* steal() {
+        return pop_if([](const Process& process) { return process.activity != Process::Activity::yielded; });
+    }
     size_t size() const { return size_.load(std::memory_order_relaxed); }
 
 private:
@@ -34,7 +38,8 @@ private:
         if (size() == 0) return nullptr;
         const SpinGuard guard(lock_);
         for (Lane& lane : lanes_) {
-            for (Process *previous = nullptr, *process = lane.first; process; previous = std::exchange(process, process->next_in_queue)) {
+            for (Process *previous = nullptr, *process = lane.first; process;
+                 previous = std::exchange(process, process->next_in_queue)) {
                 if (!test(*process)) continue;
                 (previous ? previous->next_in_queue : lane.first) = process->next_in_queue;
                 if (lane.last == process) lane.last = previous;

@@ -54,7 +54,8 @@ struct alignas(64) SchedulerPool::Scheduler {
 thread_local SchedulerPool::Scheduler* SchedulerPool::current = nullptr;
 
 SchedulerPool::SchedulerPool(Runtime& runtime) : runtime_(runtime) {
-    for (size_t id = 1; id <= std::max(1U, runtime.options().schedulers); ++id) schedulers_.push_back(std::make_unique<Scheduler>(*this, id));
+    for (size_t id = 1; id <= std::max(1U, runtime.options().schedulers); ++id)
+        schedulers_.push_back(std::make_unique<Scheduler>(*this, id));
 }
 
 SchedulerPool::~SchedulerPool() {
@@ -64,12 +65,14 @@ SchedulerPool::~SchedulerPool() {
 
 void SchedulerPool::start() {
     if (runtime_.options().schedulers == 0) return;
-    for (const auto& scheduler : schedulers_) scheduler->thread = std::thread([this, &self = *scheduler] { run(self); });
+    for (const auto& scheduler : schedulers_)
+        scheduler->thread = std::thread([this, &self = *scheduler] { run(self); });
 }
 
 void SchedulerPool::request_stop() {
     is_stopping_ = true;
-    while (wake_one()) {}
+    while (wake_one()) {
+    }
     if (runtime_.options().schedulers == 0) runtime_.poller().interrupt();
 }
 
@@ -89,7 +92,8 @@ void SchedulerPool::run(Scheduler& self) {
         }
         self.idle_since.store(monotonic_now(), std::memory_order_relaxed);
         if (!look_for_work(self)) sleep(self);
-        self.idle_time += static_cast<uint64_t>(monotonic_now() - self.idle_since.exchange(0, std::memory_order_relaxed));
+        self.idle_time +=
+            static_cast<uint64_t>(monotonic_now() - self.idle_since.exchange(0, std::memory_order_relaxed));
     }
 }
 
@@ -137,12 +141,15 @@ void SchedulerPool::tick(Scheduler& self) {
         last_poll_.store(now, std::memory_order_relaxed);
         poll_now();
     }
-    if (self.queue.size() > 1 && sleepers_.load(std::memory_order_relaxed) != 0 && searchers_.load(std::memory_order_relaxed) == 0) wake_one();
+    if (self.queue.size() > 1 && sleepers_.load(std::memory_order_relaxed) != 0 &&
+        searchers_.load(std::memory_order_relaxed) == 0)
+        wake_one();
 }
 
 /// False if another thread has the poller.
 bool SchedulerPool::poll_now() {
-    if (is_polling_.load(std::memory_order_relaxed) || is_polling_.exchange(true, std::memory_order_acquire)) return false;
+    if (is_polling_.load(std::memory_order_relaxed) || is_polling_.exchange(true, std::memory_order_acquire))
+        return false;
     runtime_.poller().wait(0);
     runtime_.poller().dispatch();
     is_polling_.store(false, std::memory_order_release);
@@ -203,9 +210,13 @@ bool SchedulerPool::wake_one() {
     for (const Sleep kind : {Sleep::parked, Sleep::polling}) {
         for (const auto& scheduler : schedulers_) {
             Sleep expected = kind;
-            if (scheduler->sleep.load() != kind || !scheduler->sleep.compare_exchange_strong(expected, Sleep::awake)) continue;
-            if (kind == Sleep::parked) scheduler->sleep.notify_one();
-            else runtime_.poller().interrupt();
+            if (scheduler->sleep.load() != kind ||
+                !scheduler->sleep.compare_exchange_strong(expected, Sleep::awake))
+                continue;
+            if (kind == Sleep::parked)
+                scheduler->sleep.notify_one();
+            else
+                runtime_.poller().interrupt();
             return true;
         }
     }
@@ -219,8 +230,10 @@ void SchedulerPool::enqueue(Process& process) {
     }
     arrivals_.push(process);
     std::atomic_thread_fence(std::memory_order_seq_cst);
-    if (runtime_.options().schedulers == 0) runtime_.poller().interrupt();
-    else if (searchers_ == 0) wake_one();
+    if (runtime_.options().schedulers == 0)
+        runtime_.poller().interrupt();
+    else if (searchers_ == 0)
+        wake_one();
 }
 
 void SchedulerPool::on_earlier_deadline(Nanoseconds deadline) {
@@ -251,7 +264,9 @@ std::vector<SchedulerPool::Load> SchedulerPool::loads() const {
     for (const auto& scheduler : schedulers_) {
         const Nanoseconds idle_since = scheduler->idle_since.load(std::memory_order_relaxed);
         const Nanoseconds busy_until = idle_since != 0 ? idle_since : monotonic_now();
-        loads.push_back({scheduler->queue.size(), idle_since == 0, std::max<Nanoseconds>(0, busy_until - runtime_.start_time() - static_cast<Nanoseconds>(scheduler->idle_time.get()))});
+        loads.push_back({scheduler->queue.size(), idle_since == 0,
+                         std::max<Nanoseconds>(0, busy_until - runtime_.start_time() -
+                                                      static_cast<Nanoseconds>(scheduler->idle_time.get()))});
     }
     return loads;
 }

@@ -43,7 +43,8 @@ void stress_collector(Process& self, int64_t interval) {
     const size_t words = self.memory.young_words() + self.memory.old_words() + self.stack.words().size();
     ReductionBudget& budget = self.memory.budget;
     budget.restore();
-    budget.withheld = std::max<int64_t>(0, budget.left - interval - static_cast<int64_t>(words / words_per_reduction));
+    budget.withheld =
+        std::max<int64_t>(0, budget.left - interval - static_cast<int64_t>(words / words_per_reduction));
     budget.left -= budget.withheld;
 }
 
@@ -54,7 +55,8 @@ Step run_code(Process& self) {
     }
     self.memory.budget.restore();
     if (self.memory.budget.left <= 0) return Step::yield;
-    if (const unsigned interval = self.runtime().options().gc_stress) [[unlikely]] stress_collector(self, interval);
+    if (const unsigned interval = self.runtime().options().gc_stress) [[unlikely]]
+        stress_collector(self, interval);
     leave_rest(self);
     return Step::again;
 }
@@ -67,7 +69,8 @@ Step step(Process& self) {
         if (self.activity == Activity::blocking && !pool_has_it) self.activity = Activity::ready;
         return Step::exit;
     }
-    if (extras && extras->suspensions != 0 && self.activity != Activity::yielded) [[unlikely]] return Step::wait;
+    if (extras && extras->suspensions != 0 && self.activity != Activity::yielded) [[unlikely]]
+        return Step::wait;
     switch (self.activity) {
         case Activity::ready: break;
         case Activity::receiving:
@@ -91,7 +94,8 @@ bool fall_asleep(Process& self) {
 
 SliceEnd run_time_slice(Process& self, Term* registers) {
     constexpr int64_t low_priority_share = 8;
-    const int64_t granted = self.priority == Priority::low ? slice_reductions / low_priority_share : slice_reductions;
+    const int64_t granted =
+        self.priority == Priority::low ? slice_reductions / low_priority_share : slice_reductions;
     self.x = registers;
     self.memory.budget = {granted, 0};
     self.slice_reductions = static_cast<int16_t>(granted);

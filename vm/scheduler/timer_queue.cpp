@@ -29,15 +29,19 @@ void TimerQueue::clear() {
 
 /// Puts `entry` where it belongs, starting from the hole at `position`.
 void TimerQueue::settle(size_t position, Entry entry) {
-    const auto before = [](const Entry& one, const Entry& other) { return std::pair(one.deadline, one.sequence) < std::pair(other.deadline, other.sequence); };
+    const auto before = [](const Entry& one, const Entry& other) {
+        return std::pair(one.deadline, one.sequence) < std::pair(other.deadline, other.sequence);
+    };
     const auto pull_from = [&](size_t other) {
         heap_[position] = heap_[other];
         heap_[position].timer->position = position;
         position = other;
     };
-    while (position > 0 && before(entry, heap_[(position - 1) / branching])) pull_from((position - 1) / branching);
+    while (position > 0 && before(entry, heap_[(position - 1) / branching]))
+        pull_from((position - 1) / branching);
     for (size_t first = 0; (first = position * branching + 1) < heap_.size();) {
-        const Entry* least = std::min_element(&heap_[first], heap_.data() + std::min(first + branching, heap_.size()), before);
+        const Entry* least =
+            std::min_element(&heap_[first], heap_.data() + std::min(first + branching, heap_.size()), before);
         if (!before(*least, entry)) break;
         pull_from(static_cast<size_t>(least - heap_.data()));
     }
@@ -50,7 +54,8 @@ void TimerQueue::remove_at(size_t position) {
     const Entry last = heap_.back();
     heap_.pop_back();
     if (position < heap_.size()) settle(position, last);
-    if (position == 0) next_deadline_.store(heap_.empty() ? never : heap_[0].deadline, std::memory_order_relaxed);
+    if (position == 0)
+        next_deadline_.store(heap_.empty() ? never : heap_[0].deadline, std::memory_order_relaxed);
 }
 
 void TimerQueue::arm(Timer& timer, Nanoseconds deadline) {
@@ -72,7 +77,9 @@ bool TimerQueue::cancel(Timer& timer) {
     return true;
 }
 
-void TimerQueue::call_at(Nanoseconds deadline, Callback<void()> action) { arm(*new OneShot(std::move(action)), deadline); }
+void TimerQueue::call_at(Nanoseconds deadline, Callback<void()> action) {
+    arm(*new OneShot(std::move(action)), deadline);
+}
 
 void TimerQueue::fire_due(Nanoseconds now) {
     // One thread fires at a time, which keeps the order; and for a while only, so that processes run too.

@@ -30,7 +30,9 @@ Measure scaled(Term size, size_t unit) {
     return count > max_bits || count * unit > max_bits ? failed(Fault::too_large) : Measure{count * unit};
 }
 
-size_t utf8_bytes(int64_t code_point) { return code_point < 0x80 ? 1 : code_point < 0x800 ? 2 : code_point < 0x10000 ? 3 : 4; }
+size_t utf8_bytes(int64_t code_point) {
+    return code_point < 0x80 ? 1 : code_point < 0x800 ? 2 : code_point < 0x10000 ? 3 : 4;
+}
 size_t utf16_bytes(int64_t code_point) { return code_point < 0x10000 ? 2 : 4; }
 
 BitSpan string_of(const Piece& piece) {
@@ -66,7 +68,9 @@ Measure measure_bitstring(const Piece& piece, size_t unit) {
             if (!value.is_number()) return failed(Fault::type);
             return to_double(value) ? size : failed(Fault::no_float);
         }
-        case SegmentType::utf8: case SegmentType::utf16: case SegmentType::utf32:
+        case SegmentType::utf8:
+        case SegmentType::utf16:
+        case SegmentType::utf32:
             if (!value.is_small() || !is_code_point(value.small_value())) return failed(Fault::type);
             if (segment.type == SegmentType::utf32) return {32};
             return {8 * (segment.type == SegmentType::utf8 ? utf8_bytes : utf16_bytes)(value.small_value())};
@@ -79,8 +83,12 @@ Measure measure_bitstring(const Piece& piece, size_t unit) {
     const Segment segment = Segment::unpack(piece.packed_segment);
     const auto code_point = static_cast<char32_t>(piece.value.small_value());
     switch (segment.type) {
-        case SegmentType::integer: case SegmentType::utf32: write_integer(base, offset, bits, piece.value, segment.is_little); break;
-        case SegmentType::float_: write_word(base, offset, bits, encode_float(to_double(piece.value).value_or(0), bits), segment.is_little); break;
+        case SegmentType::integer:
+        case SegmentType::utf32: write_integer(base, offset, bits, piece.value, segment.is_little); break;
+        case SegmentType::float_:
+            write_word(base, offset, bits, encode_float(to_double(piece.value).value_or(0), bits),
+                       segment.is_little);
+            break;
         case SegmentType::utf8: {
             std::array<uint8_t, 4> bytes{};
             encode_utf8(code_point, offset % 8 == 0 ? base + offset / 8 : bytes.data());
@@ -88,8 +96,10 @@ Measure measure_bitstring(const Piece& piece, size_t unit) {
             break;
         }
         case SegmentType::utf16:
-            write_word(base, offset, 16, bits == 16 ? code_point : 0xD800 | (code_point - 0x10000) >> 10, segment.is_little);
-            if (bits == 32) write_word(base, offset + 16, 16, 0xDC00 | (code_point & 0x3FF), segment.is_little);
+            write_word(base, offset, 16, bits == 16 ? code_point : 0xD800 | (code_point - 0x10000) >> 10,
+                       segment.is_little);
+            if (bits == 32)
+                write_word(base, offset + 16, 16, 0xDC00 | (code_point & 0x3FF), segment.is_little);
             break;
         case SegmentType::string: copy_bits(base, offset, string_of(piece)); break;
         default: copy_bits(base, offset, Bitstring(piece.value).bits().subspan(0, bits));
@@ -98,18 +108,29 @@ Measure measure_bitstring(const Piece& piece, size_t unit) {
 
 Result refuse(Process& self, const Piece& piece, Fault fault) {
     const Segment segment = Segment::unpack(piece.packed_segment);
-    const Term types[] = {"integer"_atom, "float"_atom, "binary"_atom, "utf8"_atom, "utf16"_atom, "utf32"_atom};
-    const Term faults[] = {atom::ok, "type"_atom, "size"_atom, "size"_atom, "unit"_atom, "short"_atom, "invalid"_atom, "no_float"_atom};
-    const Term type = types[static_cast<size_t>(segment.type <= SegmentType::utf32 ? segment.type : SegmentType::binary)];
+    const Term types[] = {"integer"_atom, "float"_atom, "binary"_atom,
+                          "utf8"_atom,    "utf16"_atom, "utf32"_atom};
+    const Term faults[] = {atom::ok,    "type"_atom,  "size"_atom,    "size"_atom,
+                           "unit"_atom, "short"_atom, "invalid"_atom, "no_float"_atom};
+    const Term type =
+        types[static_cast<size_t>(segment.type <= SegmentType::utf32 ? segment.type : SegmentType::binary)];
     Term culprit = fault == Fault::size || fault == Fault::too_large ? piece.size : piece.value;
     if (fault == Fault::invalid) culprit = Term::small(scaled(piece.size, segment.unit).bits);
     Heap& heap = self.heap();
-    const Term cause = heap.make_tuple(Term::small(segment.position), type, faults[static_cast<size_t>(fault)], culprit);
-    const Term info = Map::of(heap, {{"cause"_atom, cause}, {"function"_atom, "format_bs_fail"_atom}, {"module"_atom, "erl_erts_errors"_atom}});
-    return record(heap, {.kind = atom::error, .reason = fault == Fault::too_large ? atom::system_limit : atom::badarg, .location = heap.make_list({heap.make_tuple("error_info"_atom, info)})});
+    const Term cause =
+        heap.make_tuple(Term::small(segment.position), type, faults[static_cast<size_t>(fault)], culprit);
+    const Term info = Map::of(heap, {{"cause"_atom, cause},
+                                     {"function"_atom, "format_bs_fail"_atom},
+                                     {"module"_atom, "erl_erts_errors"_atom}});
+    return record(heap, {.kind = atom::error,
+                         .reason = fault == Fault::too_large ? atom::system_limit : atom::badarg,
+                         .location = heap.make_list({heap.make_tuple("error_info"_atom, info)})});
 }
 
-Term appendable(Heap& heap, size_t capacity, size_t bits) { return make_slice(heap, heap.make_handle(Kind::buffer, Buffer::allocate(capacity).detach(), bits), 0, bits); }
+Term appendable(Heap& heap, size_t capacity, size_t bits) {
+    return make_slice(heap, heap.make_handle(Kind::buffer, Buffer::allocate(capacity).detach(), bits), 0,
+                      bits);
+}
 
 /// A bitstring that starts with `start` and has `more` bits to fill in. If `start` is the end of what has
 /// been written to a buffer that has room, the two share it; that makes building by appending linear.
@@ -125,17 +146,22 @@ Term extend(Heap& heap, Term start, size_t more) {
         }
     }
     constexpr size_t min_capacity = 256;
-    const Term copy = size <= HeapBinary::max_bytes * 8 ? heap.allocate_bitstring(size).term : appendable(heap, std::max(min_capacity, size / 4), size);
+    const Term copy = size <= HeapBinary::max_bytes * 8
+                          ? heap.allocate_bitstring(size).term
+                          : appendable(heap, std::max(min_capacity, size / 4), size);
     copy_bits(const_cast<uint8_t*>(Bitstring(copy).bits().base), 0, bits);
     return copy;
 }
 
-Result size_error(Measure size) { return raise(size.fault == Fault::too_large ? atom::system_limit : atom::badarg); }
+Result size_error(Measure size) {
+    return raise(size.fault == Fault::too_large ? atom::system_limit : atom::badarg);
+}
 
 }  // namespace
 
 Result build_binary(Process& self, const Term* arguments) {
-    std::span pieces(reinterpret_cast<const Piece*>(arguments + 1), static_cast<size_t>(arguments[0].small_value()));
+    std::span pieces(reinterpret_cast<const Piece*>(arguments + 1),
+                     static_cast<size_t>(arguments[0].small_value()));
     size_t total = 0;
     for (const Piece& piece : pieces) {
         const Measure size = measure(piece);
@@ -143,9 +169,11 @@ Result build_binary(Process& self, const Term* arguments) {
         total += size.bits;
     }
     const SegmentType first = Segment::unpack(pieces[0].packed_segment).type;
-    const bool appends = (first == SegmentType::append || first == SegmentType::private_append) && pieces[0].size == atom::all;
+    const bool appends =
+        (first == SegmentType::append || first == SegmentType::private_append) && pieces[0].size == atom::all;
     const size_t kept = appends ? Bitstring(pieces[0].value).bit_size() : 0;
-    const Term built = appends ? extend(self.heap(), pieces[0].value, total - kept) : self.heap().allocate_bitstring(total).term;
+    const Term built = appends ? extend(self.heap(), pieces[0].value, total - kept)
+                               : self.heap().allocate_bitstring(total).term;
     const BitSpan out = Bitstring(built).bits();
     size_t offset = out.offset + kept;
     for (const Piece& piece : pieces.subspan(appends ? 1 : 0)) {
@@ -160,7 +188,8 @@ Result build_binary(Process& self, const Term* arguments) {
 
 Result make_appendable(Process& self, const Term* arguments) {
     const size_t bytes = scaled(arguments[0], 1).bits;
-    return bytes <= HeapBinary::max_bytes ? self.heap().allocate_binary(0).term : appendable(self.heap(), bytes, 0);
+    return bytes <= HeapBinary::max_bytes ? self.heap().allocate_binary(0).term
+                                          : appendable(self.heap(), bytes, 0);
 }
 
 Result begin_binary(Process& self, const Term* arguments) {
@@ -171,7 +200,9 @@ Result begin_binary(Process& self, const Term* arguments) {
 Result begin_append(Process& self, const Term* arguments) {
     const Measure more = scaled(arguments[1], 1);
     if (more.fault != Fault::none) return size_error(more);
-    if (measure_bitstring({{}, arguments[0], atom::all}, static_cast<size_t>(arguments[2].small_value())).fault != Fault::none) return badarg();
+    if (measure_bitstring({{}, arguments[0], atom::all}, static_cast<size_t>(arguments[2].small_value()))
+            .fault != Fault::none)
+        return badarg();
     return extend(self.heap(), arguments[0], more.bits);
 }
 
@@ -179,21 +210,28 @@ Result put_segment(Process& /*self*/, const Term* arguments) {
     const Piece piece{arguments[2], arguments[3], arguments[4]};
     const Measure size = measure(piece);
     const auto position = static_cast<size_t>(arguments[1].small_value());
-    if (size.fault != Fault::none || !arguments[0].is_bitstring() || position + size.bits > Bitstring(arguments[0]).bit_size()) return size_error(size);
+    if (size.fault != Fault::none || !arguments[0].is_bitstring() ||
+        position + size.bits > Bitstring(arguments[0]).bit_size())
+        return size_error(size);
     const BitSpan out = Bitstring(arguments[0]).bits();
     write(const_cast<uint8_t*>(out.base), out.offset + position, size.bits, piece);
     return Term::small(position + size.bits);
 }
 
 Result add_sizes(Process& /*self*/, const Term* arguments) {
-    const Measure sizes[] = {scaled(arguments[0], 1), scaled(arguments[1], static_cast<size_t>(arguments[2].small_value()))};
+    const Measure sizes[] = {scaled(arguments[0], 1),
+                             scaled(arguments[1], static_cast<size_t>(arguments[2].small_value()))};
     for (const Measure size : sizes) {
         if (size.fault != Fault::none) return size_error(size);
     }
     return Term::small(sizes[0].bits + sizes[1].bits);
 }
 
-Result utf8_size(Process& /*self*/, const Term* arguments) { return Term::small(utf8_bytes(arguments[0].small_value())); }
-Result utf16_size(Process& /*self*/, const Term* arguments) { return Term::small(utf16_bytes(arguments[0].small_value())); }
+Result utf8_size(Process& /*self*/, const Term* arguments) {
+    return Term::small(utf8_bytes(arguments[0].small_value()));
+}
+Result utf16_size(Process& /*self*/, const Term* arguments) {
+    return Term::small(utf16_bytes(arguments[0].small_value()));
+}
 
 }  // namespace purlin::vm::semantics

@@ -9,7 +9,9 @@ Result build_binary(Process& self, const Term* arguments);
 /// An empty binary with room to append about this many bytes.
 Result make_appendable(Process& self, const Term* arguments);
 /// The size of a string segment, whose value is the module's string table.
-inline Term pack_string_place(size_t byte_offset, size_t bytes) { return Term::small(byte_offset << 28 | bytes); }
+inline Term pack_string_place(size_t byte_offset, size_t bytes) {
+    return Term::small(byte_offset << 28 | bytes);
+}
 
 // The steps of the same, as compilers before OTP 25 emit them.
 Result begin_binary(Process& self, const Term* arguments);  // a size and its unit

@@ -6,7 +6,18 @@ namespace purlin::vm {
 
 // Descriptions of the segments of bit syntax. Each packs into a small integer, to be an ordinary operand.
 
-enum class SegmentType : uint8_t { integer, float_, binary, utf8, utf16, utf32, string, append, private_append, skip };
+enum class SegmentType : uint8_t {
+    integer,
+    float_,
+    binary,
+    utf8,
+    utf16,
+    utf32,
+    string,
+    append,
+    private_append,
+    skip
+};
 
 struct Segment {
     SegmentType type = SegmentType::integer;
@@ -16,11 +27,13 @@ struct Segment {
     uint16_t position = 0;  // in the source expression, for error messages
 
     Term pack() const {
-        return Term::small(static_cast<uint64_t>(type) | uint64_t{is_little} << 4 | uint64_t{is_signed} << 5 | uint64_t{unit} << 8 | uint64_t{position} << 24);
+        return Term::small(static_cast<uint64_t>(type) | uint64_t{is_little} << 4 | uint64_t{is_signed} << 5 |
+                           uint64_t{unit} << 8 | uint64_t{position} << 24);
     }
     static Segment unpack(Term packed) {
         const auto bits = static_cast<uint64_t>(packed.small_value());
-        return {static_cast<SegmentType>(bits & 15), (bits >> 4 & 1) != 0, (bits >> 5 & 1) != 0, static_cast<uint16_t>(bits >> 8), static_cast<uint16_t>(bits >> 24)};
+        return {static_cast<SegmentType>(bits & 15), (bits >> 4 & 1) != 0, (bits >> 5 & 1) != 0,
+                static_cast<uint16_t>(bits >> 8), static_cast<uint16_t>(bits >> 24)};
     }
 };
 
@@ -33,7 +46,9 @@ struct FixedField {
     bool is_signed = false;
     uint64_t value = 0;  // what a literal field must hold
 
-    Term pack() const { return Term::small(bits | uint64_t{is_little} << 6 | uint64_t{is_signed} << 7 | value << 8); }
+    Term pack() const {
+        return Term::small(bits | uint64_t{is_little} << 6 | uint64_t{is_signed} << 7 | value << 8);
+    }
     static FixedField unpack(Term packed) {
         const auto word = static_cast<uint64_t>(packed.small_value());
         return {static_cast<uint32_t>(word & 63), (word >> 6 & 1) != 0, (word >> 7 & 1) != 0, word >> 8};

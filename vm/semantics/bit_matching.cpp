@@ -36,14 +36,16 @@ private:
 
 Term read_float(Heap& heap, BitSpan bits, bool is_little) {
     if (bits.size == 0) return heap.make_float(0);
-    const std::optional<double> value = is_float_size(bits.size) ? decode_float(read_word(bits, is_little), bits.size) : std::nullopt;
+    const std::optional<double> value =
+        is_float_size(bits.size) ? decode_float(read_word(bits, is_little), bits.size) : std::nullopt;
     return value ? heap.make_float(*value) : Term::none();
 }
 
 Result match_bits(Heap& heap, const Cursor& cursor, Segment segment, size_t bits) {
     switch (segment.type) {
         case SegmentType::integer: return cursor.take(bits, read_integer(heap, cursor.ahead(bits), segment));
-        case SegmentType::float_: return cursor.take(bits, read_float(heap, cursor.ahead(bits), segment.is_little));
+        case SegmentType::float_:
+            return cursor.take(bits, read_float(heap, cursor.ahead(bits), segment.is_little));
         case SegmentType::binary: return cursor.take(bits, cursor.bitstring(heap, bits));
         default: return cursor.take(bits, atom::ok);
     }
@@ -57,7 +59,8 @@ Result start_match(Process& self, const Term* arguments) {
     if (!subject.is_bitstring()) return no_match;
     const BitSpan bits = Bitstring(subject).bits();
     const Term state = self.heap().allocate_object(Kind::match_state, MatchState::words - 1);
-    state.as<MatchState>() = {state.header(), bits.offset + bits.size, bits.base, bits.offset, subject.kind() == Kind::slice ? subject.as<Slice>().owner : subject};
+    state.as<MatchState>() = {state.header(), bits.offset + bits.size, bits.base, bits.offset,
+                              subject.kind() == Kind::slice ? subject.as<Slice>().owner : subject};
     return state;
 }
 
@@ -65,13 +68,16 @@ Result match_integer(Process& self, const Term* arguments) {
     const Cursor cursor(arguments[0]);
     const FixedField field = FixedField::unpack(arguments[1]);
     if (cursor.left() < field.bits) return no_match;
-    return match_bits(self.heap(), cursor, {SegmentType::integer, field.is_little, field.is_signed}, field.bits);
+    return match_bits(self.heap(), cursor, {SegmentType::integer, field.is_little, field.is_signed},
+                      field.bits);
 }
 
 Result match_literal(Process& /*self*/, const Term* arguments) {
     const Cursor cursor(arguments[0]);
     const FixedField field = FixedField::unpack(arguments[1]);
-    return cursor.left() >= field.bits && read_word(cursor.ahead(field.bits), false) == field.value ? cursor.take(field.bits, atom::ok) : no_match;
+    return cursor.left() >= field.bits && read_word(cursor.ahead(field.bits), false) == field.value
+               ? cursor.take(field.bits, atom::ok)
+               : no_match;
 }
 
 Result match_skip(Process& /*self*/, const Term* arguments) {
@@ -79,8 +85,12 @@ Result match_skip(Process& /*self*/, const Term* arguments) {
     return cursor.left() >= count_of(arguments[1]) ? cursor.take(count_of(arguments[1]), atom::ok) : no_match;
 }
 
-Result match_size(Process& /*self*/, const Term* arguments) { return Cursor(arguments[0]).left() == count_of(arguments[1]) ? atom::ok : no_match; }
-Result match_unit(Process& /*self*/, const Term* arguments) { return Cursor(arguments[0]).left() % count_of(arguments[1]) == 0 ? atom::ok : no_match; }
+Result match_size(Process& /*self*/, const Term* arguments) {
+    return Cursor(arguments[0]).left() == count_of(arguments[1]) ? atom::ok : no_match;
+}
+Result match_unit(Process& /*self*/, const Term* arguments) {
+    return Cursor(arguments[0]).left() % count_of(arguments[1]) == 0 ? atom::ok : no_match;
+}
 
 Result match_rest(Process& self, const Term* arguments) {
     const Cursor cursor(arguments[0]);
@@ -93,14 +103,19 @@ Result match_segment(Process& self, const Term* arguments) {
     const Cursor cursor(arguments[0]);
     const Segment segment = Segment::unpack(arguments[1]);
     size_t bits = 0;
-    if (!arguments[2].is_small() || __builtin_mul_overflow(arguments[2].small_value(), segment.unit, &bits) || bits > cursor.left()) return no_match;
+    if (!arguments[2].is_small() || __builtin_mul_overflow(arguments[2].small_value(), segment.unit, &bits) ||
+        bits > cursor.left())
+        return no_match;
     return match_bits(self.heap(), cursor, segment, bits);
 }
 
 Result match_string(Process& /*self*/, const Term* arguments) {
     const Cursor cursor(arguments[0]);
-    const BitSpan wanted = Bitstring(arguments[1]).bits().subspan(count_of(arguments[2]), count_of(arguments[3]));
-    return cursor.left() >= wanted.size && compare_bits(cursor.ahead(wanted.size), wanted) == 0 ? cursor.take(wanted.size, atom::ok) : no_match;
+    const BitSpan wanted =
+        Bitstring(arguments[1]).bits().subspan(count_of(arguments[2]), count_of(arguments[3]));
+    return cursor.left() >= wanted.size && compare_bits(cursor.ahead(wanted.size), wanted) == 0
+               ? cursor.take(wanted.size, atom::ok)
+               : no_match;
 }
 
 Result match_utf8(Process& /*self*/, const Term* arguments) {
@@ -109,8 +124,10 @@ Result match_utf8(Process& /*self*/, const Term* arguments) {
     const BitSpan ahead = cursor.ahead(std::min(cursor.left() / 8, bytes.size()) * 8);
     if (ahead.size == 0) return no_match;
     if (!ahead.is_aligned()) copy_bits(bytes.data(), 0, ahead);
-    const DecodedCharacter character = decode_utf8({ahead.is_aligned() ? ahead.base + ahead.offset / 8 : bytes.data(), ahead.size / 8});
-    return character.size == 0 ? no_match : cursor.take(size_t{8} * character.size, Term::small(character.code_point));
+    const DecodedCharacter character =
+        decode_utf8({ahead.is_aligned() ? ahead.base + ahead.offset / 8 : bytes.data(), ahead.size / 8});
+    return character.size == 0 ? no_match
+                               : cursor.take(size_t{8} * character.size, Term::small(character.code_point));
 }
 
 Result match_wide_character(Process& /*self*/, const Term* arguments) {
@@ -128,7 +145,9 @@ Result match_wide_character(Process& /*self*/, const Term* arguments) {
     return is_code_point(static_cast<int64_t>(value)) ? cursor.take(bits, Term::small(value)) : no_match;
 }
 
-Result get_position(Process& /*self*/, const Term* arguments) { return Term::small(arguments[0].as<MatchState>().position); }
+Result get_position(Process& /*self*/, const Term* arguments) {
+    return Term::small(arguments[0].as<MatchState>().position);
+}
 
 Result set_position(Process& /*self*/, const Term* arguments) {
     arguments[0].as<MatchState>().position = count_of(arguments[1]);

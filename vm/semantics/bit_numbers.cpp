@@ -20,7 +20,9 @@ std::pair<size_t, size_t> place_of_limb(size_t index, size_t count, bool is_litt
 double from_half(uint64_t word) {
     const auto exponent = static_cast<int>(word >> 10 & 31);
     const auto fraction = static_cast<double>(word & 1023);
-    const double magnitude = exponent == 0 ? std::ldexp(fraction, -24) : exponent == 31 ? HUGE_VAL : std::ldexp(fraction + 1024, exponent - 25);
+    const double magnitude = exponent == 0    ? std::ldexp(fraction, -24)
+                             : exponent == 31 ? HUGE_VAL
+                                              : std::ldexp(fraction + 1024, exponent - 25);
     return (word & 0x8000) != 0 ? -magnitude : magnitude;
 }
 
@@ -30,7 +32,8 @@ uint64_t to_half(float value) {
     const double magnitude = std::fabs(value);
     if (magnitude >= 65520) return sign | 0x7C00;
     const int exponent = std::max(magnitude == 0 ? -14 : std::ilogb(magnitude), -14);
-    return sign | ((static_cast<uint64_t>(exponent + 14) << 10) + static_cast<uint64_t>(std::nearbyint(std::ldexp(magnitude, 10 - exponent))));
+    return sign | ((static_cast<uint64_t>(exponent + 14) << 10) +
+                   static_cast<uint64_t>(std::nearbyint(std::ldexp(magnitude, 10 - exponent))));
 }
 
 }  // namespace
@@ -38,8 +41,10 @@ uint64_t to_half(float value) {
 uint64_t read_word(BitSpan bits, bool is_little) {
     if (!is_little) return read_bits(bits.base, bits.offset, bits.size);
     const size_t whole = bits.size & ~size_t{7};
-    const uint64_t low = whole == 0 ? 0 : std::byteswap(read_bits(bits.base, bits.offset, whole)) >> (limb_bits - whole);
-    return whole == bits.size ? low : low | read_bits(bits.base, bits.offset + whole, bits.size - whole) << whole;
+    const uint64_t low =
+        whole == 0 ? 0 : std::byteswap(read_bits(bits.base, bits.offset, whole)) >> (limb_bits - whole);
+    return whole == bits.size ? low
+                              : low | read_bits(bits.base, bits.offset + whole, bits.size - whole) << whole;
 }
 
 void write_word(uint8_t* base, size_t offset, size_t count, uint64_t value, bool is_little) {
@@ -96,13 +101,16 @@ void write_integer(uint8_t* base, size_t offset, size_t count, Term integer, boo
 }
 
 std::optional<double> decode_float(uint64_t word, size_t bits) {
-    const double value = bits == 64 ? std::bit_cast<double>(word) : bits == 32 ? std::bit_cast<float>(static_cast<uint32_t>(word)) : from_half(word);
+    const double value = bits == 64   ? std::bit_cast<double>(word)
+                         : bits == 32 ? std::bit_cast<float>(static_cast<uint32_t>(word))
+                                      : from_half(word);
     return std::isfinite(value) ? std::optional(value) : std::nullopt;
 }
 
 uint64_t encode_float(double value, size_t bits) {
     if (bits == 64) return std::bit_cast<uint64_t>(value);
-    return bits == 32 ? std::bit_cast<uint32_t>(static_cast<float>(value)) : to_half(static_cast<float>(value));
+    return bits == 32 ? std::bit_cast<uint32_t>(static_cast<float>(value))
+                      : to_half(static_cast<float>(value));
 }
 
 }  // namespace purlin::vm

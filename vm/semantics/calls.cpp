@@ -20,7 +20,8 @@ Result raise_in_frame(Process& self, Term reason, Term frame) {
 /// The function of the error handler, if that is loaded.
 const Callee* error_handler(Process& self, Term name) {
     const Term chosen = self.extras_if_any ? self.extras_if_any->error_handler : Term::none();
-    const Export* handler = self.runtime().code().find_export({chosen.is_none() ? "error_handler"_atom : chosen, name, 3});
+    const Export* handler =
+        self.runtime().code().find_export({chosen.is_none() ? "error_handler"_atom : chosen, name, 3});
     return handler && handler->is_defined() ? handler->target() : nullptr;
 }
 
@@ -35,7 +36,10 @@ Result call_fun(Process& self, Term fun, uint32_t arity) {
     const auto bad_fun = [&] { return self.raise(atom::error, self.heap().make_tuple("badfun"_atom, fun)); };
     if (!fun.is_fun()) return bad_fun();
     const FunEntry& entry = Fun(fun).entry();
-    if (entry.arity != arity) return self.raise(atom::error, self.heap().make_tuple("badarity"_atom, self.heap().make_tuple(fun, argument_list(self, arity))));
+    if (entry.arity != arity)
+        return self.raise(
+            atom::error,
+            self.heap().make_tuple("badarity"_atom, self.heap().make_tuple(fun, argument_list(self, arity))));
     if (const Callee* target = entry.target) {
         std::ranges::copy(Fun(fun).captured(), self.x + arity);
         return tail_call_to(*target);
@@ -48,7 +52,9 @@ Result call_fun(Process& self, Term fun, uint32_t arity) {
 Result call_by_name(Process& self, Term module, Term name, uint32_t arity) {
     if (!module.is_atom() || !name.is_atom()) {
         const Term arguments = self.heap().make_list({module, name, argument_list(self, arity)});
-        return raise_in_frame(self, atom::badarg, describe_native_failure(self.heap(), {atom::erlang, "apply"_atom, 3}, arguments, Term::none()));
+        return raise_in_frame(
+            self, atom::badarg,
+            describe_native_failure(self.heap(), {atom::erlang, "apply"_atom, 3}, arguments, Term::none()));
     }
     const Export* found = self.runtime().code().find_export({module, name, arity});
     return found ? tail_call_to(*found->target()) : call_missing(self, {module, name, arity});
@@ -56,11 +62,14 @@ Result call_by_name(Process& self, Term module, Term name, uint32_t arity) {
 
 Result call_missing(Process& self, const Mfa& mfa) {
     if (load_own_module(self.runtime(), mfa.module)) {
-        if (const Export* found = self.runtime().code().find_export(mfa); found && found->is_defined()) return tail_call_to(*found->target());
+        if (const Export* found = self.runtime().code().find_export(mfa); found && found->is_defined())
+            return tail_call_to(*found->target());
     }
     const Term arguments = argument_list(self, mfa.arity);
-    if (const Callee* handler = error_handler(self, "undefined_function"_atom)) return call_handler(self, *handler, {mfa.module, mfa.name, arguments});
-    return raise_in_frame(self, "undef"_atom, self.heap().make_tuple(mfa.module, mfa.name, arguments, Term::nil()));
+    if (const Callee* handler = error_handler(self, "undefined_function"_atom))
+        return call_handler(self, *handler, {mfa.module, mfa.name, arguments});
+    return raise_in_frame(self, "undef"_atom,
+                          self.heap().make_tuple(mfa.module, mfa.name, arguments, Term::nil()));
 }
 
 }  // namespace purlin::vm::semantics

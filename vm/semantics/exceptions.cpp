@@ -22,21 +22,29 @@ Term source_location(Heap& heap, const Instruction& instruction, Term rest) {
     const SourceLocation location = function.module->locations[body.locations[body.index_of(&instruction)]];
     if (location.line == 0) return rest;
     const Term file = make_unicode_string(heap, function.module->files[location.file]);
-    return heap.make_cons(heap.make_tuple("file"_atom, file), heap.make_cons(heap.make_tuple("line"_atom, Term::small(location.line)), rest));
+    return heap.make_cons(heap.make_tuple("file"_atom, file),
+                          heap.make_cons(heap.make_tuple("line"_atom, Term::small(location.line)), rest));
 }
 
 /// The OTP module that formats the errors of `module`'s built-in functions, or none.
 Term error_formatter(Term module) {
-    const auto is_among = [&](std::initializer_list<Term> names) { return std::find(names.begin(), names.end(), module) != names.end(); };
-    if (is_among({atom::erlang, "erts_internal"_atom, "persistent_term"_atom, "atomics"_atom, "counters"_atom})) return "erl_erts_errors"_atom;
-    if (is_among({"binary"_atom, "ets"_atom, "lists"_atom, "maps"_atom, "math"_atom, "re"_atom, "unicode"_atom})) return "erl_stdlib_errors"_atom;
+    const auto is_among = [&](std::initializer_list<Term> names) {
+        return std::find(names.begin(), names.end(), module) != names.end();
+    };
+    if (is_among(
+            {atom::erlang, "erts_internal"_atom, "persistent_term"_atom, "atomics"_atom, "counters"_atom}))
+        return "erl_erts_errors"_atom;
+    if (is_among(
+            {"binary"_atom, "ets"_atom, "lists"_atom, "maps"_atom, "math"_atom, "re"_atom, "unicode"_atom}))
+        return "erl_stdlib_errors"_atom;
     return is_among({"os"_atom, "code"_atom, "erl_ddll"_atom}) ? "erl_kernel_errors"_atom : Term::none();
 }
 
 }  // namespace
 
 Result record(Heap& heap, const Exception& exception) {
-    return {Status::raised, heap.make_tuple(exception.kind, exception.reason, exception.arguments, exception.location, exception.trace, exception.first_frame)};
+    return {Status::raised, heap.make_tuple(exception.kind, exception.reason, exception.arguments,
+                                            exception.location, exception.trace, exception.first_frame)};
 }
 
 Exception Exception::from(Result raised) {
@@ -45,9 +53,11 @@ Exception Exception::from(Result raised) {
 }
 
 Term capture_trace(const Process& self, Heap& heap, const Exception& exception) {
-    const Term first_frames = exception.first_frame.is_tuple() ? heap.make_cons(exception.first_frame, Term::nil()) : Term::nil();
+    const Term first_frames =
+        exception.first_frame.is_tuple() ? heap.make_cons(exception.first_frame, Term::nil()) : Term::nil();
     SmallVector<Term> fields;
-    for (const Term field : {exception.kind, first_frames, exception.arguments, exception.location}) fields.push_back(field);
+    for (const Term field : {exception.kind, first_frames, exception.arguments, exception.location})
+        fields.push_back(field);
     const size_t depth = self.runtime().backtrace_depth.load(std::memory_order_relaxed);
     const size_t most = field_count + depth - std::min(depth, list_length(first_frames).value_or(0));
     // Deep recursion repeats one address, and searching all of it would make every throw slow.
@@ -62,7 +72,9 @@ Term capture_trace(const Process& self, Heap& heap, const Exception& exception) 
     return heap.make_tuple(std::span<const Term>(fields.data(), fields.size()));
 }
 
-Term make_raw_trace(Heap& heap, Term kind, Term frames) { return heap.make_tuple(kind, frames, atom::false_, Term::nil()); }
+Term make_raw_trace(Heap& heap, Term kind, Term frames) {
+    return heap.make_tuple(kind, frames, atom::false_, Term::nil());
+}
 
 Term kind_of_raw_trace(Term raw) { return is_raw_trace(raw) ? Tuple(raw)[kind_field] : atom::error; }
 
@@ -74,13 +86,16 @@ Term expand_trace(Heap& heap, Term raw) {
     for (const Term frame : List(fields[frames_field])) frames.push_back(frame);
     for (size_t i = field_count; i < fields.size(); ++i) {
         const auto& place = *reinterpret_cast<const Code*>(fields[i].raw());
-        frames.push_back(i == field_count ? describe_frame(heap, place, fields[arguments_field], fields[location_field]) : describe_frame(heap, place));
+        frames.push_back(i == field_count
+                             ? describe_frame(heap, place, fields[arguments_field], fields[location_field])
+                             : describe_frame(heap, place));
     }
     return frames.finish();
 }
 
 Mfa function_at(const Code& place) {
-    return place.type == Code::Type::instruction ? static_cast<const Instruction&>(place).function().mfa : static_cast<const Callee&>(place).mfa;
+    return place.type == Code::Type::instruction ? static_cast<const Instruction&>(place).function().mfa
+                                                 : static_cast<const Callee&>(place).mfa;
 }
 
 Term describe_frame(Heap& heap, const Code& place, Term arguments, Term more_location) {
@@ -89,8 +104,12 @@ Term describe_frame(Heap& heap, const Code& place, Term arguments, Term more_loc
     if (place.type == Code::Type::function) {
         if (const Body* body = static_cast<const Function&>(place).body()) instruction = body->entry;
     }
-    const Term location = instruction->type == Code::Type::instruction ? source_location(heap, static_cast<const Instruction&>(*instruction), more_location) : more_location;
-    return heap.make_tuple(mfa.module, mfa.name, arguments.is_list() ? arguments : Term::small(mfa.arity), location);
+    const Term location =
+        instruction->type == Code::Type::instruction
+            ? source_location(heap, static_cast<const Instruction&>(*instruction), more_location)
+            : more_location;
+    return heap.make_tuple(mfa.module, mfa.name, arguments.is_list() ? arguments : Term::small(mfa.arity),
+                           location);
 }
 
 Term describe_native_failure(Heap& heap, const Mfa& mfa, Term arguments, Term cause) {
@@ -98,13 +117,15 @@ Term describe_native_failure(Heap& heap, const Mfa& mfa, Term arguments, Term ca
     if (formatter.is_none()) return heap.make_tuple(mfa.module, mfa.name, arguments, Term::nil());
     Map info = Map::of(heap, {{"module"_atom, formatter}});
     if (!cause.is_none()) info = info.put(heap, "cause"_atom, cause);
-    return heap.make_tuple(mfa.module, mfa.name, arguments, heap.make_list({heap.make_tuple("error_info"_atom, info)}));
+    return heap.make_tuple(mfa.module, mfa.name, arguments,
+                           heap.make_list({heap.make_tuple("error_info"_atom, info)}));
 }
 
 Result semantics::raise_with_raw_trace(Process& self, const Term* arguments) {
     const Term kind = arguments[0];
     Term raw = arguments[2];
-    if ((kind != atom::error && kind != atom::exit && kind != atom::throw_) || !is_raw_trace(raw)) return atom::badarg;
+    if ((kind != atom::error && kind != atom::exit && kind != atom::throw_) || !is_raw_trace(raw))
+        return atom::badarg;
     if (kind_of_raw_trace(raw) != kind) {
         raw = self.heap().make_tuple(std::span<const Term>(Tuple(raw).elements()));
         Tuple{raw}[kind_field] = kind;
@@ -112,6 +133,8 @@ Result semantics::raise_with_raw_trace(Process& self, const Term* arguments) {
     return record(self.heap(), {.kind = kind, .reason = arguments[1], .trace = raw});
 }
 
-Result semantics::build_stack_trace(Process& self, const Term* arguments) { return expand_trace(self.heap(), arguments[0]); }
+Result semantics::build_stack_trace(Process& self, const Term* arguments) {
+    return expand_trace(self.heap(), arguments[0]);
+}
 
 }  // namespace purlin::vm

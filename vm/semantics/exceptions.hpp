@@ -9,9 +9,9 @@ namespace purlin::vm {
 struct Exception {
     Term kind;
     Term reason;
-    Term arguments = atom::false_;  // a list to show in the first frame in place of its arity
-    Term location = Term::nil();    // to add to the first frame's
-    Term trace = atom::false_;      // a raw trace, if it is not to be taken from the stack
+    Term arguments = atom::false_;    // a list to show in the first frame in place of its arity
+    Term location = Term::nil();      // to add to the first frame's
+    Term trace = atom::false_;        // a raw trace, if it is not to be taken from the stack
     Term first_frame = atom::false_;  // a finished frame to go before those of the stack
 
     /// The inverse of `record`.
@@ -31,7 +31,8 @@ Term kind_of_raw_trace(Term raw);
 Term expand_trace(Heap& heap, Term raw);
 
 /// {Module, Function, Arity, Location} for a function or an instruction.
-Term describe_frame(Heap& heap, const Code& place, Term arguments = atom::false_, Term more_location = Term::nil());
+Term describe_frame(Heap& heap, const Code& place, Term arguments = atom::false_,
+                    Term more_location = Term::nil());
 Mfa function_at(const Code& place);
 /// The frame of a native that has failed, with the error_info that lets the shell explain why.
 Term describe_native_failure(Heap& heap, const Mfa& mfa, Term arguments, Term cause);

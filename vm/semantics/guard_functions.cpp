@@ -14,17 +14,22 @@ using Cons = Checked<&Term::is_cons>;
 using Number = Checked<&Term::is_number>;
 
 template <bool (Term::*Test)() const>
-Term is(Process& /*self*/, Term term) { return Term::boolean((term.*Test)()); }
+Term is(Process& /*self*/, Term term) {
+    return Term::boolean((term.*Test)());
+}
 
 Result is_function_of_arity(Process& /*self*/, Term term, Integer arity) {
     if (compare(arity, Term::small(0)) < 0) return badarg();
     return Term::boolean(term.is_fun() && Term::small(Fun(term).arity()) == arity);
 }
 
-Term is_record(Process& /*self*/, Term term, Atom name) { return Term::boolean(term.is_tuple() && Tuple(term).size() > 0 && Tuple(term)[0] == name); }
+Term is_record(Process& /*self*/, Term term, Atom name) {
+    return Term::boolean(term.is_tuple() && Tuple(term).size() > 0 && Tuple(term)[0] == name);
+}
 
 Result is_record_of_size(Process& /*self*/, Term term, Atom name, Checked<&Term::is_small> size) {
-    return Term::boolean(size.small_value() > 0 && term.is_tuple() && Term::small(Tuple(term).size()) == size && Tuple(term)[0] == name);
+    return Term::boolean(size.small_value() > 0 && term.is_tuple() &&
+                         Term::small(Tuple(term).size()) == size && Tuple(term)[0] == name);
 }
 
 Term head(Process& /*self*/, Cons list) { return list.head(); }
@@ -40,7 +45,9 @@ Result node_of(Process& self, Term id) {
     return id.is_pid() || id.is_port() || id.is_ref() ? own_node(self) : badarg();
 }
 
-Result element(Process& /*self*/, size_t position, Tuple tuple) { return position - 1 < tuple.size() ? tuple[position - 1] : badarg(); }
+Result element(Process& /*self*/, size_t position, Tuple tuple) {
+    return position - 1 < tuple.size() ? tuple[position - 1] : badarg();
+}
 
 Result length(Process& self, Term list) {
     constexpr size_t cells_per_reduction = 32;
@@ -66,14 +73,20 @@ Result to_float(Process& self, Term number) {
 }
 
 template <auto Round>
-Term to_integer(Process& self, Number number) { return number.is_float() ? integer_from_double(self.heap(), Round(number.float_value())) : number; }
+Term to_integer(Process& self, Number number) {
+    return number.is_float() ? integer_from_double(self.heap(), Round(number.float_value())) : number;
+}
 
 Term smaller(Process& /*self*/, Term one, Term other) { return compare(one, other) > 0 ? other : one; }
 Term larger(Process& /*self*/, Term one, Term other) { return compare(one, other) < 0 ? other : one; }
 
 Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
-Result map_size(Process& self, Term map) { return map.is_map() ? Term::small(Map(map).size()) : bad_map(self, map); }
-Result is_map_key(Process& self, Term key, Term map) { return map.is_map() ? Term::boolean(!Map(map).find(key).is_none()) : bad_map(self, map); }
+Result map_size(Process& self, Term map) {
+    return map.is_map() ? Term::small(Map(map).size()) : bad_map(self, map);
+}
+Result is_map_key(Process& self, Term key, Term map) {
+    return map.is_map() ? Term::boolean(!Map(map).find(key).is_none()) : bad_map(self, map);
+}
 
 Result map_get(Process& self, Term key, Term map) {
     if (!map.is_map()) return bad_map(self, map);
@@ -149,7 +162,9 @@ bool is_guard_function(const Mfa& mfa) {
         return table;
     }();
     if (mfa == Mfa{atom::erlang, "get"_atom, 1}) return true;  // no guard, but compiled as one
-    return std::ranges::any_of(guards.entries(), [&](const NativeTable::Entry& entry) { return Mfa{entry.module, entry.name, entry.arity} == mfa; });
+    return std::ranges::any_of(guards.entries(), [&](const NativeTable::Entry& entry) {
+        return Mfa{entry.module, entry.name, entry.arity} == mfa;
+    });
 }
 
 }  // namespace purlin::vm::semantics

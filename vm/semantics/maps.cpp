@@ -8,7 +8,8 @@ namespace purlin::vm::semantics {
 namespace {
 
 std::span<const MapEntry> entries_of(const Term* arguments) {
-    return {reinterpret_cast<const MapEntry*>(arguments + 2), static_cast<size_t>(arguments[1].small_value())};
+    return {reinterpret_cast<const MapEntry*>(arguments + 2),
+            static_cast<size_t>(arguments[1].small_value())};
 }
 
 /// Changes several values of a flat map in one copy. None if a key is missing.
@@ -39,7 +40,8 @@ Result map_put(Process& self, const Term* arguments) {
     Map map(arguments[0]);
     const std::span<const MapEntry> entries = entries_of(arguments);
     if (map.is_flat() && entries.size() > 1 && entries.size() <= map.size()) {
-        if (const Term replaced = replace_values(self.heap(), map, entries); !replaced.is_none()) return replaced;
+        if (const Term replaced = replace_values(self.heap(), map, entries); !replaced.is_none())
+            return replaced;
     }
     for (const MapEntry& entry : entries) map = map.put(self.heap(), entry.key, entry.value);
     return map;
@@ -49,7 +51,9 @@ Result map_update(Process& self, const Term* arguments) {
     Term map = arguments[0];
     if (!map.is_map()) return bad_map(self, map);
     if (Map(map).is_flat()) {
-        if (const Term replaced = replace_values(self.heap(), map, entries_of(arguments)); !replaced.is_none()) return replaced;
+        if (const Term replaced = replace_values(self.heap(), map, entries_of(arguments));
+            !replaced.is_none())
+            return replaced;
     }
     for (const MapEntry& entry : entries_of(arguments)) {
         map = Map(map).update(self.heap(), entry.key, entry.value);

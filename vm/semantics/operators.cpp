@@ -14,7 +14,8 @@ constexpr Result badarith = raise(atom::badarith);
 Result within_limit(Process& self, Term integer) {
     if (integer.is_none()) return raise(atom::system_limit);
     constexpr size_t limbs_per_reduction = 16;
-    if (integer.is_boxed()) self.memory.budget.left -= static_cast<int64_t>(header_words(integer.header()) / limbs_per_reduction);
+    if (integer.is_boxed())
+        self.memory.budget.left -= static_cast<int64_t>(header_words(integer.header()) / limbs_per_reduction);
     return integer;
 }
 
@@ -30,7 +31,8 @@ Result float_arithmetic(Process& self, const Term* operands) {
 template <IntegerOp Op>
 Result integer_operator(Process& self, const Term* operands) {
     if (!operands[0].is_integer() || !operands[1].is_integer()) return badarith;
-    if ((Op == IntegerOp::divide || Op == IntegerOp::remainder) && operands[1] == Term::small(0)) return badarith;
+    if ((Op == IntegerOp::divide || Op == IntegerOp::remainder) && operands[1] == Term::small(0))
+        return badarith;
     return within_limit(self, integer_arithmetic(self.heap(), Op, operands[0], operands[1]));
 }
 
@@ -44,7 +46,8 @@ template <int Direction>
 Result shift(Process& self, Term value, Term count) {
     if (!value.is_integer() || !count.is_integer()) return badarith;
     const int64_t far = count.is(Kind::negative_bignum) ? Term::min_small : Term::max_small;
-    return within_limit(self, integer_shift(self.heap(), value, Direction * (count.is_small() ? count.small_value() : far)));
+    return within_limit(
+        self, integer_shift(self.heap(), value, Direction * (count.is_small() ? count.small_value() : far)));
 }
 
 Result bit_not(Process& self, Term value) {
@@ -55,25 +58,41 @@ Result bit_not(Process& self, Term value) {
 Result unary_plus(Process& /*self*/, Term value) { return value.is_number() ? value : badarith; }
 
 template <typename Relation>
-Term ordered(Process& /*self*/, Term left, Term right) { return Term::boolean(Relation()(compare(left, right), 0)); }
+Term ordered(Process& /*self*/, Term left, Term right) {
+    return Term::boolean(Relation()(compare(left, right), 0));
+}
 
 template <bool Wanted>
-Term identical(Process& /*self*/, Term left, Term right) { return Term::boolean(exactly_equal(left, right) == Wanted); }
+Term identical(Process& /*self*/, Term left, Term right) {
+    return Term::boolean(exactly_equal(left, right) == Wanted);
+}
 
 template <typename Operation>
-Term logical(Process& /*self*/, bool left, bool right) { return Term::boolean(Operation()(left, right)); }
+Term logical(Process& /*self*/, bool left, bool right) {
+    return Term::boolean(Operation()(left, right));
+}
 
 Term logical_not(Process& /*self*/, bool value) { return Term::boolean(!value); }
 
 template <NativeFunction Meaning>
-Result guarded(Process& self, const Term* arguments) { return guard_memory([&] { return Meaning(self, arguments); }); }
+Result guarded(Process& self, const Term* arguments) {
+    return guard_memory([&] { return Meaning(self, arguments); });
+}
 
 }  // namespace
 
-Result add(Process& self, const Term* arguments) { return number_operator<IntegerOp::add, std::plus<>>(self, arguments); }
-Result subtract(Process& self, const Term* arguments) { return number_operator<IntegerOp::subtract, std::minus<>>(self, arguments); }
-Result multiply(Process& self, const Term* arguments) { return number_operator<IntegerOp::multiply, std::multiplies<>>(self, arguments); }
-Result divide(Process& self, const Term* arguments) { return float_arithmetic<std::divides<>>(self, arguments); }
+Result add(Process& self, const Term* arguments) {
+    return number_operator<IntegerOp::add, std::plus<>>(self, arguments);
+}
+Result subtract(Process& self, const Term* arguments) {
+    return number_operator<IntegerOp::subtract, std::minus<>>(self, arguments);
+}
+Result multiply(Process& self, const Term* arguments) {
+    return number_operator<IntegerOp::multiply, std::multiplies<>>(self, arguments);
+}
+Result divide(Process& self, const Term* arguments) {
+    return float_arithmetic<std::divides<>>(self, arguments);
+}
 
 Result negate(Process& self, const Term* arguments) {
     if (arguments[0].is_float()) return self.heap().make_float(-arguments[0].float_value());
@@ -87,7 +106,9 @@ Result convert_to_float(Process& self, const Term* arguments) {
 }
 
 Result has_arity(Process& /*self*/, const Term* arguments) {
-    return arguments[0].is_fun() && Term::small(Fun(arguments[0]).arity()) == arguments[1] ? Result(atom::true_) : badarg();
+    return arguments[0].is_fun() && Term::small(Fun(arguments[0]).arity()) == arguments[1]
+               ? Result(atom::true_)
+               : badarg();
 }
 
 void register_operators(NativeTable& table) {

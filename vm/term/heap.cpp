@@ -21,9 +21,9 @@ Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous) {
 
 void Heap::Chunk::free_all(Chunk* newest) {
     while (newest) {
- HeapBytes::remove(newest->capacity * sizeof(Term));
- std::free(std::exchange(newest, newest->previous));
-}
+        HeapBytes::remove(newest->capacity * sizeof(Term));
+        std::free(std::exchange(newest, newest->previous));
+    }
 }
 
 void Heap::make_room(size_t words) {

@@ -11,7 +11,8 @@ template <size_t Size>
 class Transient {
 public:
     template <typename... Words>
-    explicit Transient(Kind kind, const Words&... words) : words_{Term::from_raw(make_header(kind, Size)), Term(words)...} {}
+    explicit Transient(Kind kind, const Words&... words)
+        : words_{Term::from_raw(make_header(kind, Size)), Term(words)...} {}
     operator Term() const { return Term::boxed_at(words_.data()); }
 
 private:
@@ -19,6 +20,8 @@ private:
 };
 
 template <typename... Elements>
-Transient<sizeof...(Elements)> transient_tuple(const Elements&... elements) { return Transient<sizeof...(Elements)>(Kind::tuple, elements...); }
+Transient<sizeof...(Elements)> transient_tuple(const Elements&... elements) {
+    return Transient<sizeof...(Elements)>(Kind::tuple, elements...);
+}
 
 }  // namespace purlin::vm
