@@ -1,0 +1,128 @@
+// The natives of prim_file that take a path.
+
+#include <dirent.h>
+#include <fcntl.h>
+
+#include <array>
+#include <climits>
+#include <cstdio>
+
+#include "stdlib/files/file_support.hpp"
+#include "stdlib/os/descriptor.hpp"
+#include "stdlib/os/os_natives.hpp"
+
+namespace purlin::stdlib {
+using namespace vm;
+namespace {
+
+Term ok_binary(Process& self, std::string_view bytes) {
+    return self.heap().make_tuple(atom::ok, self.heap().make_binary(bytes));
+}
+
+Term read_file(Process& self, Path path) {
+    const Descriptor file(open(path.text, O_RDONLY | O_CLOEXEC | O_NOCTTY));
+    struct stat status {};
+    if (!file || fstat(file.get(), &status) != 0) return posix_error(self.heap(), errno);
+    // The files of /proc and pipes claim no size, and are read until they end.
+    const auto size = static_cast<size_t>(status.st_size);
+    const Term content = read_binary(self.heap(), file.get(), size != 0 ? size : SIZE_MAX, size);
+    return content.is_none() ? posix_error(self.heap(), errno) : self.heap().make_tuple(atom::ok, content);
+}
+
+Term read_info(Process& self, Path path, int64_t follow_links) {
+    struct stat status {};
+    if (fstatat(AT_FDCWD, path.text, &status, follow_links ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
+        return posix_error(self.heap(), errno);
+    return make_file_info(self.heap(), status);
+}
+
+Term list_directory(Process& self, Path path) {
+    const std::unique_ptr<DIR, int (*)(DIR*)> directory(opendir(path.text), closedir);
+    if (!directory) return posix_error(self.heap(), errno);
+    Term names = Term::nil();
+    while (const dirent* entry = readdir(directory.get())) {
+        const std::string_view name = entry->d_name;
+        if (name != "." && name != "..") names = self.heap().make_cons(self.heap().make_binary(name), names);
+    }
+    return self.heap().make_tuple(atom::ok, names);
+}
+
+Term read_link(Process& self, Path path) {
+    std::array<char, PATH_MAX> target{};
+    const ssize_t size = readlink(path.text, target.data(), target.size());
+    if (size < 0) return posix_error(self.heap(), errno);
+    return ok_binary(self, {target.data(), static_cast<size_t>(size)});
+}
+
+Term get_directory(Process& self) {
+    std::array<char, PATH_MAX> path{};
+    return getcwd(path.data(), path.size()) ? ok_binary(self, path.data()) : posix_error(self.heap(), errno);
+}
+
+Term set_directory(Process& self, Path path) { return ok_or_errno(self, chdir(path.text)); }
+
+Term make_directory(Process& self, Path path) { return ok_or_errno(self, mkdir(path.text, ACCESSPERMS)); }
+
+/// Erlang reports some failures by the errno that other systems use for them.
+Term with_errno_as(Process& self, int returned, int linux_error, int erlang_error) {
+    if (returned != 0 && errno == linux_error) errno = erlang_error;
+    return ok_or_errno(self, returned);
+}
+
+Term delete_directory(Process& self, Path path) {
+    return with_errno_as(self, rmdir(path.text), ENOTEMPTY, EEXIST);
+}
+
+Term delete_file(Process& self, Path path) { return with_errno_as(self, unlink(path.text), EISDIR, EPERM); }
+
+Term rename_path(Process& self, Path from, Path to) {
+    if (std::string_view(from.text) == "/") return posix_error(self.heap(), EINVAL);
+    return with_errno_as(self, std::rename(from.text, to.text), ENOTEMPTY, EEXIST);
+}
+
+Term make_hard_link(Process& self, Path existing, Path name) {
+    return ok_or_errno(self, link(existing.text, name.text));
+}
+
+Term make_soft_link(Process& self, Path existing, Path name) {
+    return ok_or_errno(self, symlink(existing.text, name.text));
+}
+
+Term set_permissions(Process& self, Path path, size_t mode) {
+    return ok_or_errno(self, chmod(path.text, static_cast<mode_t>(mode) & ALLPERMS));
+}
+
+Term set_owner(Process& self, Path path, int64_t user, int64_t group) {
+    return ok_or_errno(self, chown(path.text, static_cast<uid_t>(user), static_cast<gid_t>(group)));
+}
+
+Term set_times(Process& self, Path path, int64_t accessed, int64_t modified, int64_t /*changed*/) {
+    const timespec times[] = {{accessed, 0}, {modified, 0}};
+    return ok_or_errno(self, utimensat(AT_FDCWD, path.text, times, 0));
+}
+
+Term only_on_windows(Process& self, Term /*argument*/) { return posix_error(self.heap(), ENOTSUP); }
+
+}  // namespace
+
+void register_path_natives(NativeTable& table) {
+    table.add_blocking<read_file>("prim_file", "read_file_nif");
+    table.add_blocking<read_info>("prim_file", "read_info_nif");
+    table.add_blocking<list_directory>("prim_file", "list_dir_nif");
+    table.add_blocking<read_link>("prim_file", "read_link_nif");
+    table.add<get_directory>("prim_file", "get_cwd_nif");
+    table.add_blocking<set_directory>("prim_file", "set_cwd_nif");
+    table.add_blocking<make_directory>("prim_file", "make_dir_nif");
+    table.add_blocking<delete_directory>("prim_file", "del_dir_nif");
+    table.add_blocking<delete_file>("prim_file", "del_file_nif");
+    table.add_blocking<rename_path>("prim_file", "rename_nif");
+    table.add_blocking<make_hard_link>("prim_file", "make_hard_link_nif");
+    table.add_blocking<make_soft_link>("prim_file", "make_soft_link_nif");
+    table.add_blocking<set_permissions>("prim_file", "set_permissions_nif");
+    table.add_blocking<set_owner>("prim_file", "set_owner_nif");
+    table.add_blocking<set_times>("prim_file", "set_time_nif");
+    table.add<only_on_windows>("prim_file", "get_device_cwd_nif");
+    table.add<only_on_windows>("prim_file", "altname_nif");
+}
+
+}  // namespace purlin::stdlib

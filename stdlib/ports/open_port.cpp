@@ -1,0 +1,50 @@
+#include <climits>
+
+#include "stdlib/os/os_natives.hpp"
+#include "stdlib/ports/drivers.hpp"
+
+namespace purlin::stdlib {
+using namespace vm;
+namespace {
+
+struct Driver {
+    std::string_view name;
+    std::shared_ptr<Port> (*make)(Runtime&, const std::string& command, const PortSettings&);
+};
+
+const std::vector<Driver> drivers = {};
+
+bool is_descriptor(Term term) { return term.is_small() && term.small_value() >= 0 && term.small_value() <= INT_MAX; }
+
+std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings& settings) {
+    if (is_tagged_tuple(name, "fd"_atom, 3) && is_descriptor(name[1]) && is_descriptor(name[2]))
+        return make_fd_port(runtime, static_cast<int>(name[1].small_value()),
+                            static_cast<int>(name[2].small_value()), settings);
+    const auto command = name.size() == 2 ? runtime.service<NativeText>().encode(name[1]) : std::nullopt;
+    if (!command) return nullptr;
+    if (name[0] == "spawn_executable"_atom) return make_program_port(runtime, *command, false, settings);
+    if (settings.arguments || settings.program_name) return nullptr;
+    if (name[0] != "spawn"_atom && name[0] != "spawn_driver"_atom) return nullptr;
+    for (const Driver& driver : drivers)
+        if (driver.name == command->substr(0, command->find(' '))) return driver.make(runtime, *command, settings);
+    return name[0] == "spawn"_atom ? make_program_port(runtime, *command, true, settings) : nullptr;
+}
+
+Result open_port(Process& self, Term name, Term options) {
+    const auto settings = PortSettings::parse(self.runtime().service<NativeText>(), options);
+    if (!settings) return "badopt"_atom;
+    const auto port = name.is_tuple() ? make_port(self.runtime(), Tuple(name), *settings) : nullptr;
+    if (!port) return atom::badarg;
+    const Port::Guard guard(*port);
+    if (!port->enter(self.pid())) return atom::system_limit;
+    self.relations().add_link(port->id());
+    const Result result = port->start(self);
+    if (result.is_ok() && result.value.is_atom()) self.relations().remove_link(port->id());
+    return result;
+}
+
+}  // namespace
+
+void register_open_port_natives(NativeTable& table) { table.add<open_port>("erts_internal", "open_port"); }
+
+}  // namespace purlin::stdlib

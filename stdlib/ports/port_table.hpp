@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "vm/runtime.hpp"
+#include "vm/support/spin_lock.hpp"
+
+namespace purlin::stdlib {
+
+class Port;
+
+/// A node's ports, from their opening until their last output is written. Safe to use from any thread.
+class PortTable final : public vm::Service, public vm::PortRouter {
+public:
+    explicit PortTable(vm::Runtime& runtime);
+
+    /// The new port's identity; none at the port limit.
+    vm::Term add(std::shared_ptr<Port> port);
+    void remove(vm::Term id);
+    /// Null unless `id` is an open port.
+    std::shared_ptr<Port> find(vm::Term id);
+    /// In the order of their opening, with those that have closed but not finished.
+    std::vector<std::shared_ptr<Port>> all();
+    size_t count();
+
+    bool deliver(vm::Term id, vm::SignalPtr& signal) override;
+    bool is_alive(vm::Term id) override { return find(id) != nullptr; }
+    /// Writes out what the ports have queued, unless the halt said not to.
+    void stop() override;
+
+    /// What all ports have carried.
+    std::atomic<size_t> bytes_in = 0;
+    std::atomic<size_t> bytes_out = 0;
+
+private:
+    vm::Runtime& runtime_;
+    vm::SpinLock lock_;
+    std::unordered_map<uint64_t, std::shared_ptr<Port>> ports_;
+    uint64_t next_number_ = 0;
+};
+
+}  // namespace purlin::stdlib
