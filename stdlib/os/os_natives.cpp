@@ -12,6 +12,7 @@ void register_os_natives(vm::NativeTable& table) {
     register_open_port_natives(table);
     register_path_natives(table);
     register_port_natives(table);
+    register_resolver_natives(table);
     register_signal_natives(table);
 }
 

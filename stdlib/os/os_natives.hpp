@@ -17,6 +17,7 @@ void register_file_natives(vm::NativeTable& table);
 void register_open_port_natives(vm::NativeTable& table);
 void register_path_natives(vm::NativeTable& table);
 void register_port_natives(vm::NativeTable& table);
+void register_resolver_natives(vm::NativeTable& table);
 void register_signal_natives(vm::NativeTable& table);
 
 }  // namespace purlin::stdlib

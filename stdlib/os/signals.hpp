@@ -17,7 +17,7 @@ public:
     void forward(int signal);
     /// Runs `action` on a scheduler thread for each `signal`. It must not block.
     void handle(int signal, vm::Callback<void()> action);
-    /// Sets `signal` to SIG_DFL or SIG_IGN.
+    /// Gives `signal` a disposition that does not involve the node, such as SIG_DFL or SIG_IGN.
     void release(int signal, sighandler_t disposition);
     /// Puts back the dispositions that this node found.
     void stop() override;

@@ -12,7 +12,12 @@ struct Driver {
     std::shared_ptr<Port> (*make)(Runtime&, const std::string& command, const PortSettings&);
 };
 
-const std::vector<Driver> drivers = {};
+constexpr Driver drivers[] = {
+    {"tcp_inet", make_tcp_port},
+    {"udp_inet", make_udp_port},
+    {"ram_file_drv", make_ram_file_port},
+    {"tty_sl", make_terminal_port},
+};
 
 bool is_descriptor(Term term) { return term.is_small() && term.small_value() >= 0 && term.small_value() <= INT_MAX; }
 

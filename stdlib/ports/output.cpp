@@ -60,10 +60,4 @@ void Output::write_all(int descriptor, int patience_ms) {
     }
 }
 
-std::string length_header(size_t size, size_t header_bytes) {
-    std::string header(header_bytes, '\0');
-    for (size_t i = header_bytes; i-- != 0; size >>= CHAR_BIT) header[i] = static_cast<char>(size);
-    return header;
-}
-
 }  // namespace purlin::stdlib

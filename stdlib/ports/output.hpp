@@ -30,7 +30,4 @@ private:
     Method method_;
 };
 
-/// The big-endian length that goes before a packet: the low `header_bytes` of `size`.
-std::string length_header(size_t size, size_t header_bytes);
-
 }  // namespace purlin::stdlib

@@ -59,6 +59,11 @@ bool Port::enter(Term owner) {
     return true;
 }
 
+void Port::link(Term pid) {
+    relations_.add_link(pid);
+    signal(pid, SignalKind::link, Term::none());
+}
+
 void Port::on_ready(int descriptor, Readiness ready) {
     const Guard guard(*this);
     try {

@@ -47,6 +47,8 @@ public:
     /// Gives the port its identity and links it to `owner`, whose half of the link is the caller's business.
     /// False at the port limit.
     bool enter(vm::Term owner);
+    /// Links the port to a process other than the caller.
+    void link(vm::Term pid);
     /// Sets the driver going, and gives what open_port/2 does: the port, or the reason as an atom.
     virtual vm::Result start(vm::Process& /*opener*/) { return id_; }
     /// Hands valid iodata of `size` bytes to the driver.

@@ -73,8 +73,7 @@ Result connect(Process& self, Term id, Term pid) {
     if (!pid.is_local_pid() || !self.runtime().is_alive(pid)) return atom::badarg;
     return with_port(self, id, atom::badarg, [&](Port& port) {
         port.set_owner(pid);
-        port.relations().add_link(pid);
-        self.runtime().deliver(pid, Signal::make(SignalKind::link, port.id(), Term::none(), Term::none()));
+        port.link(pid);
         return Result(Status::pause, atom::true_);
     });
 }

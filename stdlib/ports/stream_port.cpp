@@ -7,6 +7,7 @@
 #include <array>
 
 #include "stdlib/os/posix_error.hpp"
+#include "stdlib/ports/wire.hpp"
 #include "vm/runtime.hpp"
 #include "vm/scheduler/blocking_pool.hpp"
 
@@ -72,7 +73,13 @@ void StreamPort::accept_input(std::string_view bytes, int error) {
     if (bytes.empty()) {
         reader.reset();
         on_input_end(error);
-    } else if (settings.header_bytes == 0 && settings.max_line == 0) {
+    } else {
+        on_input(bytes);
+    }
+}
+
+void StreamPort::on_input(std::string_view bytes) {
+    if (settings.header_bytes == 0 && settings.max_line == 0) {
         deliver(bytes);
     } else {
         partial_ += bytes;
@@ -133,7 +140,11 @@ void StreamPort::on_command(Term /*caller*/, Term data, size_t size) {
         close(posix_atom(EINVAL));
         return;
     }
-    output.queue.append(data, length_header(size, settings.header_bytes));
+    output.queue.append(data, big_endian(settings.header_bytes, size));
+    send_output();
+}
+
+void StreamPort::send_output() {
     if (!writer.interest().writable) write_queued();
     if (output.queue.size() >= high_mark) set_busy(true);
 }

@@ -18,11 +18,14 @@ protected:
     void on_command(vm::Term caller, vm::Term data, size_t size) override;
     void on_event(int descriptor, vm::Readiness ready) override;
     void on_close() override;
+    /// By default, splits `bytes` as the settings say and sends the pieces to the owner.
+    virtual void on_input(std::string_view bytes);
     /// The input has ended, or failed with an errno.
     virtual void on_input_end(int error);
 
     void start_reading();
-    void write_queued();
+    /// Starts writing what has been added to `output`.
+    void send_output();
 
     PortSettings settings;
     Polled reader{*this};
@@ -32,6 +35,7 @@ protected:
     int flush_patience_ms = -1;
 
 private:
+    void write_queued();
     void read_on_pool();
     void accept_input(std::string_view bytes, int error);
     void deliver_packets();

@@ -13,4 +13,9 @@ int escript_command(const Arguments& arguments);
 int run_command(const Arguments& arguments);
 int shell_command(const Arguments& arguments);
 
+/// `erl`'s flags for the folders given to --path. Throws UsageError if one is missing.
+Arguments code_path_flags(const Arguments& folders);
+/// The flags of an escript's `%%!` line. Throws std::runtime_error if the file cannot be read.
+Arguments escript_flags(const std::string& path);
+
 }  // namespace purlin::cli

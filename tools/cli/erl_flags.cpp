@@ -1,0 +1,143 @@
+#include "tools/cli/erl_flags.hpp"
+
+#include <algorithm>
+#include <charconv>
+
+namespace purlin::cli {
+namespace {
+
+bool is_one_of(std::string_view word, std::initializer_list<std::string_view> choices) {
+    return std::ranges::find(choices, word) != choices.end();
+}
+
+int64_t parse_number(const std::string& flag, std::string_view text, int64_t min, int64_t max) {
+    int64_t number = 0;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+    if (error == std::errc() && end == text.end() && number >= min && number <= max) return number;
+    throw UsageError(flag + ": '" + std::string(text) + "' is not a number from " + std::to_string(min) + " to " +
+                     std::to_string(max));
+}
+
+class Parser {
+public:
+    Parser(const Arguments& words, ErlFlags& flags) : words_(words), flags_(flags), cores_(flags.runtime.schedulers) {}
+
+    void run() {
+        while (next_ != words_.size() && words_[next_] != "-extra") {
+            const std::string& word = words_[next_++];
+            if (word.size() > 1 && word[0] == '+')
+                read_plus_flag(word);
+            else
+                read_dash_flag(word);
+        }
+        for (; next_ != words_.size(); ++next_) pass({words_[next_]});
+    }
+
+private:
+    void pass(std::initializer_list<std::string> words) { flags_.for_init.insert(flags_.for_init.end(), words); }
+
+    const std::string& value_of(const std::string& flag) {
+        if (next_ == words_.size()) throw UsageError(flag + " needs a value");
+        return words_[next_++];
+    }
+
+    void skip_if_one_of(std::initializer_list<std::string_view> choices) {
+        if (next_ != words_.size() && is_one_of(words_[next_], choices)) ++next_;
+    }
+
+    void read_dash_flag(const std::string& flag) {
+        if (flag == "-env") {
+            const std::string& name = value_of(flag);
+            flags_.variables.emplace_back(name, value_of(flag));
+        } else if (flag == "-noinput" || flag == "-detached") {
+            flags_.detached |= flag == "-detached";
+            pass({"-noshell", "-noinput"});
+        } else if (flag == "-make") {
+            pass({"-noshell", "-noinput", "-s", "make", "all_or_nothing"});
+        } else if (flag == "-compile") {
+            pass({"-noshell", "-noinput", "-s", "c", "lc_batch"});
+        } else if (flag == "-version") {
+            flags_.shows_version = true;
+        } else if (flag == "-smp") {
+            skip_if_one_of({"auto", "enable", "disable"});
+        } else if (is_one_of(flag, {"-emu_type", "-emu_flavor"})) {
+            value_of(flag);
+        } else if (is_one_of(flag, {"-name", "-sname"})) {
+            pass({flag, value_of(flag)});
+        } else if (!is_one_of(flag, {"-emu_args", "-keep_window", "-smpenable", "-smpauto", "-smpdisable"})) {
+            pass({flag});
+        }
+    }
+
+    void read_plus_flag(const std::string& word) {
+        if (word == "+B" || word == "+Bd") {
+            flags_.interrupt = Interrupt::terminate;
+        } else if (word == "+Bi" || word == "+Bc") {
+            flags_.interrupt = word == "+Bi" ? Interrupt::ignore : Interrupt::stop_evaluation;
+        } else if (word.starts_with("+fn")) {
+            read_file_name_flag(word);
+        } else if (word == "+V") {
+            flags_.shows_version = true;
+        } else if (word == "+c") {
+            skip_if_one_of({"true", "false"});
+        } else if (!is_one_of(word, {"+d", "+l", "+L", "+r", "+v", "+Wi", "+Ww", "+We", "+sbtu"})) {
+            if (!std::string_view("AaCdehIiJKMnPpQRrSsTtWz").contains(word[1]))
+                throw UsageError("'" + word + "' is not a flag of erl");
+            // A value may be joined to its flag, as in +S2 and +Ktrue.
+            const size_t split = word[1] == 'K' ? 2 : word.find_first_of("0123456789:");
+            const std::string flag = word.substr(0, split);
+            apply(flag, split < word.size() ? word.substr(split) : value_of(flag));
+        }
+    }
+
+    void read_file_name_flag(const std::string& flag) {
+        using OnInvalid = stdlib::NativeText::OnInvalid;
+        if (!is_one_of(flag.substr(3, 1), {"l", "u", "a"}) || !is_one_of(flag.substr(4), {"", "w", "i", "e"}))
+            throw UsageError("'" + flag + "' is not a flag of erl");
+        flags_.utf8_names = flag[3] == 'a' ? std::nullopt : std::optional(flag[3] == 'u');
+        if (flag.ends_with('i')) flags_.on_invalid_name = OnInvalid::ignore;
+        if (flag.ends_with('e')) flags_.on_invalid_name = OnInvalid::error;
+    }
+
+    /// Flags that tune what this VM does not have are accepted, and do nothing.
+    void apply(const std::string& flag, const std::string& value) {
+        constexpr int64_t least_limit = 1024;
+        constexpr int64_t greatest_limit = (int64_t{1} << 27) - 1;
+        if (flag == "+S" || flag == "+SP") set_schedulers(flag, value);
+        if ((flag == "+P" || flag == "+Q") && value != "legacy")
+            (flag == "+P" ? flags_.runtime.max_processes : flags_.runtime.max_ports) =
+                static_cast<size_t>(parse_number(flag, value, least_limit, greatest_limit));
+        if (flag == "+pc") {
+            if (!is_one_of(value, {"latin1", "unicode"})) throw UsageError("+pc takes latin1 or unicode");
+            flags_.prints_unicode = value == "unicode";
+        }
+    }
+
+    /// Of TOTAL:ONLINE the last that is given counts, as every scheduler here is online.
+    void set_schedulers(const std::string& flag, std::string_view value) {
+        constexpr int64_t most = 1024;
+        constexpr int64_t whole = 100;
+        if (value.ends_with(':')) value.remove_suffix(1);
+        int64_t count = parse_number(flag, value.substr(value.find(':') + 1), -most, most);
+        if (flag == "+SP")
+            count = count * flags_.runtime.schedulers / whole;
+        else if (count <= 0)
+            count += cores_;
+        flags_.runtime.schedulers = static_cast<unsigned>(std::max<int64_t>(count, 1));
+    }
+
+    const Arguments& words_;
+    ErlFlags& flags_;
+    unsigned cores_;
+    size_t next_ = 0;
+};
+
+}  // namespace
+
+ErlFlags ErlFlags::parse(const Arguments& words, vm::RuntimeOptions runtime) {
+    ErlFlags flags{.runtime = std::move(runtime)};
+    Parser(words, flags).run();
+    return flags;
+}
+
+}  // namespace purlin::cli

@@ -1,0 +1,138 @@
+%% `purlin run`: loads the program that the plain arguments name, and calls its main/1.
+-module(purlin_run).
+
+-export([main/0]).
+
+-spec main() -> no_return().
+main() ->
+    [File | Arguments] = prepare(),
+    Module =
+        try
+            load(File)
+        catch
+            throw:{?MODULE, Text} -> fail(Text)
+        end,
+    erlang:function_exported(Module, main, 1) orelse
+        fail(["purlin: ", File, ": the module does not export main/1\n"]),
+    run(fun() -> Module:main(Arguments) end).
+
+prepare() ->
+    case file:native_name_encoding() of
+        utf8 -> _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]];
+        latin1 -> ok
+    end,
+    [argument(Word) || Word <- init:get_plain_arguments()].
+
+%% A word that is not valid in the locale's encoding keeps its bytes.
+argument({_Invalid, Decoded, Rest}) -> Decoded ++ binary_to_list(Rest);
+argument(Word) -> Word.
+
+load(File) ->
+    Bytes =
+        case file:read_file(File) of
+            {ok, Content} -> Content;
+            {error, Posix} -> refuse(File, file:format_error(Posix))
+        end,
+    case {Bytes, filename:extension(File)} of
+        {<<"FOR1", _/binary>>, _} -> load_beam(File, Bytes);
+        {<<16#1F, 16#8B, _/binary>>, _} -> load_beam(File, uncompress(File, Bytes));
+        {_, ".beam"} -> load_beam(File, Bytes);
+        {<<"#!", _/binary>>, _} -> load_escript(File);
+        {_, ".escript"} -> load_escript(File);
+        _ -> load_beam(File, compile(File))
+    end.
+
+load_escript(File) ->
+    case escript:extract(File, [compile_source]) of
+        {ok, Sections} ->
+            case lists:last(Sections) of
+                {archive, Archive} -> load_archive(File, Archive);
+                {_, <<16#1F, 16#8B, _/binary>> = Zipped} -> load_beam(File, uncompress(File, Zipped));
+                {_, Beam} -> load_beam(File, Beam)
+            end;
+        {error, Why} ->
+            refuse(File, Why)
+    end.
+
+load_archive(File, Archive) ->
+    Name =
+        case init:get_argument(escript) of
+            {ok, [["main", Given] | _]} -> Given;
+            _ -> filename:rootname(filename:basename(File))
+        end,
+    {ok, Info} = file:read_file_info(File),
+    code:set_primary_archive(File, Archive, Info, fun escript:parse_file/1) =:= ok orelse
+        refuse(File, "the archive is damaged"),
+    case code:ensure_loaded(list_to_atom(Name)) of
+        {module, Module} -> Module;
+        {error, _} -> refuse(File, ["the archive has no module ", Name])
+    end.
+
+uncompress(File, Bytes) ->
+    try
+        zlib:gunzip(Bytes)
+    catch
+        error:_ -> refuse(File, "the gzip data is damaged")
+    end.
+
+compile(File) ->
+    case purlin_source:compile(File) of
+        {ok, Beam} -> Beam;
+        {error, Report} -> throw({?MODULE, Report})
+    end.
+
+load_beam(File, Beam) ->
+    case purlin_code:explain(Beam) of
+        ok -> ok;
+        {error, Why} -> refuse(File, Why)
+    end,
+    Module =
+        case beam_lib:chunks(Beam, []) of
+            {ok, {Name, []}} -> Name;
+            {error, beam_lib, _} -> refuse(File, "the file is damaged")
+        end,
+    %% Last, so that a neighbour of the program never hides a library.
+    _ = code:add_pathz(filename:dirname(filename:absname(File))),
+    code:is_sticky(Module) andalso
+        refuse(File, io_lib:format("OTP has its own module ~tw; choose another name", [Module])),
+    case code:load_binary(Module, filename:absname(File), Beam) of
+        {module, Module} -> Module;
+        {error, Reason} -> refuse(File, io_lib:format("cannot load the module: ~tw", [Reason]))
+    end.
+
+-spec refuse(file:filename(), unicode:chardata()) -> no_return().
+refuse(File, Why) ->
+    throw({?MODULE, ["purlin: ", File, ": ", Why, "\n"]}).
+
+%% The program has its own process, so that an exit signal from a link is reported like any other crash.
+-spec run(fun(() -> term())) -> no_return().
+run(Main) ->
+    {Pid, Monitor} = spawn_monitor(fun() -> attempt(Main) end),
+    receive
+        {'DOWN', Monitor, process, Pid, Reason} ->
+            fail(io_lib:format("purlin: main/1 was stopped by an exit signal: ~tp~n", [Reason]))
+    end.
+
+-spec attempt(fun(() -> term())) -> no_return().
+attempt(Main) ->
+    try Main() of
+        _ -> stop(0)
+    catch
+        exit:normal ->
+            stop(0);
+        Class:Reason:Stack ->
+            IsOurs = fun(Module, _, _) -> Module =:= ?MODULE end,
+            Text = erl_error:format_exception(Class, Reason, Stack, #{stack_trim_fun => IsOurs}),
+            fail(["purlin: ", Text, "\n"])
+    end.
+
+-spec fail(unicode:chardata()) -> no_return().
+fail(Text) ->
+    io:put_chars(standard_error, Text),
+    stop(1).
+
+%% What the program has logged is written first.
+-spec stop(0 | 1) -> no_return().
+stop(Status) ->
+    _ = catch logger_std_h:filesync(default),
+    halt(Status).

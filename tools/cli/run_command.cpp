@@ -1,0 +1,56 @@
+#include <unistd.h>
+
+#include <cstring>
+#include <fstream>
+
+#include "tools/cli/cluster_options.hpp"
+#include "tools/cli/commands.hpp"
+#include "tools/cli/run_node.hpp"
+
+namespace purlin::cli {
+namespace {
+
+bool is_escript(const std::string& path) {
+    std::ifstream file(path);
+    std::string start(2, '\0');
+    if (!file.read(start.data(), 2) && !file.eof()) throw std::runtime_error(path + ": " + std::strerror(errno));
+    return start == "#!" || path.ends_with(".escript");
+}
+
+}  // namespace
+
+Arguments code_path_flags(const Arguments& folders) {
+    Arguments flags;
+    for (const std::string& folder : folders) {
+        if (access(folder.c_str(), X_OK) != 0) throw UsageError("--path " + folder + ": " + std::strerror(errno));
+        // From ".", so that no folder's name is taken for a flag.
+        flags.insert(flags.end(), {"-pa", folder.starts_with('/') ? folder : "./" + folder});
+    }
+    return flags;
+}
+
+int run_command(const Arguments& arguments) {
+    Options options("run", "Calls main/1 of a .erl file, a .beam file or an escript, with the arguments as strings.",
+                    "purlin run --path ebin hello.erl world");
+    Arguments paths;
+    Arguments program;
+    options.texts("--path", paths, "DIR", "add a folder to the code path (repeatable)");
+    ClusterOptions cluster(options);
+    options.rest("FILE", program, Options::Need::required, "the program, and then its arguments");
+    options.parse(arguments);
+
+    NodePlan plan{.arguments = code_path_flags(paths)};
+    Arguments& words = plan.arguments;
+    words.insert(words.end(), {"-boot", "no_dot_erlang", "-noshell"});
+    if (is_escript(program.front())) {
+        const Arguments flags = escript_flags(program.front());
+        words.insert(words.end(), flags.begin(), flags.end());
+        setenv("ESCRIPT_NAME", program.front().c_str(), 1);
+    }
+    words.insert(words.end(), {"-s", "purlin_run", "main", "-extra"});
+    words.insert(words.end(), program.begin(), program.end());
+    cluster.apply(plan, ClusterRole::client);
+    return run_node(plan);
+}
+
+}  // namespace purlin::cli

@@ -1,0 +1,122 @@
+#include "tools/cli/run_node.hpp"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <array>
+#include <climits>
+#include <cstdio>
+#include <system_error>
+
+#include "stdlib/boot/boot.hpp"
+#include "stdlib/os/signals.hpp"
+#include "stdlib/terminal/terminal.hpp"
+#include "tools/cli/break_menu.hpp"
+#include "tools/cli/erl_flags.hpp"
+#include "tools/cli/erl_words.hpp"
+
+namespace purlin::cli {
+namespace {
+
+std::string parent_of(const std::string& path) { return path.substr(0, path.rfind('/')); }
+
+std::string executable_path() {
+    std::array<char, PATH_MAX> path{};
+    const ssize_t size = readlink("/proc/self/exe", path.data(), path.size());
+    if (size < 0) throw std::system_error(errno, std::generic_category(), "cannot read /proc/self/exe");
+    return {path.data(), static_cast<size_t>(size)};
+}
+
+/// A closed standard descriptor would be taken by the first file that the node opens.
+void fill_standard_descriptors() {
+    for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+        if (fcntl(standard, F_GETFD) < 0) open("/dev/null", O_RDWR);
+}
+
+void raise_descriptor_limit() {
+    rlimit limit{};
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+void detach() {
+    if (daemon(/*nochdir=*/1, /*noclose=*/0) != 0)
+        throw std::system_error(errno, std::generic_category(), "cannot detach");
+}
+
+/// Sets what `erl` does, so that a program which the node starts finds this VM under that name.
+void export_variables(const ErlFlags& flags, const std::string& otp_root) {
+    const std::string bin = flags.runtime.library_directory + "/bin";
+    const char* inherited = std::getenv("PATH");
+    const std::string path = inherited ? inherited : "/usr/bin:/bin";
+    if (!path.starts_with(bin + ":")) setenv("PATH", (bin + ":" + otp_root + "/bin:" + path).c_str(), 1);
+    setenv("ROOTDIR", otp_root.c_str(), 1);
+    setenv("BINDIR", bin.c_str(), 1);
+    setenv("EMU", "beam", 1);
+    setenv("PROGNAME", "erl", 1);
+    for (const auto& [name, value] : flags.variables) setenv(name.c_str(), value.c_str(), 1);
+}
+
+void configure_text(vm::Runtime& runtime, const ErlFlags& flags) {
+    auto& text = runtime.service<stdlib::NativeText>();
+    text.utf8 = flags.utf8_names.value_or(text.utf8);
+    text.on_invalid = flags.on_invalid_name;
+    text.prints_unicode = flags.prints_unicode;
+}
+
+void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
+    auto& signals = runtime.service<stdlib::OsSignals>();
+    signals.release(SIGPIPE, SIG_IGN);
+    for (const int signal : {SIGTERM, SIGQUIT, SIGUSR1}) signals.forward(signal);
+    if (interrupt == Interrupt::break_menu) install_break_menu(runtime);
+    if (interrupt == Interrupt::stop_evaluation) runtime.service<stdlib::Terminal>().reads_interrupt_key = true;
+    if (interrupt == Interrupt::ignore) signals.release(SIGINT, SIG_IGN);
+    if (interrupt == Interrupt::notify) signals.forward(SIGINT);
+}
+
+}  // namespace
+
+vm::NativeTable all_natives() {
+    vm::NativeTable table;
+    stdlib::register_natives(table);
+    return table;
+}
+
+vm::RuntimeOptions command_runtime_options() {
+    try {
+        vm::RuntimeOptions options = vm::RuntimeOptions::from_environment();
+        options.library_directory = parent_of(parent_of(executable_path())) + "/lib/purlin";
+        return options;
+    } catch (const std::invalid_argument& problem) {
+        throw UsageError(problem.what());
+    }
+}
+
+int run_node(const NodePlan& plan) {
+    ErlFlags flags = ErlFlags::parse(expand_erl_words(plan.arguments, plan.reads_erl_flags), command_runtime_options());
+    if (flags.shows_version) {
+        std::fputs("Erlang (SMP,ASYNC_THREADS) (BEAM) emulator version 13.1.5\n", stderr);
+        return 0;
+    }
+    const std::string otp_root = stdlib::default_otp_root();
+    export_variables(flags, otp_root);
+    if (const char* port = std::getenv("ERL_EPMD_PORT"))
+        flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
+    fill_standard_descriptors();
+    raise_descriptor_limit();
+    if (flags.detached) detach();
+
+    // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
+    static vm::Runtime* const runtime = stdlib::boot({flags.runtime, otp_root, flags.for_init}, all_natives()).release();
+    configure_text(*runtime, flags);
+    configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
+    if (plan.prepare) plan.prepare(*runtime);
+    runtime->start();
+    const int status = runtime->wait_for_halt().status;
+    runtime->stop();
+    return status;
+}
+
+}  // namespace purlin::cli
