@@ -19,7 +19,9 @@ Result name_to_native(Process& self, Term name) {
     return self.heap().make_binary(std::string_view(bytes->c_str(), bytes->size() + 1));
 }
 
-bool can_decode(Process& self, const Binary& name) { return !text_of(self).utf8 || is_valid_utf8(name.text()); }
+bool can_decode(Process& self, const Binary& name) {
+    return !text_of(self).utf8 || is_valid_utf8(name.text());
+}
 
 Term native_to_name(Process& self, Binary name) {
     if (can_decode(self, name)) return text_of(self).decode(self.heap(), name.text());

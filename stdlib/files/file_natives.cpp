@@ -78,7 +78,7 @@ Result open_file(Process& self, Path path, List modes) {
     const Ref file(self.attachment<OwnedFiles>().add());
     return run_blocking(self, [&self, file, path, flags = open_flags(modes)]() -> Result {
         Descriptor descriptor(open(path.text, flags, DEFFILEMODE));
-        struct stat status {};
+        struct stat status{};
         if (!descriptor || fstat(descriptor.get(), &status) != 0) return posix_error(self.heap(), errno);
         if (S_ISDIR(status.st_mode) && !(flags & O_DIRECTORY)) return posix_error(self.heap(), EISDIR);
         return adopt(self, *file, std::move(descriptor));
@@ -86,7 +86,8 @@ Result open_file(Process& self, Path path, List modes) {
 }
 
 Term adopt_descriptor(Process& self, size_t number) {
-    if (number > INT_MAX || fcntl(static_cast<int>(number), F_GETFD) < 0) return posix_error(self.heap(), EBADF);
+    if (number > INT_MAX || fcntl(static_cast<int>(number), F_GETFD) < 0)
+        return posix_error(self.heap(), EBADF);
     return adopt(self, self.attachment<OwnedFiles>().add(), Descriptor(static_cast<int>(number)));
 }
 
@@ -136,7 +137,8 @@ Term read_indirect(Process& self, int file, int64_t offset, int64_t max_size) {
     Term data = read_binary(self.heap(), file, size, size, position);
     if (data.is_none()) return posix_error(self.heap(), errno);
     if (size != 0 && Bitstring(data).bit_size() == 0) data = "eof"_atom;
-    return self.heap().make_tuple(atom::ok, self.heap().make_tuple(Term::small(size), Term::small(position), data));
+    return self.heap().make_tuple(atom::ok,
+                                  self.heap().make_tuple(Term::small(size), Term::small(position), data));
 }
 
 Result write_at(Process& self, int file, off_t offset, List binaries) {
@@ -197,7 +199,7 @@ Term advise(Process& self, int file, int64_t offset, int64_t length, Term advice
 }
 
 Term read_info(Process& self, int file) {
-    struct stat status {};
+    struct stat status{};
     return fstat(file, &status) == 0 ? make_file_info(self.heap(), status) : posix_error(self.heap(), errno);
 }
 

@@ -42,11 +42,12 @@ Term read_binary(Heap& heap, int descriptor, size_t limit, size_t expected, off_
     Ref<Buffer> buffer = Buffer::allocate(std::min(limit, expected));
     size_t size = 0;
     while (size < limit) {
-        if (size == buffer->capacity()) buffer = resized(*buffer, size, std::min(limit, 2 * size + least_growth));
+        if (size == buffer->capacity())
+            buffer = resized(*buffer, size, std::min(limit, 2 * size + least_growth));
         const std::span<uint8_t> room = buffer->bytes().subspan(size);
-        const ssize_t count = offset < 0
-                                  ? read(descriptor, room.data(), room.size())
-                                  : pread(descriptor, room.data(), room.size(), offset + static_cast<off_t>(size));
+        const ssize_t count =
+            offset < 0 ? read(descriptor, room.data(), room.size())
+                       : pread(descriptor, room.data(), room.size(), offset + static_cast<off_t>(size));
         if (count == 0 || (count < 0 && errno == EAGAIN && size != 0)) break;
         if (count < 0) return Term::none();
         size += static_cast<size_t>(count);

@@ -35,5 +35,7 @@ struct purlin::vm::Parameter<purlin::stdlib::Path> {
         const BitSpan bits = Bitstring(term).bits();
         return bits.size != 0 && read_bits(bits.base, bits.offset + bits.size - 8, 8) == 0;
     }
-    static stdlib::Path convert(Process& self, Term term) { return {Binary(self.heap(), term).text().data()}; }
+    static stdlib::Path convert(Process& self, Term term) {
+        return {Binary(self.heap(), term).text().data()};
+    }
 };

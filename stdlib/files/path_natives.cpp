@@ -21,7 +21,7 @@ Term ok_binary(Process& self, std::string_view bytes) {
 
 Term read_file(Process& self, Path path) {
     const Descriptor file(open(path.text, O_RDONLY | O_CLOEXEC | O_NOCTTY));
-    struct stat status {};
+    struct stat status{};
     if (!file || fstat(file.get(), &status) != 0) return posix_error(self.heap(), errno);
     // The files of /proc and pipes claim no size, and are read until they end.
     const auto size = static_cast<size_t>(status.st_size);
@@ -30,7 +30,7 @@ Term read_file(Process& self, Path path) {
 }
 
 Term read_info(Process& self, Path path, int64_t follow_links) {
-    struct stat status {};
+    struct stat status{};
     if (fstatat(AT_FDCWD, path.text, &status, follow_links ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
         return posix_error(self.heap(), errno);
     return make_file_info(self.heap(), status);

@@ -13,12 +13,24 @@ namespace {
 /// `ram_file_drv`: a file in memory, for file:open/2 with the mode `ram`.
 class RamFilePort final : public Port {
 public:
-    RamFilePort(Runtime& runtime, const std::string& name, bool binary) : Port(runtime, name), binary_(binary) {}
+    RamFilePort(Runtime& runtime, const std::string& name, bool binary)
+        : Port(runtime, name), binary_(binary) {}
 
 private:
     enum class Command : uint8_t {
-        open = 1, read = 2, seek = 3, write = 4, sync = 9, truncate = 14, read_at = 17, write_at = 18,
-        sync_data = 19, get = 30, size = 37, advise = 38, allocate = 39,
+        open = 1,
+        read = 2,
+        seek = 3,
+        write = 4,
+        sync = 9,
+        truncate = 14,
+        read_at = 17,
+        write_at = 18,
+        sync_data = 19,
+        get = 30,
+        size = 37,
+        advise = 38,
+        allocate = 39,
     };
     enum class Response : uint8_t { ok, error, data, number };
     static constexpr uint32_t may_read = 1;
@@ -90,7 +102,8 @@ private:
     void respond(Response kind, const std::string& header = {}, std::string_view data = {}) {
         Heap heap;
         const Term tail = binary_ && kind == Response::data ? heap.make_binary(data) : heap.make_string(data);
-        tell_owner(heap, heap.make_tuple("data"_atom, heap.make_string(static_cast<char>(kind) + header, tail)));
+        tell_owner(heap,
+                   heap.make_tuple("data"_atom, heap.make_string(static_cast<char>(kind) + header, tail)));
     }
 
     bool binary_;
@@ -101,7 +114,8 @@ private:
 
 }  // namespace
 
-std::shared_ptr<Port> make_ram_file_port(Runtime& runtime, const std::string& command, const PortSettings& settings) {
+std::shared_ptr<Port> make_ram_file_port(Runtime& runtime, const std::string& command,
+                                         const PortSettings& settings) {
     return std::make_shared<RamFilePort>(runtime, command, settings.binary);
 }
 

@@ -14,7 +14,8 @@ constexpr size_t path_offset = offsetof(sockaddr_un, sun_path);
 /// A name that starts with a NUL is abstract, and all of its bytes count.
 std::string_view path_of(const Address& address) {
     if (address.size <= path_offset) return {};
-    const std::string_view path(address.local.sun_path, std::min<size_t>(address.size, sizeof address.local) - path_offset);
+    const std::string_view path(address.local.sun_path,
+                                std::min<size_t>(address.size, sizeof address.local) - path_offset);
     return path[0] == '\0' ? path : path.substr(0, path.find('\0'));
 }
 
@@ -64,7 +65,8 @@ std::optional<Address> Address::read(WireReader& wire, int family) {
 
 std::string Address::encode() const {
     std::string bytes(1, static_cast<char>(erlang_family(generic.sa_family)));
-    if (generic.sa_family == AF_UNIX) return bytes.append(big_endian(1, path_of(*this).size())).append(path_of(*this));
+    if (generic.sa_family == AF_UNIX)
+        return bytes.append(big_endian(1, path_of(*this).size())).append(path_of(*this));
     const std::string ip = ip_bytes(generic);
     return ip.empty() ? bytes : bytes + big_endian(2, port()) + ip;
 }
@@ -72,12 +74,15 @@ std::string Address::encode() const {
 Term Address::host(Heap& heap) const {
     const std::string ip = ip_bytes(generic);
     if (!ip.empty()) return make_ip_tuple(heap, ip);
-    return heap.make_tuple(generic.sa_family == AF_UNIX ? "local"_atom : "unspec"_atom, heap.make_binary(path_of(*this)));
+    return heap.make_tuple(generic.sa_family == AF_UNIX ? "local"_atom : "unspec"_atom,
+                           heap.make_binary(path_of(*this)));
 }
 
 std::string ip_bytes(const sockaddr& address) {
-    if (address.sa_family == AF_INET) return raw_bytes(reinterpret_cast<const sockaddr_in&>(address).sin_addr);
-    if (address.sa_family == AF_INET6) return raw_bytes(reinterpret_cast<const sockaddr_in6&>(address).sin6_addr);
+    if (address.sa_family == AF_INET)
+        return raw_bytes(reinterpret_cast<const sockaddr_in&>(address).sin_addr);
+    if (address.sa_family == AF_INET6)
+        return raw_bytes(reinterpret_cast<const sockaddr_in6&>(address).sin6_addr);
     return {};
 }
 

@@ -21,7 +21,8 @@ std::string address_item(Item item, const sockaddr* address) {
 }
 
 std::string flags_item(unsigned flags) {
-    constexpr unsigned in_erlang_order[] = {IFF_UP, IFF_BROADCAST, IFF_LOOPBACK, IFF_POINTOPOINT, IFF_RUNNING, IFF_MULTICAST};
+    constexpr unsigned in_erlang_order[] = {IFF_UP,          IFF_BROADCAST, IFF_LOOPBACK,
+                                            IFF_POINTOPOINT, IFF_RUNNING,   IFF_MULTICAST};
     unsigned bits = 0;
     for (size_t i = 0; i != std::size(in_erlang_order); ++i)
         if (flags & in_erlang_order[i]) bits |= 1U << i;
@@ -29,7 +30,9 @@ std::string flags_item(unsigned flags) {
 }
 
 std::string hardware_item(const void* bytes, size_t size) {
-    return size == 0 ? "" : tagged(Item::hardware, big_endian(2, size).append(static_cast<const char*>(bytes), size));
+    return size == 0
+               ? ""
+               : tagged(Item::hardware, big_endian(2, size).append(static_cast<const char*>(bytes), size));
 }
 
 std::string describe(const ifaddrs& entry) {
@@ -56,7 +59,9 @@ std::optional<std::string> for_each_address(Describe describe_one) {
 
 std::string query(int socket, ifreq request, Item item) {
     const auto ask = [&](unsigned long command) { return ioctl(socket, command, &request) == 0; };
-    const auto ask_address = [&](unsigned long command) { return ask(command) ? address_item(item, &request.ifr_addr) : ""; };
+    const auto ask_address = [&](unsigned long command) {
+        return ask(command) ? address_item(item, &request.ifr_addr) : "";
+    };
     switch (item) {
         case Item::address: return ask_address(SIOCGIFADDR);
         case Item::broadcast: return ask_address(SIOCGIFBRDADDR);
@@ -64,7 +69,8 @@ std::string query(int socket, ifreq request, Item item) {
         case Item::netmask: return ask_address(SIOCGIFNETMASK);
         case Item::mtu: return ask(SIOCGIFMTU) ? tagged(item, big_endian(4, request.ifr_mtu)) : "";
         case Item::flags: return flags_item(ask(SIOCGIFFLAGS) ? static_cast<uint16_t>(request.ifr_flags) : 0);
-        case Item::hardware: return ask(SIOCGIFHWADDR) ? hardware_item(request.ifr_hwaddr.sa_data, ETH_ALEN) : "";
+        case Item::hardware:
+            return ask(SIOCGIFHWADDR) ? hardware_item(request.ifr_hwaddr.sa_data, ETH_ALEN) : "";
     }
     return "";
 }
@@ -73,12 +79,14 @@ std::string query(int socket, ifreq request, Item item) {
 
 std::optional<std::string> list_interfaces() {
     return for_each_address([](const ifaddrs& entry) {
-        return entry.ifa_addr && entry.ifa_addr->sa_family == AF_INET ? std::string(entry.ifa_name) + '\0' : "";
+        return entry.ifa_addr && entry.ifa_addr->sa_family == AF_INET ? std::string(entry.ifa_name) + '\0'
+                                                                      : "";
     });
 }
 
 std::optional<std::string> list_interface_addresses() {
-    return for_each_address([](const ifaddrs& entry) { return std::string(entry.ifa_name) + '\0' + describe(entry) + '\0'; });
+    return for_each_address(
+        [](const ifaddrs& entry) { return std::string(entry.ifa_name) + '\0' + describe(entry) + '\0'; });
 }
 
 std::string describe_interface(WireReader& wire, int socket) {

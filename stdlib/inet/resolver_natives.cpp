@@ -21,8 +21,10 @@ constexpr size_t ipv4 = 1;
 
 Term make_host_entry(Heap& heap, std::string_view name, Term aliases, int family, Term addresses) {
     const bool is_v4 = family == AF_INET;
-    return heap.make_tuple(atom::ok, heap.make_tuple("hostent"_atom, heap.make_string(name), aliases, is_v4 ? "inet"_atom : "inet6"_atom,
-                                                     Term::small(is_v4 ? sizeof(in_addr) : sizeof(in6_addr)), addresses));
+    return heap.make_tuple(
+        atom::ok,
+        heap.make_tuple("hostent"_atom, heap.make_string(name), aliases, is_v4 ? "inet"_atom : "inet6"_atom,
+                        Term::small(is_v4 ? sizeof(in_addr) : sizeof(in6_addr)), addresses));
 }
 
 Term make_host_entry(Heap& heap, const hostent& host) {
@@ -38,15 +40,17 @@ Term find_host(Process& self, size_t operation, size_t protocol, Term query, Ter
     if (operation != by_name && operation != by_address) return atom::ok;  // a setting of the port program
     Heap& heap = self.heap();
     const auto key = iodata_to_string(query);
-    if (!key || (operation == by_name && key->contains('\0'))) return heap.make_tuple(atom::error, "formerr"_atom);
+    if (!key || (operation == by_name && key->contains('\0')))
+        return heap.make_tuple(atom::error, "formerr"_atom);
     const int family = protocol == ipv4 ? AF_INET : AF_INET6;
     hostent host{};
     hostent* found = nullptr;
     int reason = 0;
     const auto look_up = [&](std::string& room) {
-        return operation == by_name ? gethostbyname2_r(key->c_str(), family, &host, room.data(), room.size(), &found, &reason)
-                                    : gethostbyaddr_r(key->data(), static_cast<socklen_t>(key->size()), family, &host,
-                                                      room.data(), room.size(), &found, &reason);
+        return operation == by_name
+                   ? gethostbyname2_r(key->c_str(), family, &host, room.data(), room.size(), &found, &reason)
+                   : gethostbyaddr_r(key->data(), static_cast<socklen_t>(key->size()), family, &host,
+                                     room.data(), room.size(), &found, &reason);
     };
     std::string room(4096, '\0');
     while (look_up(room) == ERANGE) room.resize(2 * room.size());
@@ -60,12 +64,14 @@ Term find_service(Process& self, Term /*socket*/, Term key, Term protocol) {
     servent* found = nullptr;
     std::array<char, 4096> room{};
     if (key.is_small() && key.small_value() >= 0 && key.small_value() <= UINT16_MAX)
-        getservbyport_r(htons(static_cast<uint16_t>(key.small_value())), protocol_name.c_str(), &service, room.data(), room.size(), &found);
+        getservbyport_r(htons(static_cast<uint16_t>(key.small_value())), protocol_name.c_str(), &service,
+                        room.data(), room.size(), &found);
     else if (const auto name = iodata_to_string(key))
         getservbyname_r(name->c_str(), protocol_name.c_str(), &service, room.data(), room.size(), &found);
     if (!found) return posix_error(self.heap(), EINVAL);
-    return self.heap().make_tuple(atom::ok, key.is_small() ? self.heap().make_string(service.s_name)
-                                                           : Term::small(ntohs(static_cast<uint16_t>(service.s_port))));
+    return self.heap().make_tuple(atom::ok, key.is_small()
+                                                ? self.heap().make_string(service.s_name)
+                                                : Term::small(ntohs(static_cast<uint16_t>(service.s_port))));
 }
 
 }  // namespace

@@ -44,7 +44,8 @@ void Socket::Traffic::count(size_t size) {
     bytes += size;
     largest = std::max<uint64_t>(largest, size);
     const auto number = static_cast<double>(++packets);
-    deviation += (std::abs(static_cast<double>(size) - static_cast<double>(bytes) / number) - deviation) / number;
+    deviation +=
+        (std::abs(static_cast<double>(size) - static_cast<double>(bytes) / number) - deviation) / number;
 }
 
 Socket::Socket(Runtime& runtime, const std::string& name, int type) : Port(runtime, name), type_(type) {}
@@ -56,7 +57,8 @@ Term Socket::control(Process& caller, uint32_t operation, std::string_view data)
     WireReader wire(data);
     const Answer answer = request(caller.pid(), static_cast<Request>(operation - first_operation), wire);
     Heap& heap = caller.heap();
-    return heap.make_cons(Term::small(answer.has_value()), heap.make_string(answer ? *answer : atom_text(answer.error())));
+    return heap.make_cons(Term::small(answer.has_value()),
+                          heap.make_string(answer ? *answer : atom_text(answer.error())));
 }
 
 Socket::Answer Socket::request(Term caller, Request kind, WireReader& wire) {
@@ -75,7 +77,8 @@ Socket::Answer Socket::request(Term caller, Request kind, WireReader& wire) {
         case Request::get_statistics: return statistics(wire);
         case Request::get_descriptor: return socket ? big_endian(4, socket.get()) : failure(EINVAL);
         case Request::get_type:
-            return big_endian(4, std::to_underlying(erlang_family(family))) + big_endian(4, type_ == SOCK_STREAM ? 1 : 2);
+            return big_endian(4, std::to_underlying(erlang_family(family))) +
+                   big_endian(4, type_ == SOCK_STREAM ? 1 : 2);
         case Request::get_status: return big_endian(4, std::to_underlying(state) | (is_busy() ? 0x80 : 0));
         case Request::subscribe:
             if (queue_size() != 0) subscribe(caller);
@@ -102,11 +105,13 @@ Socket::Answer Socket::open(WireReader& wire, bool adopts) {
     family = os_family(static_cast<Family>(wire.read<uint8_t>()));
     const bool is_stream = wire.read<uint8_t>() == 1;
     if (socket || family == AF_UNSPEC || is_stream != (type_ == SOCK_STREAM)) return failure(EINVAL);
-    Descriptor made = adopts ? adopt_socket(wire.read<int32_t>()) : make_socket(family, type_, options.network_namespace);
+    Descriptor made =
+        adopts ? adopt_socket(wire.read<int32_t>()) : make_socket(family, type_, options.network_namespace);
     if (!made) return failure(errno);
     socket.reset(std::move(made));
     Address peer;
-    state = adopts && getpeername(socket.get(), &peer.generic, &peer.size) == 0 ? State::connected : State::open;
+    state =
+        adopts && getpeername(socket.get(), &peer.generic, &peer.size) == 0 ? State::connected : State::open;
     return "";
 }
 
@@ -127,9 +132,11 @@ Socket::Answer Socket::set_options(WireReader& wire) {
 
 Socket::Answer Socket::address(bool of_peer) const {
     if (of_peer && state != State::connected) return failure(ENOTCONN);
-    if (const std::string& pretended = of_peer ? pretended_peer_ : pretended_name_; !pretended.empty()) return pretended;
+    if (const std::string& pretended = of_peer ? pretended_peer_ : pretended_name_; !pretended.empty())
+        return pretended;
     Address end;
-    if ((of_peer ? getpeername : getsockname)(socket.get(), &end.generic, &end.size) != 0) return failure(errno);
+    if ((of_peer ? getpeername : getsockname)(socket.get(), &end.generic, &end.size) != 0)
+        return failure(errno);
     return end.encode();
 }
 
@@ -143,10 +150,14 @@ Socket::Answer Socket::pretend_address(WireReader& wire, std::string& pretended)
 }
 
 Socket::Answer Socket::statistics(WireReader& wire) const {
-    const auto mean = [](const Traffic& traffic) { return traffic.bytes / std::max<uint64_t>(traffic.packets, 1); };
+    const auto mean = [](const Traffic& traffic) {
+        return traffic.bytes / std::max<uint64_t>(traffic.packets, 1);
+    };
     // In the order of prim_inet's numbers, which start at 1. The last two are twice as wide.
-    const uint64_t values[] = {received.packets, received.largest, mean(received), static_cast<uint64_t>(received.deviation),
-                               sent.packets, sent.largest, mean(sent), queue_size(), received.bytes, sent.bytes};
+    const uint64_t values[] = {
+        received.packets, received.largest, mean(received), static_cast<uint64_t>(received.deviation),
+        sent.packets,     sent.largest,     mean(sent),     queue_size(),
+        received.bytes,   sent.bytes};
     std::string answer;
     while (!wire.at_end()) {
         const size_t code = wire.read<uint8_t>();
@@ -158,7 +169,8 @@ Socket::Answer Socket::statistics(WireReader& wire) const {
 
 Socket::Pending Socket::begin(Term caller, int32_t timeout_ms) {
     // The timeout is unsigned, with all ones for none.
-    const Nanoseconds deadline = timeout_ms == -1 ? never : monotonic_now() + static_cast<uint32_t>(timeout_ms) * millisecond;
+    const Nanoseconds deadline =
+        timeout_ms == -1 ? never : monotonic_now() + static_cast<uint32_t>(timeout_ms) * millisecond;
     return {caller, next_number_++, deadline};
 }
 
@@ -189,15 +201,16 @@ void Socket::wake_at(Nanoseconds deadline) {
     if (deadline >= wakes_at_) return;
     wakes_at_ = deadline;
     runtime().timers().call_at(deadline, guarded([this, deadline] {
-        if (deadline != wakes_at_) return;
-        wakes_at_ = never;
-        on_deadline(monotonic_now());
-    }));
+                                   if (deadline != wakes_at_) return;
+                                   wakes_at_ = never;
+                                   on_deadline(monotonic_now());
+                               }));
 }
 
 void Socket::answer_send(Term caller, Term reason) {
     Heap heap;
-    send(caller, heap.make_tuple("inet_reply"_atom, id(), reason.is_none() ? atom::ok : heap.make_tuple(atom::error, reason)));
+    send(caller, heap.make_tuple("inet_reply"_atom, id(),
+                                 reason.is_none() ? atom::ok : heap.make_tuple(atom::error, reason)));
 }
 
 void Socket::notify(Term tag, Term detail) {
@@ -223,8 +236,10 @@ Term Socket::make_payload(Heap& heap, Buffer& source, std::span<const uint8_t> b
     if (!options.binary || header > bytes.size()) return heap.make_string(text);
     const auto body = bytes.subspan(header);
     const bool fills_source = body.size() > std::max(source.capacity() / 2, HeapBinary::max_bytes);
-    const Term binary = fills_source ? heap.make_binary(Ref(source), static_cast<size_t>(body.data() - source.data()), body.size())
-                                     : heap.make_binary(body);
+    const Term binary =
+        fills_source
+            ? heap.make_binary(Ref(source), static_cast<size_t>(body.data() - source.data()), body.size())
+            : heap.make_binary(body);
     return heap.make_string(text.substr(0, header), binary);
 }
 

@@ -10,11 +10,35 @@ namespace purlin::stdlib {
 
 /// What prim_inet asks of a socket through port_control/3.
 enum class Request : uint8_t {
-    open = 1, connect = 3, peer = 4, name = 5, bind = 6, set_options = 7, get_options = 8, get_statistics = 11,
-    get_host_name = 12, adopt = 13, get_descriptor = 14, get_type = 15, get_status = 16, set_name = 19,
-    set_peer = 20, list_interfaces = 21, get_interface = 22, subscribe = 24, get_interface_addresses = 25,
-    accept = 26, listen = 27, ignore_descriptor = 28, local_addresses = 29, peer_addresses = 30, receive = 42,
-    unreceive = 43, shutdown = 44, send_file = 45, receive_datagram = 60,
+    open = 1,
+    connect = 3,
+    peer = 4,
+    name = 5,
+    bind = 6,
+    set_options = 7,
+    get_options = 8,
+    get_statistics = 11,
+    get_host_name = 12,
+    adopt = 13,
+    get_descriptor = 14,
+    get_type = 15,
+    get_status = 16,
+    set_name = 19,
+    set_peer = 20,
+    list_interfaces = 21,
+    get_interface = 22,
+    subscribe = 24,
+    get_interface_addresses = 25,
+    accept = 26,
+    listen = 27,
+    ignore_descriptor = 28,
+    local_addresses = 29,
+    peer_addresses = 30,
+    receive = 42,
+    unreceive = 43,
+    shutdown = 44,
+    send_file = 45,
+    receive_datagram = 60,
 };
 
 /// The part of the `tcp_inet` and `udp_inet` drivers that does not depend on the protocol.
@@ -28,7 +52,13 @@ protected:
     /// The bytes of a reply, or the reason as an atom.
     using Answer = std::expected<std::string, vm::Term>;
     /// Valued as the status flags of prim_inet.
-    enum class State : uint8_t { closed = 0, open = 0x01, connected = 0x05, listening = 0x09, connecting = 0x11 };
+    enum class State : uint8_t {
+        closed = 0,
+        open = 0x01,
+        connected = 0x05,
+        listening = 0x09,
+        connecting = 0x11
+    };
 
     /// A request whose result goes later to its caller, as {inet_async, Socket, Number, Result}.
     struct Pending {

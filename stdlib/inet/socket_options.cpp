@@ -18,28 +18,57 @@ namespace {
 
 /// prim_inet's numbers for the options that need more than a row in a table.
 enum Code : uint8_t {
-    linger_code = 3, receive_buffer = 7, priority = 8, tos = 9, multicast_if = 11, multicast_ttl = 12,
-    multicast_loop = 13, add_membership = 14, drop_membership = 15, active_code = 22, packet_code = 23,
-    high_watermark_code = 27, raw = 34, netns = 38, tclass = 41, bind_to_device = 42, receive_tos = 43,
-    receive_tclass = 44, ttl = 46, receive_ttl = 47,
+    linger_code = 3,
+    receive_buffer = 7,
+    priority = 8,
+    tos = 9,
+    multicast_if = 11,
+    multicast_ttl = 12,
+    multicast_loop = 13,
+    add_membership = 14,
+    drop_membership = 15,
+    active_code = 22,
+    packet_code = 23,
+    high_watermark_code = 27,
+    raw = 34,
+    netns = 38,
+    tclass = 41,
+    bind_to_device = 42,
+    receive_tos = 43,
+    receive_tclass = 44,
+    ttl = 46,
+    receive_ttl = 47,
 };
 
 enum class For : uint8_t { both, streams, datagrams };
 
 struct DriverOption {
     uint8_t code;
-    int32_t SocketOptions::*member;
+    int32_t SocketOptions::* member;
     For sockets = For::both;
 };
 
 using S = SocketOptions;
 constexpr DriverOption driver_options[] = {
-    {20, &S::buffer}, {21, &S::header}, {active_code, &S::active}, {packet_code, &S::packet}, {24, &S::binary},
-    {25, &S::deliver_term}, {26, &S::exit_on_close}, {high_watermark_code, &S::high_watermark, For::streams},
-    {28, &S::low_watermark, For::streams}, {30, &S::send_timeout, For::streams}, {31, &S::delay_send, For::streams},
-    {32, &S::packet_size}, {33, &S::read_packets, For::datagrams}, {35, &S::send_timeout_close, For::streams},
-    {36, &S::high_msgq_watermark}, {37, &S::low_msgq_watermark}, {39, &S::show_econnreset, For::streams},
-    {40, &S::line_delimiter}, {99, &S::debug},
+    {20, &S::buffer},
+    {21, &S::header},
+    {active_code, &S::active},
+    {packet_code, &S::packet},
+    {24, &S::binary},
+    {25, &S::deliver_term},
+    {26, &S::exit_on_close},
+    {high_watermark_code, &S::high_watermark, For::streams},
+    {28, &S::low_watermark, For::streams},
+    {30, &S::send_timeout, For::streams},
+    {31, &S::delay_send, For::streams},
+    {32, &S::packet_size},
+    {33, &S::read_packets, For::datagrams},
+    {35, &S::send_timeout_close, For::streams},
+    {36, &S::high_msgq_watermark},
+    {37, &S::low_msgq_watermark},
+    {39, &S::show_econnreset, For::streams},
+    {40, &S::line_delimiter},
+    {99, &S::debug},
 };
 
 struct OsOption {
@@ -50,17 +79,29 @@ struct OsOption {
 };
 
 constexpr OsOption os_options[] = {
-    {0, SOL_SOCKET, SO_REUSEADDR}, {1, SOL_SOCKET, SO_KEEPALIVE}, {2, SOL_SOCKET, SO_DONTROUTE},
-    {linger_code, SOL_SOCKET, SO_LINGER}, {4, SOL_SOCKET, SO_BROADCAST}, {6, SOL_SOCKET, SO_SNDBUF},
-    {receive_buffer, SOL_SOCKET, SO_RCVBUF}, {priority, SOL_SOCKET, SO_PRIORITY}, {tos, IPPROTO_IP, IP_TOS},
-    {10, IPPROTO_TCP, TCP_NODELAY}, {multicast_if, IPPROTO_IP, IP_MULTICAST_IF, IPV6_MULTICAST_IF},
+    {0, SOL_SOCKET, SO_REUSEADDR},
+    {1, SOL_SOCKET, SO_KEEPALIVE},
+    {2, SOL_SOCKET, SO_DONTROUTE},
+    {linger_code, SOL_SOCKET, SO_LINGER},
+    {4, SOL_SOCKET, SO_BROADCAST},
+    {6, SOL_SOCKET, SO_SNDBUF},
+    {receive_buffer, SOL_SOCKET, SO_RCVBUF},
+    {priority, SOL_SOCKET, SO_PRIORITY},
+    {tos, IPPROTO_IP, IP_TOS},
+    {10, IPPROTO_TCP, TCP_NODELAY},
+    {multicast_if, IPPROTO_IP, IP_MULTICAST_IF, IPV6_MULTICAST_IF},
     {multicast_ttl, IPPROTO_IP, IP_MULTICAST_TTL, IPV6_MULTICAST_HOPS},
     {multicast_loop, IPPROTO_IP, IP_MULTICAST_LOOP, IPV6_MULTICAST_LOOP},
     {add_membership, IPPROTO_IP, IP_ADD_MEMBERSHIP, IPV6_ADD_MEMBERSHIP},
-    {drop_membership, IPPROTO_IP, IP_DROP_MEMBERSHIP, IPV6_DROP_MEMBERSHIP}, {16, IPPROTO_IPV6, IPV6_V6ONLY},
-    {tclass, IPPROTO_IPV6, IPV6_TCLASS}, {bind_to_device, SOL_SOCKET, SO_BINDTODEVICE},
-    {receive_tos, IPPROTO_IP, IP_RECVTOS}, {receive_tclass, IPPROTO_IPV6, IPV6_RECVTCLASS}, {ttl, IPPROTO_IP, IP_TTL},
-    {receive_ttl, IPPROTO_IP, IP_RECVTTL}, {48, IPPROTO_TCP, TCP_CORK},
+    {drop_membership, IPPROTO_IP, IP_DROP_MEMBERSHIP, IPV6_DROP_MEMBERSHIP},
+    {16, IPPROTO_IPV6, IPV6_V6ONLY},
+    {tclass, IPPROTO_IPV6, IPV6_TCLASS},
+    {bind_to_device, SOL_SOCKET, SO_BINDTODEVICE},
+    {receive_tos, IPPROTO_IP, IP_RECVTOS},
+    {receive_tclass, IPPROTO_IPV6, IPV6_RECVTCLASS},
+    {ttl, IPPROTO_IP, IP_TTL},
+    {receive_ttl, IPPROTO_IP, IP_RECVTTL},
+    {48, IPPROTO_TCP, TCP_CORK},
 };
 
 const DriverOption* find_driver_option(uint8_t code) {
@@ -71,7 +112,8 @@ const DriverOption* find_driver_option(uint8_t code) {
 std::optional<OsOption> find_os_option(uint8_t code, int family) {
     const auto* found = std::ranges::find(os_options, code, &OsOption::code);
     if (found == std::end(os_options)) return std::nullopt;
-    return family == AF_INET6 && found->ipv6_name != 0 ? OsOption{code, IPPROTO_IPV6, found->ipv6_name} : *found;
+    return family == AF_INET6 && found->ipv6_name != 0 ? OsOption{code, IPPROTO_IPV6, found->ipv6_name}
+                                                       : *found;
 }
 
 std::string read_membership(WireReader& wire) {
@@ -129,7 +171,8 @@ std::optional<std::string> get_raw_option(WireReader& wire, int socket) {
     const auto name = wire.read<int32_t>();
     const bool has_template = wire.read<uint8_t>() != 0;
     const auto size = std::min(wire.read<uint32_t>(), max_size);
-    const auto value = get_os_option(socket, level, name, has_template ? std::string(wire.bytes(size)) : std::string(size, '\0'));
+    const auto value = get_os_option(socket, level, name,
+                                     has_template ? std::string(wire.bytes(size)) : std::string(size, '\0'));
     if (!value) return std::nullopt;
     return big_endian(4, level) + big_endian(4, name) + sized(*value);
 }
@@ -159,8 +202,9 @@ struct Ancillary {
     int level;
     int type;
 };
-constexpr Ancillary ancillary_kinds[] = {
-    {tos, "tos", IPPROTO_IP, IP_TOS}, {ttl, "ttl", IPPROTO_IP, IP_TTL}, {tclass, "tclass", IPPROTO_IPV6, IPV6_TCLASS}};
+constexpr Ancillary ancillary_kinds[] = {{tos, "tos", IPPROTO_IP, IP_TOS},
+                                         {ttl, "ttl", IPPROTO_IP, IP_TTL},
+                                         {tclass, "tclass", IPPROTO_IPV6, IPV6_TCLASS}};
 
 }  // namespace
 
@@ -180,7 +224,8 @@ bool SocketOptions::set(WireReader& wire, int socket, int family) {
             wants_ancillary |= code == receive_tos || code == receive_tclass || code == receive_ttl;
             // Accepting copies options from a listener of any family, so most refusals are not errors.
             const bool matters = code == bind_to_device || code == priority || option->ipv6_name != 0;
-            if (!set_os_option(socket, option->level, option->name, read_os_value(wire, code, family)) && matters)
+            if (!set_os_option(socket, option->level, option->name, read_os_value(wire, code, family)) &&
+                matters)
                 return false;
         } else {
             return false;
@@ -215,7 +260,8 @@ bool encode_ancillary(WireReader wire, std::string& control) {
         const auto* kind = std::ranges::find(ancillary_kinds, wire.read<uint8_t>(), &Ancillary::code);
         const int value = wire.read<int32_t>();
         if (kind == std::end(ancillary_kinds) || wire.failed()) return false;
-        const cmsghdr header{.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = kind->level, .cmsg_type = kind->type};
+        const cmsghdr header{
+            .cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = kind->level, .cmsg_type = kind->type};
         control += raw_bytes(header) + raw_bytes(value);
         control.resize(CMSG_ALIGN(control.size()));
     }

@@ -25,8 +25,10 @@ void TcpSocket::Input::move_to_new_buffer(size_t room_before, size_t room_after)
 ssize_t TcpSocket::Input::read(int socket, size_t count) {
     // Room grows with what has really arrived, and not with what a length header claims.
     constexpr size_t growth = 8;
-    if (!buffer_ || end_ == buffer_->capacity()) move_to_new_buffer(0, std::min(count, std::max(usual_read, growth * (end_ - begin_))));
-    const ssize_t result = recv(socket, buffer_->data() + end_, std::min(count, buffer_->capacity() - end_), 0);
+    if (!buffer_ || end_ == buffer_->capacity())
+        move_to_new_buffer(0, std::min(count, std::max(usual_read, growth * (end_ - begin_))));
+    const ssize_t result =
+        recv(socket, buffer_->data() + end_, std::min(count, buffer_->capacity() - end_), 0);
     const int error = errno;
     if (result > 0) end_ += static_cast<size_t>(result);
     remove(0);
@@ -64,7 +66,8 @@ TcpSocket::Answer TcpSocket::receive(Term caller, WireReader& wire) {
 
 bool TcpSocket::wants_input() const {
     if (state == State::listening) return !acceptors_.empty();
-    return state == State::connected && is_open() && (receiver_ || (options.active != passive && !end_reported_));
+    return state == State::connected && is_open() &&
+           (receiver_ || (options.active != passive && !end_reported_));
 }
 
 PacketFormat TcpSocket::packet_format() const {
@@ -83,7 +86,8 @@ PacketFormat TcpSocket::packet_format() const {
 PacketExtent TcpSocket::next_packet() const {
     using Progress = PacketExtent::State;
     const auto bytes = input_.bytes();
-    if (options.packet != 0) return bytes.empty() ? PacketExtent{Progress::partial} : measure_packet(packet_format(), bytes);
+    if (options.packet != 0)
+        return bytes.empty() ? PacketExtent{Progress::partial} : measure_packet(packet_format(), bytes);
     const size_t size = receiver_ && wanted_bytes_ != 0 ? wanted_bytes_ : bytes.size();
     return {size != 0 && size <= bytes.size() ? Progress::complete : Progress::partial, size};
 }
@@ -99,7 +103,8 @@ void TcpSocket::pump_input(int reads) {
         if (reads-- <= 0) return;
         const size_t missing = extent.size - std::min(extent.size, input_.bytes().size());
         const bool has_own_size = options.buffer != SocketOptions::default_buffer;
-        const size_t count = std::max(missing, has_own_size ? static_cast<size_t>(options.buffer) : usual_read);
+        const size_t count =
+            std::max(missing, has_own_size ? static_cast<size_t>(options.buffer) : usual_read);
         const ssize_t result = input_.read(socket.get(), count);
         if (result < 0 && (errno == EAGAIN || errno == EINTR)) return;
         if (result <= 0) return end_input(result == 0 ? 0 : errno);

@@ -31,10 +31,12 @@ void TcpSocket::on_command(Term caller, Term data, size_t size) {
         untold_to_sender_ = Term::none();
         answer_send(caller, reason);
         update_watch();
-    } else if (output_.queue.size() >= static_cast<size_t>(options.high_watermark) && waiting_sender_.is_none()) {
+    } else if (output_.queue.size() >= static_cast<size_t>(options.high_watermark) &&
+               waiting_sender_.is_none()) {
         waiting_sender_ = caller;
         set_busy(true);
-        if (options.send_timeout >= 0) wake_at(send_deadline_ = monotonic_now() + options.send_timeout * millisecond);
+        if (options.send_timeout >= 0)
+            wake_at(send_deadline_ = monotonic_now() + options.send_timeout * millisecond);
     } else {
         answer_send(caller);
     }
@@ -44,7 +46,8 @@ Term TcpSocket::pump_output() {
     int error = output_.write_some(socket.get());
     if (error == 0 && output_.queue.empty() && transfer_) error = continue_transfer(*transfer_);
     if (error != 0) return end_output(error);
-    if (is_open() && output_.queue.size() <= static_cast<size_t>(options.low_watermark)) release_sender(Term::none());
+    if (is_open() && output_.queue.size() <= static_cast<size_t>(options.low_watermark))
+        release_sender(Term::none());
     if (output_.queue.empty() && !transfer_) on_drained();
     return Term::none();
 }
@@ -57,7 +60,8 @@ void TcpSocket::release_sender(Term reason) {
 
 void TcpSocket::on_drained() {
     Heap heap;
-    for (const Term watcher : std::exchange(drain_watchers_, {})) send(watcher, heap.make_tuple("empty_out_q"_atom, id()));
+    for (const Term watcher : std::exchange(drain_watchers_, {}))
+        send(watcher, heap.make_tuple("empty_out_q"_atom, id()));
     if (const auto how = std::exchange(shutdown_when_drained_, std::nullopt)) ::shutdown(socket.get(), *how);
     if (is_open()) return;
     socket.reset();
@@ -100,7 +104,8 @@ TcpSocket::Answer TcpSocket::send_file(Term caller, WireReader& wire) {
 /// One piece for each time that the socket is writable, so that other work gets its turn.
 int TcpSocket::continue_transfer(FileTransfer& transfer) {
     constexpr size_t max_piece = size_t{1} << 20;
-    const ssize_t count = sendfile(socket.get(), transfer.file.get(), &transfer.offset, std::min(transfer.left, max_piece));
+    const ssize_t count =
+        sendfile(socket.get(), transfer.file.get(), &transfer.offset, std::min(transfer.left, max_piece));
     const int error = count < 0 ? errno : 0;
     if (error == EAGAIN || error == EINTR) return 0;
     if (error == EPIPE || error == ECONNRESET) return error;
@@ -117,7 +122,8 @@ void TcpSocket::end_transfer(Term reason) {
     const auto transfer = std::exchange(transfer_, std::nullopt);
     if (!transfer) return;
     Heap heap;
-    const Term result = reason.is_none() ? heap.make_tuple(atom::ok, Term::small(transfer->sent & UINT32_MAX), Term::small(transfer->sent >> 32))
+    const Term result = reason.is_none() ? heap.make_tuple(atom::ok, Term::small(transfer->sent & UINT32_MAX),
+                                                           Term::small(transfer->sent >> 32))
                                          : heap.make_tuple(atom::error, reason);
     send(transfer->caller, heap.make_tuple("sendfile"_atom, id(), result));
 }

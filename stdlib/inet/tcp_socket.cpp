@@ -17,7 +17,8 @@ constexpr int reads_per_event = 4;
 bool aborts_on_close(int socket) {
     linger setting{};
     socklen_t size = sizeof setting;
-    return getsockopt(socket, SOL_SOCKET, SO_LINGER, &setting, &size) == 0 && setting.l_onoff && setting.l_linger == 0;
+    return getsockopt(socket, SOL_SOCKET, SO_LINGER, &setting, &size) == 0 && setting.l_onoff &&
+           setting.l_linger == 0;
 }
 
 /// The errno or 0 of a connect that has ended; nothing while it goes on.
@@ -107,7 +108,8 @@ TcpSocket::Answer TcpSocket::connect(Term caller, WireReader& wire) {
     const Pending connector = begin(caller, wire.read<int32_t>());
     const auto peer = Address::read(wire, family);
     if (!peer) return failure(errno);
-    if (::connect(socket.get(), &peer->generic, peer->size) != 0 && errno != EINPROGRESS) return failure(errno);
+    if (::connect(socket.get(), &peer->generic, peer->size) != 0 && errno != EINPROGRESS)
+        return failure(errno);
     state = State::connecting;
     connector_ = connector;
     if (const auto result = connect_result(socket.get()))
@@ -193,7 +195,8 @@ void TcpSocket::on_close() {
     update_watch();
 }
 
-std::shared_ptr<Port> make_tcp_port(Runtime& runtime, const std::string& command, const PortSettings& /*settings*/) {
+std::shared_ptr<Port> make_tcp_port(Runtime& runtime, const std::string& command,
+                                    const PortSettings& /*settings*/) {
     return std::make_shared<TcpSocket>(runtime, command);
 }
 

@@ -19,7 +19,9 @@ private:
     /// Bytes that have been read and not yet handed over. An idle socket holds no buffer.
     class Input {
     public:
-        std::span<const uint8_t> bytes() const { return buffer_ ? buffer_->bytes().subspan(begin_, end_ - begin_) : std::span<uint8_t>(); }
+        std::span<const uint8_t> bytes() const {
+            return buffer_ ? buffer_->bytes().subspan(begin_, end_ - begin_) : std::span<uint8_t>();
+        }
         vm::Buffer& buffer() const { return *buffer_; }
         /// Reads up to `count` more bytes; the result is that of recv.
         ssize_t read(int socket, size_t count);

@@ -50,9 +50,13 @@ private:
         auto peer = Address::read(wire, state == State::connected && has_wildcard ? AF_INET : family);
         if (!peer) return errno;
         std::string ancillary;
-        if (!encode_ancillary(WireReader(wire.bytes(wire.read<uint32_t>())), ancillary) || wire.failed()) return EINVAL;
+        if (!encode_ancillary(WireReader(wire.bytes(wire.read<uint32_t>())), ancillary) || wire.failed())
+            return EINVAL;
         iovec payload{const_cast<char*>(wire.rest().data()), wire.rest().size()};
-        msghdr message{.msg_iov = &payload, .msg_iovlen = 1, .msg_control = ancillary.data(), .msg_controllen = ancillary.size()};
+        msghdr message{.msg_iov = &payload,
+                       .msg_iovlen = 1,
+                       .msg_control = ancillary.data(),
+                       .msg_controllen = ancillary.size()};
         if (state != State::connected) {
             message.msg_name = &peer->generic;
             message.msg_namelen = peer->size;
@@ -67,7 +71,8 @@ private:
     /// False if there was nothing to read.
     bool receive() {
         constexpr size_t max_datagram = size_t{1} << 16;
-        const Ref<Buffer> buffer = Buffer::allocate(std::max(max_datagram, static_cast<size_t>(options.buffer)));
+        const Ref<Buffer> buffer =
+            Buffer::allocate(std::max(max_datagram, static_cast<size_t>(options.buffer)));
         Address peer;
         iovec payload{buffer->data(), buffer->capacity()};
         alignas(cmsghdr) std::array<char, 128> control{};
@@ -83,14 +88,17 @@ private:
         count_input(static_cast<size_t>(size));
         Heap heap;
         const Term ancillary = options.wants_ancillary ? decode_ancillary(heap, message) : Term::nil();
-        hand_over(heap, peer, ancillary, make_payload(heap, *buffer, buffer->bytes().first(static_cast<size_t>(size))));
+        hand_over(heap, peer, ancillary,
+                  make_payload(heap, *buffer, buffer->bytes().first(static_cast<size_t>(size))));
         return true;
     }
 
     void hand_over(Heap& heap, const Address& peer, Term ancillary, Term data) {
         if (const auto receiver = std::exchange(receiver_, std::nullopt)) {
             const Term packet = heap.make_string(peer.encode(), data);
-            complete(*receiver, heap, heap.make_tuple(atom::ok, ancillary.is_nil() ? packet : heap.make_tuple(packet, ancillary)));
+            complete(
+                *receiver, heap,
+                heap.make_tuple(atom::ok, ancillary.is_nil() ? packet : heap.make_tuple(packet, ancillary)));
             return;
         }
         const Term host = peer.host(heap);
@@ -112,7 +120,8 @@ private:
 
     void on_event(int /*descriptor*/, Readiness /*ready*/) override {
         if (!wants_input()) watch({});
-        for (int left = std::max(options.read_packets, 1); left != 0 && socket && wants_input() && receive();) --left;
+        for (int left = std::max(options.read_packets, 1); left != 0 && socket && wants_input() && receive();)
+            --left;
     }
 
     void on_options() override {
@@ -132,7 +141,8 @@ private:
 
 }  // namespace
 
-std::shared_ptr<Port> make_udp_port(Runtime& runtime, const std::string& command, const PortSettings& /*settings*/) {
+std::shared_ptr<Port> make_udp_port(Runtime& runtime, const std::string& command,
+                                    const PortSettings& /*settings*/) {
     return std::make_shared<UdpSocket>(runtime, command);
 }
 

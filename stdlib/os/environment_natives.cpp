@@ -26,8 +26,9 @@ Term all_variables(Process& self) {
     ListBuilder variables(self.heap());
     for (const std::string_view entry : environment_of(self).entries()) {
         const size_t split = entry.find('=');
-        variables.push_back(self.heap().make_tuple(text_of(self).decode(self.heap(), entry.substr(0, split)),
-                                                   text_of(self).decode(self.heap(), entry.substr(split + 1))));
+        variables.push_back(
+            self.heap().make_tuple(text_of(self).decode(self.heap(), entry.substr(0, split)),
+                                   text_of(self).decode(self.heap(), entry.substr(split + 1))));
     }
     return variables.finish();
 }

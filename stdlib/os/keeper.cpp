@@ -47,7 +47,8 @@ Descriptor file_of_strings(const ChildCommand& command) {
     for (const auto* strings : {&command.arguments, &command.environment})
         for (const std::string& string : *strings) text.append(string).push_back('\0');
     errno = EINVAL;
-    if (std::cmp_not_equal(std::ranges::count(text, '\0'), 2 + command.arguments.size() + command.environment.size()))
+    if (std::cmp_not_equal(std::ranges::count(text, '\0'),
+                           2 + command.arguments.size() + command.environment.size()))
         return {};
     Descriptor file(memfd_create("purlin-child", MFD_CLOEXEC));
     if (!file || std::cmp_not_equal(write(file.get(), text.data(), text.size()), text.size())) return {};
@@ -63,7 +64,9 @@ int send_request(int socket, Request request, std::span<const int> descriptors) 
         message.msg_control = control.data();
         message.msg_controllen = CMSG_SPACE(descriptors.size_bytes());
         auto* header = reinterpret_cast<cmsghdr*>(control.data());
-        *header = {.cmsg_len = CMSG_LEN(descriptors.size_bytes()), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+        *header = {.cmsg_len = CMSG_LEN(descriptors.size_bytes()),
+                   .cmsg_level = SOL_SOCKET,
+                   .cmsg_type = SCM_RIGHTS};
         std::ranges::copy(descriptors, reinterpret_cast<int*>(CMSG_DATA(header)));
     }
     return sendmsg(socket, &message, MSG_DONTWAIT | MSG_NOSIGNAL) < 0 ? errno : 0;
@@ -77,7 +80,8 @@ int send_start(int socket, uint64_t id, const ChildCommand& command) {
     const Descriptor null(open("/dev/null", O_RDWR | O_CLOEXEC));
     if (!directory || !null) return errno;
     std::vector<int> descriptors = {strings.get(), directory.get()};
-    for (const Descriptor& given : command.descriptors) descriptors.push_back(given ? given.get() : null.get());
+    for (const Descriptor& given : command.descriptors)
+        descriptors.push_back(given ? given.get() : null.get());
     if (command.descriptors.size() < 3) descriptors.resize(2 + 3, null.get());
     const Request request{.id = id,
                           .argument_count = static_cast<uint32_t>(command.arguments.size()),
@@ -157,7 +161,8 @@ private:
         if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0) return errno;
         Descriptor ours(ends[0]);
         const Descriptor theirs(ends[1]);
-        const int error = spawn_keeper(pid_, runtime_.options().library_directory + "/purlin-keeper", theirs.get());
+        const int error =
+            spawn_keeper(pid_, runtime_.options().library_directory + "/purlin-keeper", theirs.get());
         if (error == 0) socket_ = std::move(ours);
         return error;
     }
@@ -171,14 +176,16 @@ private:
         unanswered_ = 0;
     }
 
-    /// Nobody can learn any more how its children end, so they count as killed. The next start gets a new one.
+    /// Nobody can learn any more how its children end, so they count as killed. The next start gets a new
+    /// one.
     void lose_keeper() {
         constexpr int killed = 128 + SIGKILL;
         disconnect();
         starts_.clear();
         while (!children_.empty()) {
             const auto& [id, child] = *children_.begin();
-            accept(child.started ? Report{id, killed, Report::Kind::exited} : Report{id, EPIPE, Report::Kind::bad_program});
+            accept(child.started ? Report{id, killed, Report::Kind::exited}
+                                 : Report{id, EPIPE, Report::Kind::bad_program});
         }
     }
 
@@ -196,7 +203,8 @@ private:
             else
                 accept({id, error, Report::Kind::bad_program});
         }
-        if (socket_) runtime_.poller().watch(socket_.get(), {.readable = true, .writable = full}, shared_from_this());
+        if (socket_)
+            runtime_.poller().watch(socket_.get(), {.readable = true, .writable = full}, shared_from_this());
     }
 
     void accept(Report report) {
@@ -208,7 +216,8 @@ private:
             else if (report.kind == Report::Kind::exited)
                 events->on_exit(report.value);
             else
-                events->on_start({.error = report.value, .in_directory = report.kind == Report::Kind::bad_directory});
+                events->on_start(
+                    {.error = report.value, .in_directory = report.kind == Report::Kind::bad_directory});
         });
         child->second.started = true;
         if (report.kind != Report::Kind::started) children_.erase(child);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <cstdint>
 #include <cstddef>
+#include <cstdint>
 
 /// What a node and its keeper say to each other, one struct to a packet of a Unix socket.
 namespace purlin::stdlib::keeper_protocol {

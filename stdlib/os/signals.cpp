@@ -81,7 +81,7 @@ public:
         Slot& slot = slots_[signal];
         slot.action = action ? std::make_shared<Callback<void()>>(std::move(action)) : nullptr;
         signal_pipes[signal] = output_.get();
-        struct sigaction wanted {};
+        struct sigaction wanted{};
         wanted.sa_handler = disposition;
         wanted.sa_flags = SA_RESTART;
         sigaction(signal, &wanted, std::exchange(slot.changed, true) ? nullptr : &slot.original);
@@ -111,7 +111,7 @@ private:
     struct Slot {
         std::shared_ptr<Callback<void()>> action;
         bool changed = false;
-        struct sigaction original {};
+        struct sigaction original{};
     };
 
     Descriptor output_;

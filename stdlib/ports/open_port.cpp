@@ -19,7 +19,9 @@ constexpr Driver drivers[] = {
     {"tty_sl", make_terminal_port},
 };
 
-bool is_descriptor(Term term) { return term.is_small() && term.small_value() >= 0 && term.small_value() <= INT_MAX; }
+bool is_descriptor(Term term) {
+    return term.is_small() && term.small_value() >= 0 && term.small_value() <= INT_MAX;
+}
 
 std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings& settings) {
     if (is_tagged_tuple(name, "fd"_atom, 3) && is_descriptor(name[1]) && is_descriptor(name[2]))
@@ -31,7 +33,8 @@ std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings
     if (settings.arguments || settings.program_name) return nullptr;
     if (name[0] != "spawn"_atom && name[0] != "spawn_driver"_atom) return nullptr;
     for (const Driver& driver : drivers)
-        if (driver.name == command->substr(0, command->find(' '))) return driver.make(runtime, *command, settings);
+        if (driver.name == command->substr(0, command->find(' ')))
+            return driver.make(runtime, *command, settings);
     return name[0] == "spawn"_atom ? make_program_port(runtime, *command, true, settings) : nullptr;
 }
 

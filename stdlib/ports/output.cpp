@@ -28,7 +28,7 @@ bool is_terminal_master(int descriptor) {
 }  // namespace
 
 Descriptor Output::borrow(int shared) {
-    struct stat status {};
+    struct stat status{};
     if (fstat(shared, &status) != 0) return {};
     method_ = S_ISSOCK(status.st_mode) ? Method::socket : Method::plain;
     if (S_ISFIFO(status.st_mode) || (S_ISCHR(status.st_mode) && isatty(shared))) {

@@ -21,7 +21,8 @@ public:
     Descriptor borrow(int shared);
     /// Writes what `descriptor` takes now. Returns an errno or 0.
     int write_some(int descriptor);
-    /// Writes everything, unless that fails or the descriptor takes nothing for `patience_ms`; -1 is for ever.
+    /// Writes everything, unless that fails or the descriptor takes nothing for `patience_ms`; -1 is for
+    /// ever.
     void write_all(int descriptor, int patience_ms);
 
     ByteQueue queue;

@@ -1,7 +1,6 @@
 // What Erlang code does to an open port. The wrappers in module erlang turn a returned `badarg`, `badopt` or
 // `badtype` into the exception.
 
-
 #include "stdlib/os/os_natives.hpp"
 #include "stdlib/ports/port.hpp"
 #include "stdlib/ports/port_table.hpp"
@@ -83,7 +82,8 @@ Term relatives(Heap& heap, Port& port, Term item) {
     if (item == "links"_atom)
         port.relations().for_each_link([&](Term other) { list.push_back(heap.copy(other)); });
     else if (item == "monitored_by"_atom)
-        port.relations().for_each_watcher([&](const Watcher& watcher) { list.push_back(watcher.pid.copy_to(heap)); });
+        port.relations().for_each_watcher(
+            [&](const Watcher& watcher) { list.push_back(watcher.pid.copy_to(heap)); });
     else if (item == "monitors"_atom)
         for (const auto& [ref, pid] : port.monitors()) list.push_back(heap.make_tuple(atom::process, pid));
     else
@@ -125,8 +125,8 @@ Result info(Process& self, Term id) {
     if (!names_local_port(self, id)) return atom::badarg;
     return with_port(self, id, atom::undefined, [&](Port& port) {
         ListBuilder items(self.heap());
-        for (const Term item : {"registered_name"_atom, "name"_atom, "links"_atom, "id"_atom, "connected"_atom,
-                                "input"_atom, "output"_atom, "os_pid"_atom}) {
+        for (const Term item : {"registered_name"_atom, "name"_atom, "links"_atom, "id"_atom,
+                                "connected"_atom, "input"_atom, "output"_atom, "os_pid"_atom}) {
             const Term value = info_value(self, port, item);
             if (!value.is_none()) items.push_back(self.heap().make_tuple(item, value));
         }

@@ -49,7 +49,8 @@ bool read_variables(PortSettings& settings, const NativeText& text, Term list) {
 }
 
 bool read_pair(PortSettings& settings, const NativeText& text, Term key, Term value) {
-    const size_t number = value.is_small() && value.small_value() > 0 ? static_cast<size_t>(value.small_value()) : 0;
+    const size_t number =
+        value.is_small() && value.small_value() > 0 ? static_cast<size_t>(value.small_value()) : 0;
     if (key == "packet"_atom) {
         settings.header_bytes = number;
         return number == 1 || number == 2 || number == 4;
@@ -74,8 +75,9 @@ std::optional<PortSettings> PortSettings::parse(const NativeText& text, Term lis
     if (!list_length(list)) return std::nullopt;
     PortSettings settings{.reads = false, .writes = false};
     for (const Term setting : List(list)) {
-        const bool valid = setting.is_tuple(2) ? read_pair(settings, text, Tuple(setting)[0], Tuple(setting)[1])
-                                               : read_flag(settings, setting);
+        const bool valid = setting.is_tuple(2)
+                               ? read_pair(settings, text, Tuple(setting)[0], Tuple(setting)[1])
+                               : read_flag(settings, setting);
         if (!valid) return std::nullopt;
     }
     if (!settings.reads && !settings.writes) settings.reads = settings.writes = true;

@@ -11,7 +11,7 @@ using namespace vm;
 PortTable::PortTable(Runtime& runtime) : runtime_(runtime) {
     runtime.port_router = this;
     // Only a socket can be written without the signal, which by default would end the host program.
-    struct sigaction present {};
+    struct sigaction present{};
     if (sigaction(SIGPIPE, nullptr, &present) == 0 && present.sa_handler == SIG_DFL)
         std::ignore = std::signal(SIGPIPE, SIG_IGN);
 }

@@ -15,7 +15,8 @@ Descriptor copy_of(int descriptor) { return Descriptor(fcntl(descriptor, F_DUPFD
 /// {spawn, Command} and {spawn_executable, Path}: pipes to a child process.
 class ProgramPort final : public StreamPort {
 public:
-    ProgramPort(Runtime& runtime, const std::string& command, bool through_shell, const PortSettings& settings)
+    ProgramPort(Runtime& runtime, const std::string& command, bool through_shell,
+                const PortSettings& settings)
         : StreamPort(runtime, command, settings), through_shell_(through_shell) {
         constexpr int patience_ms = 5000;
         flush_patience_ms = patience_ms;
@@ -45,7 +46,8 @@ private:
     ChildCommand describe_child() const {
         ChildCommand command{.environment = runtime().service<Environment>().entries(),
                              .directory = settings.directory};
-        for (const auto& [variable, value] : settings.variables) change_variable(command.environment, variable, value);
+        for (const auto& [variable, value] : settings.variables)
+            change_variable(command.environment, variable, value);
         if (through_shell_) {
             command.program = "/bin/sh";
             command.arguments = {"sh", "-c", "exec " + name()};
@@ -67,7 +69,8 @@ private:
     }
 
     bool connect_pipes(std::vector<Descriptor>& child) {
-        for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) child.push_back(copy_of(standard));
+        for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+            child.push_back(copy_of(standard));
         const size_t first = settings.uses_stdio ? 0 : child.size();
         child.resize(std::max(child.size(), first + 2));
         if (settings.writes && !make_pipe(writer, 1, child[first])) return false;

@@ -21,7 +21,8 @@ constexpr size_t high_mark = size_t{64} << 10;
 constexpr size_t low_mark = size_t{16} << 10;
 
 struct Input {
-    explicit Input(int descriptor) : count(read(descriptor, buffer->data(), read_size)), error(count < 0 ? errno : 0) {}
+    explicit Input(int descriptor)
+        : count(read(descriptor, buffer->data(), read_size)), error(count < 0 ? errno : 0) {}
     std::string_view bytes() const {
         return {reinterpret_cast<const char*>(buffer->data()), count < 0 ? 0 : static_cast<size_t>(count)};
     }

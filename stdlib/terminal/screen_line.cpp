@@ -51,8 +51,8 @@ void ScreenLine::erase(int count) {
 /// Clears the screen from the cursor on, and returns what stood there after the first `skipped` characters.
 std::vector<ScreenLine::Cell> ScreenLine::cut_tail(size_t skipped) {
     if (cursor_ == cells_.size()) return {};
-    std::vector<Cell> tail(cells_.begin() + static_cast<ptrdiff_t>(std::min(cursor_ + skipped, cells_.size())),
-                           cells_.end());
+    std::vector<Cell> tail(
+        cells_.begin() + static_cast<ptrdiff_t>(std::min(cursor_ + skipped, cells_.size())), cells_.end());
     end_column_ = column_of(cursor_);
     cells_.resize(cursor_);
     output_ += "\x1B[J";
@@ -108,7 +108,8 @@ size_t ScreenLine::draw_visible(char32_t character) {
         output_.append(tab_width - end_column_ % tab_width, ' ');
     } else if (character < ' ' || character == delete_key) {
         output_ += {'^', static_cast<char>(character ^ '@')};
-    } else if (character < delete_key || (!unicode && character >= first_latin1_letter && character <= UINT8_MAX)) {
+    } else if (character < delete_key ||
+               (!unicode && character >= first_latin1_letter && character <= UINT8_MAX)) {
         output_ += static_cast<char>(character);
     } else if (unicode && character >= first_latin1_letter) {
         vm::append_utf8(output_, character);
@@ -117,7 +118,8 @@ size_t ScreenLine::draw_visible(char32_t character) {
         return width > room ? width + room : width;  // a wide character is not split over two rows
     } else {
         std::array<char, 16> spelt{};
-        std::ignore = std::snprintf(spelt.data(), spelt.size(), character > UINT8_MAX ? "\\x{%X}" : "\\%o", unsigned{character});
+        std::ignore = std::snprintf(spelt.data(), spelt.size(), character > UINT8_MAX ? "\\x{%X}" : "\\%o",
+                                    unsigned{character});
         output_ += spelt.data();
     }
     return output_.size() - start;
@@ -125,7 +127,9 @@ size_t ScreenLine::draw_visible(char32_t character) {
 
 void ScreenLine::go_to(size_t index) {
     const auto step = [this](size_t from, size_t to, char backward, char forward) {
-        if (from != to) output_ += "\x1B[" + std::to_string(from > to ? from - to : to - from) + (from > to ? backward : forward);
+        if (from != to)
+            output_ += "\x1B[" + std::to_string(from > to ? from - to : to - from) +
+                       (from > to ? backward : forward);
     };
     const size_t from = column_of(cursor_);
     const size_t to = column_of(index);

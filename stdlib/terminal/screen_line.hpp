@@ -36,7 +36,9 @@ private:
     size_t draw_visible(char32_t character);
     bool continues_escape(char32_t character);
     void go_to(size_t index);
-    size_t column_of(size_t index) const { return index < cells_.size() ? cells_[index].column : end_column_; }
+    size_t column_of(size_t index) const {
+        return index < cells_.size() ? cells_[index].column : end_column_;
+    }
 
     std::vector<Cell> cells_;
     size_t cursor_ = 0;

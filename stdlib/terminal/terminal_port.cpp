@@ -38,9 +38,11 @@ public:
         reader.reset(Descriptor(fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 3)));
         writer.reset(output.borrow(STDOUT_FILENO));
         terminal().start_editing();
-        runtime().service<OsSignals>().handle(SIGCONT, guarded([this] {
-            if (is_open()) terminal().start_editing();  // the user's shell resets the mode of a stopped job
-        }));
+        runtime().service<OsSignals>().handle(
+            SIGCONT, guarded([this] {
+                if (is_open())
+                    terminal().start_editing();  // the user's shell resets the mode of a stopped job
+            }));
         start_reading();
         return id();
     }
@@ -63,7 +65,8 @@ private:
             line_.columns = window.ws_col;
         const auto edit = static_cast<Edit>(bytes[0]);
         const std::string_view text = std::string_view(bytes).substr(1);
-        const auto count = static_cast<int16_t>(text.size() < 2 ? 0 : read_bits(as_bytes(text).data(), 0, 16));
+        const auto count =
+            static_cast<int16_t>(text.size() < 2 ? 0 : read_bits(as_bytes(text).data(), 0, 16));
         switch (edit) {
             case Edit::put:
             case Edit::put_and_confirm: line_.put(text); break;
@@ -106,7 +109,8 @@ private:
 
 }  // namespace
 
-std::shared_ptr<Port> make_terminal_port(Runtime& runtime, const std::string& command, const PortSettings& settings) {
+std::shared_ptr<Port> make_terminal_port(Runtime& runtime, const std::string& command,
+                                         const PortSettings& settings) {
     const std::string kind = runtime.service<Environment>().get("TERM").value_or("");
     if (!can_edit_lines(kind.c_str())) return nullptr;
     return std::make_shared<TerminalPort>(runtime, command, settings);

@@ -40,7 +40,8 @@ Result time_in_unit(Process& self, Term unit) {
 
 Term make_timestamp(Heap& heap, int64_t microseconds) {
     return heap.make_tuple(Term::small(microseconds / million / million),
-                           Term::small(microseconds / million % million), Term::small(microseconds % million));
+                           Term::small(microseconds / million % million),
+                           Term::small(microseconds % million));
 }
 
 template <Clock Read>

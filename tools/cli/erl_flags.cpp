@@ -14,13 +14,14 @@ int64_t parse_number(const std::string& flag, std::string_view text, int64_t min
     int64_t number = 0;
     const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
     if (error == std::errc() && end == text.end() && number >= min && number <= max) return number;
-    throw UsageError(flag + ": '" + std::string(text) + "' is not a number from " + std::to_string(min) + " to " +
-                     std::to_string(max));
+    throw UsageError(flag + ": '" + std::string(text) + "' is not a number from " + std::to_string(min) +
+                     " to " + std::to_string(max));
 }
 
 class Parser {
 public:
-    Parser(const Arguments& words, ErlFlags& flags) : words_(words), flags_(flags), cores_(flags.runtime.schedulers) {}
+    Parser(const Arguments& words, ErlFlags& flags)
+        : words_(words), flags_(flags), cores_(flags.runtime.schedulers) {}
 
     void run() {
         while (next_ != words_.size() && words_[next_] != "-extra") {
@@ -34,7 +35,9 @@ public:
     }
 
 private:
-    void pass(std::initializer_list<std::string> words) { flags_.for_init.insert(flags_.for_init.end(), words); }
+    void pass(std::initializer_list<std::string> words) {
+        flags_.for_init.insert(flags_.for_init.end(), words);
+    }
 
     const std::string& value_of(const std::string& flag) {
         if (next_ == words_.size()) throw UsageError(flag + " needs a value");

@@ -60,7 +60,9 @@ private:
 Arguments split_words(std::string_view text) {
     Arguments words;
     bool in_word = false;
-    const auto word = [&]() -> std::string& { return std::exchange(in_word, true) ? words.back() : words.emplace_back(); };
+    const auto word = [&]() -> std::string& {
+        return std::exchange(in_word, true) ? words.back() : words.emplace_back();
+    };
     for (size_t at = 0; at < text.size(); ++at) {
         const char next = text[at];
         if (next == '"' || next == '\'') {

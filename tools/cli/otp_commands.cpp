@@ -30,16 +30,17 @@ Arguments escript_flags(const std::string& path) {
 }
 
 int erl_command(const Arguments& arguments) {
-    show_help_if_asked(arguments,
-                       "Starts a node from the command line of OTP's erl.\nUsage: purlin erl [FLAG...]\n\n"
-                       "  -noshell, -noinput, -detached    run without a shell, without stdin, in the background\n"
-                       "  -eval EXPR, -s MOD [FUN ARG...]  what to run once the node is up\n"
-                       "  -pa DIR, -pz DIR                 add to the code path\n"
-                       "  -sname NAME, -name NAME          be a distributed node; see also -setcookie and -remsh\n"
-                       "  -boot FILE, -config FILE         start a release\n"
-                       "  -args_file FILE                  read more flags from a file\n"
-                       "  +S N, +P N, +Q N                 schedulers, most processes, most ports",
-                       "purlin erl -noshell -eval 'io:format(\"~p~n\", [6 * 7]), halt().'");
+    show_help_if_asked(
+        arguments,
+        "Starts a node from the command line of OTP's erl.\nUsage: purlin erl [FLAG...]\n\n"
+        "  -noshell, -noinput, -detached    run without a shell, without stdin, in the background\n"
+        "  -eval EXPR, -s MOD [FUN ARG...]  what to run once the node is up\n"
+        "  -pa DIR, -pz DIR                 add to the code path\n"
+        "  -sname NAME, -name NAME          be a distributed node; see also -setcookie and -remsh\n"
+        "  -boot FILE, -config FILE         start a release\n"
+        "  -args_file FILE                  read more flags from a file\n"
+        "  +S N, +P N, +Q N                 schedulers, most processes, most ports",
+        "purlin erl -noshell -eval 'io:format(\"~p~n\", [6 * 7]), halt().'");
     return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu});
 }
 
@@ -69,7 +70,8 @@ int escript_command(const Arguments& arguments) {
                        "purlin escript tool.escript input.txt");
     Arguments start = {"-run", "escript", "start"};
     auto script = arguments.begin();
-    for (; script != arguments.end() && script->starts_with('-'); ++script) start.push_back(script->substr(1));
+    for (; script != arguments.end() && script->starts_with('-'); ++script)
+        start.push_back(script->substr(1));
     if (script == arguments.end()) throw UsageError("escript needs a file; see 'purlin escript --help'");
     setenv("ESCRIPT_NAME", script->c_str(), 1);
 

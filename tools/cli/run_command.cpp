@@ -13,7 +13,8 @@ namespace {
 bool is_escript(const std::string& path) {
     std::ifstream file(path);
     std::string start(2, '\0');
-    if (!file.read(start.data(), 2) && !file.eof()) throw std::runtime_error(path + ": " + std::strerror(errno));
+    if (!file.read(start.data(), 2) && !file.eof())
+        throw std::runtime_error(path + ": " + std::strerror(errno));
     return start == "#!" || path.ends_with(".escript");
 }
 
@@ -22,7 +23,8 @@ bool is_escript(const std::string& path) {
 Arguments code_path_flags(const Arguments& folders) {
     Arguments flags;
     for (const std::string& folder : folders) {
-        if (access(folder.c_str(), X_OK) != 0) throw UsageError("--path " + folder + ": " + std::strerror(errno));
+        if (access(folder.c_str(), X_OK) != 0)
+            throw UsageError("--path " + folder + ": " + std::strerror(errno));
         // From ".", so that no folder's name is taken for a flag.
         flags.insert(flags.end(), {"-pa", folder.starts_with('/') ? folder : "./" + folder});
     }
@@ -30,7 +32,8 @@ Arguments code_path_flags(const Arguments& folders) {
 }
 
 int run_command(const Arguments& arguments) {
-    Options options("run", "Calls main/1 of a .erl file, a .beam file or an escript, with the arguments as strings.",
+    Options options("run",
+                    "Calls main/1 of a .erl file, a .beam file or an escript, with the arguments as strings.",
                     "purlin run --path ebin hello.erl world");
     Arguments paths;
     Arguments program;

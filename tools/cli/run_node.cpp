@@ -71,7 +71,8 @@ void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
     signals.release(SIGPIPE, SIG_IGN);
     for (const int signal : {SIGTERM, SIGQUIT, SIGUSR1}) signals.forward(signal);
     if (interrupt == Interrupt::break_menu) install_break_menu(runtime);
-    if (interrupt == Interrupt::stop_evaluation) runtime.service<stdlib::Terminal>().reads_interrupt_key = true;
+    if (interrupt == Interrupt::stop_evaluation)
+        runtime.service<stdlib::Terminal>().reads_interrupt_key = true;
     if (interrupt == Interrupt::ignore) signals.release(SIGINT, SIG_IGN);
     if (interrupt == Interrupt::notify) signals.forward(SIGINT);
 }
@@ -95,7 +96,8 @@ vm::RuntimeOptions command_runtime_options() {
 }
 
 int run_node(const NodePlan& plan) {
-    ErlFlags flags = ErlFlags::parse(expand_erl_words(plan.arguments, plan.reads_erl_flags), command_runtime_options());
+    ErlFlags flags =
+        ErlFlags::parse(expand_erl_words(plan.arguments, plan.reads_erl_flags), command_runtime_options());
     if (flags.shows_version) {
         std::fputs("Erlang (SMP,ASYNC_THREADS) (BEAM) emulator version 13.1.5\n", stderr);
         return 0;
@@ -109,7 +111,8 @@ int run_node(const NodePlan& plan) {
     if (flags.detached) detach();
 
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
-    static vm::Runtime* const runtime = stdlib::boot({flags.runtime, otp_root, flags.for_init}, all_natives()).release();
+    static vm::Runtime* const runtime =
+        stdlib::boot({flags.runtime, otp_root, flags.for_init}, all_natives()).release();
     configure_text(*runtime, flags);
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
     if (plan.prepare) plan.prepare(*runtime);

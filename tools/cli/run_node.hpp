@@ -11,8 +11,8 @@ enum class Interrupt : uint8_t {
     break_menu,
     ignore,
     stop_evaluation,  // the shell reads it as a key, and interrupts what it is evaluating
-    terminate,  // the OS's default
-    notify,     // the handlers of erl_signal_server get the event `sigint`, as they do `sigterm`
+    terminate,        // the OS's default
+    notify,           // the handlers of erl_signal_server get the event `sigint`, as they do `sigterm`
 };
 
 struct NodePlan {

@@ -25,7 +25,7 @@ namespace purlin::stdlib::keeper_protocol {
 namespace {
 
 std::string read_whole(int file) {
-    struct stat status {};
+    struct stat status{};
     fstat(file, &status);
     std::string content(static_cast<size_t>(status.st_size), '\0');
     return pread(file, content.data(), content.size(), 0) == status.st_size ? content : "";
@@ -39,7 +39,8 @@ void adopt_path(std::span<char*> environment) {
 }
 
 /// Returns an errno or 0.
-int spawn_child(pid_t& pid, const Request& request, std::span<char*> strings, std::span<Descriptor> descriptors) {
+int spawn_child(pid_t& pid, const Request& request, std::span<char*> strings,
+                std::span<Descriptor> descriptors) {
     const auto arguments = strings.subspan(2, request.argument_count);
     const auto environment = strings.subspan(2 + request.argument_count);
     adopt_path(environment);
@@ -55,7 +56,8 @@ int spawn_child(pid_t& pid, const Request& request, std::span<char*> strings, st
     posix_spawnattr_setsigmask(&attributes, &signals);
     sigfillset(&signals);
     posix_spawnattr_setsigdefault(&attributes, &signals);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+    posix_spawnattr_setflags(&attributes,
+                             POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
 
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
@@ -86,7 +88,8 @@ public:
             const auto events = static_cast<short>(POLLIN | (reports_.empty() ? 0 : POLLOUT));
             std::array<pollfd, 2> watched = {{{socket_descriptor, events, 0}, {exits.get(), POLLIN, 0}}};
             poll(watched.data(), watched.size(), leaderless_.empty() ? -1 : recheck_ms);
-            if (signalfd_siginfo info{}; watched[1].revents && read(exits.get(), &info, sizeof info) > 0) reap();
+            if (signalfd_siginfo info{}; watched[1].revents && read(exits.get(), &info, sizeof info) > 0)
+                reap();
             // Once a group is empty, its number may come to mean another.
             std::erase_if(leaderless_, [](const auto& group) { return kill(-group.first, 0) != 0; });
             if (watched[0].revents & ~POLLOUT) connected = receive();
@@ -110,7 +113,10 @@ private:
         Request request{};
         iovec vector{&request, sizeof request};
         alignas(cmsghdr) std::array<char, CMSG_SPACE(Request::max_descriptors * sizeof(int))> control{};
-        msghdr message{.msg_iov = &vector, .msg_iovlen = 1, .msg_control = control.data(), .msg_controllen = control.size()};
+        msghdr message{.msg_iov = &vector,
+                       .msg_iovlen = 1,
+                       .msg_control = control.data(),
+                       .msg_controllen = control.size()};
         if (recvmsg(socket_descriptor, &message, MSG_CMSG_CLOEXEC) != sizeof request) return false;
         std::vector<Descriptor> descriptors;
         if (const cmsghdr* header = CMSG_FIRSTHDR(&message)) {
@@ -129,7 +135,8 @@ private:
         std::string text = descriptors.size() < 2 ? "" : read_whole(descriptors[0].get());
         std::vector<char*> strings;
         for (size_t at = 0; at < text.size(); at += std::strlen(&text[at]) + 1) strings.push_back(&text[at]);
-        if (strings.size() < size_t{2} + request.argument_count) return {request.id, EINVAL, Report::Kind::bad_program};
+        if (strings.size() < size_t{2} + request.argument_count)
+            return {request.id, EINVAL, Report::Kind::bad_program};
 
         Report report{request.id, 0, Report::Kind::started};
         pid_t pid = 0;
