@@ -1,0 +1,164 @@
+#include "distribution/wire/control.hpp"
+
+#include "distribution/wire/framing.hpp"
+#include "vm/term/atom.hpp"
+#include "vm/term/list.hpp"
+
+namespace purlin::distribution {
+namespace {
+
+using vm::Term;
+using vm::operator""_atom;
+
+/// One form of control message: a tuple of the opcode and then the fields that `layout` lists.
+///
+///     f from, a pid      t to, a pid       r ref, a reference   v value       _ unused, or a trace token
+///     F from, or a name  T to, or a name   i ref, an integer    p value, a pid or an atom
+///     n to, a name       a to, an alias    l leader             m function    o options   b option bits
+struct Form {
+    uint8_t opcode;
+    Action action;
+    std::string_view layout;
+    bool value_follows = false;
+    Flags needs = 0;
+};
+
+/// For each Action the forms that we send come first, the best foremost.
+constexpr Form forms[] = {
+    {22, Action::message, "ft", true, flag::send_sender},
+    {33, Action::message, "fa", true, flag::alias},
+    {6, Action::message, "f_n", true},
+    {2, Action::message, "_t", true},
+    {19, Action::monitor, "fTr", false, flag::monitor},
+    {20, Action::demonitor, "fTr", false, flag::monitor},
+    {28, Action::down, "Ftr", true, flag::exit_payload},
+    {21, Action::down, "Ftrv"},
+    {1, Action::link, "ft"},
+    {35, Action::unlink, "ift", false, flag::unlink_id},
+    {4, Action::unlink, "ft"},
+    {36, Action::unlink_ack, "ift", false, flag::unlink_id},
+    {24, Action::link_exit, "ft", true, flag::exit_payload},
+    {3, Action::link_exit, "ftv"},
+    {26, Action::exit, "ft", true, flag::exit_payload},
+    {8, Action::exit, "ftv"},
+    {7, Action::group_leader, "ft"},
+    {29, Action::spawn_request, "rflmo", true, flag::spawn},
+    {31, Action::spawn_reply, "rtbp", false, flag::spawn},
+    // With a sequential-trace token, which is dropped.
+    {12, Action::message, "_t_", true},
+    {16, Action::message, "f_n_", true},
+    {23, Action::message, "ft_", true},
+    {34, Action::message, "fa_", true, flag::alias},
+    {13, Action::link_exit, "ft_v"},
+    {25, Action::link_exit, "ft_", true},
+    {18, Action::exit, "ft_v"},
+    {27, Action::exit, "ft_", true},
+    {30, Action::spawn_request, "rflmo_", true, flag::spawn},
+    {32, Action::spawn_reply, "rtbp_", false, flag::spawn},
+    {5, Action::nothing, ""},
+};
+constexpr size_t longest_layout = 6;
+
+constexpr Term Control::* field_of(char letter) {
+    switch (letter) {
+        case 'f':
+        case 'F': return &Control::from;
+        case 't':
+        case 'T':
+        case 'n':
+        case 'a': return &Control::to;
+        case 'r':
+        case 'i': return &Control::ref;
+        case 'v':
+        case 'p': return &Control::value;
+        case 'l': return &Control::leader;
+        case 'm': return &Control::function;
+        case 'o':
+        case 'b': return &Control::options;
+        default: return nullptr;
+    }
+}
+
+bool is_function_name(Term term) {
+    if (!term.is_tuple(3)) return false;
+    const vm::Tuple name(term);
+    return name[0].is_atom() && name[1].is_atom() && name[2].is_small();
+}
+
+bool fits(char letter, Term term) {
+    switch (letter) {
+        case 'f':
+        case 't':
+        case 'l': return term.is_pid();
+        case 'F':
+        case 'T':
+        case 'p': return term.is_pid() || term.is_atom();
+        case 'n': return term.is_atom();
+        case 'a':
+        case 'r': return term.is_ref();
+        case 'i': return term.is_integer();
+        case 'b': return term.is_small();
+        case 'm': return is_function_name(term);
+        case 'o': return vm::list_length(term).has_value();
+        default: return true;
+    }
+}
+
+const Form* form_for(const Control& control, Flags flags) {
+    const auto fits_control = [&](char letter) {
+        return letter == '_' || fits(letter, control.*field_of(letter));
+    };
+    for (const Form& form : forms)
+        if (form.action == control.action && (form.needs & ~flags) == 0 &&
+            std::ranges::all_of(form.layout, fits_control))
+            return &form;
+    return nullptr;
+}
+
+}  // namespace
+
+bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body) {
+    const Form* form = form_for(control, flags);
+    if (!form) return false;
+    StackTuple<1 + longest_layout> tuple{Term::small(form->opcode)};
+    for (const char letter : form->layout)
+        tuple.push_back(letter == '_' ? ""_atom : control.*field_of(letter));
+
+    const vm::EncodeOptions options{.version_byte = !uses_headers(flags), .utf8_atoms = true};
+    vm::encode_external(runtime, tuple, body.bytes, options, &body.splices);
+    if (form->value_follows) vm::encode_external(runtime, control.value, body.bytes, options, &body.splices);
+    if (body.size() > framing::max_message_bytes) throw std::bad_alloc();
+    return true;
+}
+
+Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message) {
+    const vm::DecodeOptions options{.version_byte = message.has_version_bytes,
+                                    .source = message.source,
+                                    .atom_cache = message.cached_atoms};
+    Bytes rest = message.terms;
+    const auto next_term = [&] {
+        const auto decoded = vm::decode_external(runtime, heap, rest, options);
+        if (!decoded) throw ProtocolError{"bad_term"};
+        rest = rest.subspan(decoded->bytes_used);
+        return decoded->term;
+    };
+
+    const Term term = next_term();
+    if (!term.is_tuple()) throw ProtocolError{"bad_control_message"};
+    const vm::Tuple tuple(term);
+    const Form* form = std::ranges::find_if(forms, [&](const Form& candidate) {
+        return tuple.size() == 1 + candidate.layout.size() && tuple[0] == Term::small(candidate.opcode);
+    });
+    if (form == std::end(forms)) throw ProtocolError{"bad_control_message"};
+
+    Control control{form->action};
+    for (size_t i = 0; i < form->layout.size(); ++i) {
+        const char letter = form->layout[i];
+        if (!fits(letter, tuple[i + 1])) throw ProtocolError{"bad_control_message"};
+        if (letter != '_') control.*field_of(letter) = tuple[i + 1];
+    }
+    if (form->value_follows) control.value = next_term();
+    return control;
+}
+
+}  // namespace purlin::distribution

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "distribution/wire/flags.hpp"
+#include "distribution/wire/frame_reader.hpp"
+#include "distribution/wire/rope.hpp"
+
+namespace purlin::distribution {
+
+/// What a control message does, whichever of its several wire forms it has, and the fields that it uses.
+enum class Action : uint8_t {
+    nothing,
+    message,        // from (or none), to = a pid, a name or an alias, value
+    link,           // from, to
+    unlink,         // from, to, ref = an integer (none from a peer that expects no acknowledgement)
+    unlink_ack,     // from, to, ref
+    link_exit,      // from, to, value = reason
+    exit,           // from, to, value = reason
+    monitor,        // from, to = a pid or a name, ref
+    demonitor,      // the same
+    down,           // from = a pid or a name, to, ref, value = reason
+    group_leader,   // from = the leader, to
+    spawn_request,  // from, ref, leader, function = {M, F, Arity}, options, value = arguments
+    spawn_reply,    // to, ref, options = the bits below, value = a pid or the reason why there is none
+};
+
+inline constexpr int64_t spawned_with_link = 1, spawned_with_monitor = 2;
+
+/// It only borrows its terms.
+struct Control {
+    Action action = Action::nothing;
+    vm::Term from = vm::Term::none();
+    vm::Term to = vm::Term::none();
+    vm::Term ref = vm::Term::none();
+    vm::Term value = vm::Term::none();
+    vm::Term leader = vm::Term::none();
+    vm::Term function = vm::Term::none();
+    vm::Term options = vm::Term::none();
+};
+
+/// Appends the best form that a peer with `flags` understands; false if there is none. Throws std::bad_alloc
+/// for a message that is too large.
+bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body);
+
+/// Builds the terms on `heap`, and checks that each is of the type that its Action states. Throws
+/// ProtocolError.
+Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message);
+
+/// A tuple in the caller's frame.
+template <size_t Capacity>
+class StackTuple {
+public:
+    StackTuple(std::initializer_list<vm::Term> elements) {
+        for (const vm::Term element : elements) push_back(element);
+    }
+    void push_back(vm::Term element) {
+        words_[++size_] = element;
+        words_[0] = vm::Term::from_raw(vm::make_header(vm::Kind::tuple, size_));
+    }
+    operator vm::Term() const { return vm::Term::boxed_at(words_.data()); }
+
+private:
+    std::array<vm::Term, Capacity + 1> words_;
+    size_t size_ = 0;
+};
+
+}  // namespace purlin::distribution
