@@ -1,0 +1,10 @@
+#pragma once
+
+#include "vm/native.hpp"
+
+namespace purlin::distribution {
+
+/// Register these after stdlib's, of which they replace a few.
+void register_natives(vm::NativeTable& table);
+
+}  // namespace purlin::distribution

@@ -1,0 +1,215 @@
+#include "distribution/node/remote_spawn.hpp"
+
+#include "distribution/node/router.hpp"
+#include "vm/process/relations.hpp"
+#include "vm/process/spawn.hpp"
+#include "vm/term/identifier.hpp"
+
+namespace purlin::distribution {
+namespace {
+
+using namespace vm;  // NOLINT(google-build-using-namespace)
+
+/// The value of `{Name, Value}`, or none.
+Term value_of(Term option, Term name) {
+    return is_tagged_tuple(option, name, 2) ? Tuple(option)[1] : Term::none();
+}
+
+/// The parent's side of a request that has not been answered.
+struct Request {
+    bool read_monitor_option(Term option) {
+        if (const Term tag = value_of(option, "tag"_atom); !tag.is_none()) {
+            down_tag = OwnedTerm(tag);
+            return true;
+        }
+        const Term mode = value_of(option, "alias"_atom);
+        if (mode == "explicit_unalias"_atom) alias = AliasMode::explicit_unalias;
+        if (mode == "demonitor"_atom) alias = AliasMode::demonitor;
+        if (mode == "reply_demonitor"_atom) alias = AliasMode::reply_demonitor;
+        return !mode.is_none() && alias != AliasMode::inactive;
+    }
+    bool read_monitor_options(Term options) {
+        monitors = true;
+        for (; options.is_cons(); options = options.tail())
+            if (!read_monitor_option(options.head())) return false;
+        return options.is_nil();
+    }
+    bool read_reply_mode(Term mode) {
+        hears_success = mode == "yes"_atom || mode == "success_only"_atom;
+        hears_failure = mode == "yes"_atom || mode == "error_only"_atom;
+        return hears_success || hears_failure || mode == "no"_atom;
+    }
+
+    OwnedTerm reply_tag{"spawn_reply"_atom};
+    bool hears_success = true;
+    bool hears_failure = true;
+    bool monitors = false;
+    OwnedTerm down_tag;
+    AliasMode alias = AliasMode::inactive;
+};
+
+struct OpenRequests final : Attachment {
+    void on_exit(Process& /*self*/, Term /*reason*/) override {}
+    std::unordered_map<uint64_t, Request> by_ref;
+};
+
+/// Keeps the options that concern only the parent, and gives those for the child's node; none if one is bad.
+Term split_options(Heap& heap, List options, bool is_request, Request& request) {
+    ListBuilder for_peer(heap);
+    for (const Term option : options) {
+        const Term monitor = option == "monitor"_atom ? Term::nil() : value_of(option, "monitor"_atom);
+        const Term tag = value_of(option, "reply_tag"_atom);
+        const Term mode = value_of(option, "reply"_atom);
+        if (!monitor.is_none()) {
+            if (!request.read_monitor_options(monitor)) return Term::none();
+            for_peer.push_back("monitor"_atom);
+        } else if (!tag.is_none() || !mode.is_none()) {
+            if (!is_request || (tag.is_none() && !request.read_reply_mode(mode))) return Term::none();
+            if (!tag.is_none()) request.reply_tag = OwnedTerm(tag);
+        } else {
+            for_peer.push_back(option);
+        }
+    }
+    return for_peer.finish();
+}
+
+Term dist_spawn_request(Process& self, Term node, Tuple call, Term options, Atom caller) {
+    const auto arity = call.size() == 3 ? list_length(call[2]) : std::nullopt;
+    if (!node.is_atom() || !arity || !call[0].is_atom() || !call[1].is_atom() || !list_length(options))
+        return atom::badarg;
+    Heap& heap = self.heap();
+    const bool is_request = caller == "spawn_request"_atom;
+    Request request;
+    const Term for_peer = split_options(heap, List(options), is_request, request);
+    if (for_peer.is_none() && !is_request) return atom::badarg;
+
+    const Term ref =
+        request.alias == AliasMode::inactive ? make_ref() : make_alias_ref(heap, make_ref(), self.pid());
+    const Term result = is_request ? ref : heap.make_tuple(ref, Term::boolean(request.monitors));
+    if (for_peer.is_none()) {
+        finish_remote_spawn(self.runtime(), self.pid(), ref, 0, "badopt"_atom);
+    } else {
+        self.runtime().service<Router>().route(
+            node, {.action = Action::spawn_request,
+                   .from = self.pid(),
+                   .ref = ref,
+                   .value = call[2],
+                   .leader = self.group_leader.get(),
+                   .function = heap.make_tuple(call[0], call[1], Term::small(*arity)),
+                   .options = for_peer});
+    }
+    self.attachment<OpenRequests>().by_ref.emplace(ref_number(ref), std::move(request));
+    return result;
+}
+
+Term abandon_request(Process& self, Reference ref) {
+    return Term::boolean(ref.is_local_ref() &&
+                         self.attachment<OpenRequests>().by_ref.erase(ref_number(ref)) != 0);
+}
+
+/// Runs as the parent, so that the answer, the link and the monitor take effect at one moment.
+void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome) {
+    const bool succeeded = outcome.is_pid();
+    if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome);
+    if ((relations & spawned_with_monitor) != 0) {
+        parent.relations().add_monitor(ref, {OwnedTerm(outcome), {}, request.down_tag, atom::process});
+        if (request.alias != AliasMode::inactive) parent.relations().set_alias(ref, request.alias);
+    }
+    if (succeeded ? request.hears_success : request.hears_failure)
+        parent.mailbox.append(Signal::message(
+            StackTuple<4>{request.reply_tag.get(), ref, succeeded ? atom::ok : atom::error, outcome}));
+}
+
+bool read_size(Term term, auto& size) {
+    if (!term.is_small() || term.small_value() < 0) return false;
+    size = static_cast<uint32_t>(std::min<int64_t>(term.small_value(), UINT32_MAX));
+    return true;
+}
+
+bool read_heap_limit(Term limit, MaxHeapSize& result) {
+    if (!limit.is_map()) return read_size(limit, result.words);
+    const Map map(limit);
+    result.kill = map.find(atom::kill) != atom::false_;
+    result.log = map.find("error_logger"_atom) != atom::false_;
+    return read_size(map.find("size"_atom), result.words);
+}
+
+bool read_child_option(Term option, const Control& request, SpawnOptions& options) {
+    if (option == "link"_atom) return options.link = true;
+    if (option == "monitor"_atom || !value_of(option, "monitor"_atom).is_none()) {
+        options.monitor_ref = request.ref;
+        return true;
+    }
+    if (!option.is_tuple(2)) return false;
+    const Term name = Tuple(option)[0];
+    const Term value = Tuple(option)[1];
+    if (name == "min_heap_size"_atom) return read_size(value, options.min_heap_words);
+    if (name == "fullsweep_after"_atom) return read_size(value, options.fullsweep_after);
+    if (name == "max_heap_size"_atom) return read_heap_limit(value, options.max_heap_size.emplace());
+    if (name == "message_queue_data"_atom) {
+        options.off_heap_messages = value == "off_heap"_atom;
+        return options.off_heap_messages || value == "on_heap"_atom;
+    }
+    if (name == "priority"_atom) {
+        const std::array levels{"max"_atom, "high"_atom, atom::normal, "low"_atom};
+        const auto* level = std::ranges::find(levels, value);
+        options.priority = static_cast<Priority>(level - levels.begin());
+        return level != levels.end();
+    }
+    return name == "min_bin_vheap_size"_atom || name == "reply"_atom || name == "reply_tag"_atom;
+}
+
+}  // namespace
+
+void serve_spawn_request(Connection& connection, const Control& request) {
+    const auto answer = [&](int64_t relations, Term outcome) {
+        connection.transmit({.action = Action::spawn_reply,
+                             .from = Term::nil(),
+                             .to = request.from,
+                             .ref = request.ref,
+                             .value = outcome,
+                             .options = Term::small(relations)});
+    };
+    SpawnOptions options{.parent = request.from, .group_leader = request.leader};
+    for (const Term option : List(request.options))
+        if (!read_child_option(option, request, options)) return answer(0, "badopt"_atom);
+    if (!list_length(request.value)) return answer(0, atom::badarg);
+
+    const Tuple function(request.function);
+    const Term child =
+        spawn(connection.runtime(), function[0], function[1], request.value, options, [&](Process& born) {
+            const bool monitors = !options.monitor_ref.is_none();
+            if (options.link) connection.note_incoming({Action::link, request.from, born.pid()}, born.pid());
+            if (monitors)
+                connection.note_incoming({Action::monitor, request.from, born.pid(), request.ref},
+                                         born.pid());
+            answer((options.link ? spawned_with_link : 0) | (monitors ? spawned_with_monitor : 0),
+                   born.pid());
+        });
+    if (child.is_none()) answer(0, atom::system_limit);
+}
+
+void finish_remote_spawn(Runtime& runtime, Term parent, Term ref, int64_t relations, Term outcome) {
+    if (!outcome.is_pid()) relations = 0;
+    runtime.deliver(
+        parent, make_task([&runtime, parent, relations, ref = OwnedTerm(ref),
+                           outcome = OwnedTerm(outcome)](Process* process) {
+            if (process) {
+                const auto open = process->attachment<OpenRequests>().by_ref.extract(ref_number(ref.get()));
+                if (open) return accept_answer(*process, open.mapped(), ref.get(), relations, outcome.get());
+            }
+            if ((relations & spawned_with_link) != 0)
+                runtime.deliver(outcome.get(),
+                                Signal::make(SignalKind::link_exit, parent, Term::none(), "abandoned"_atom));
+            if ((relations & spawned_with_monitor) != 0)
+                runtime.deliver(outcome.get(),
+                                Signal::make(SignalKind::demonitor, parent, ref.get(), Term::none()));
+        }));
+}
+
+void register_remote_spawn_natives(NativeTable& table) {
+    table.add<dist_spawn_request>("erts_internal", "dist_spawn_request");
+    table.add<abandon_request>("erlang", "spawn_request_abandon");
+}
+
+}  // namespace purlin::distribution
