@@ -7,3 +7,4 @@ target_include_directories(purlin_keeper PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_options(purlin_keeper PRIVATE -static-libstdc++ -static-libgcc LINKER:--gc-sections)
 set_target_properties(purlin_keeper PROPERTIES OUTPUT_NAME purlin-keeper
                                                RUNTIME_OUTPUT_DIRECTORY ${PURLIN_LIBRARY_DIR})
+target_include_directories(purlin_stdlib SYSTEM PRIVATE ${PURLIN_OTP_ROOT}/usr/include) # erl_nif.h

@@ -1,22 +1,37 @@
-
-#include "stdlib/natives/families.hpp"
+#include "stdlib/nif/library.hpp"
 #include "stdlib/nif/nif.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::stdlib {
+using namespace vm;
 namespace {
 
-Result load_nif(Process& self, Term path, Term /*argument*/) {
-    const auto name = string_to_utf8(path);
-    if (name == "erl_tracer" || name == "prim_buffer" || name == "prim_file" || name == "zlib")
-        return atom::ok;
+/// OTP's preloaded modules ask for these, whose functions are natives of the VM.
+bool is_built_in(std::string_view path) {
+    return path == "erl_tracer" || path == "prim_buffer" || path == "prim_file" || path == "zlib";
+}
+
+Result load_nif(Process& self, Term name, Term argument) {
     Heap& heap = self.heap();
-    return raise(heap.make_tuple("not_implemented"_atom,
-                                 heap.make_tuple(atom::erlang, "load_nif"_atom, Term::small(2))));
+    const auto path = name.is_binary() ? std::string(Binary(heap, name).text()) : string_to_utf8(name);
+    if (!path || path->contains('\0')) return badarg();
+    if (is_built_in(*path)) return atom::ok;
+    // Loading reads files and runs the library's own set-up.
+    return run_blocking(self, [&self, &heap, path = *path, argument] {
+        return guard_memory([&] {
+            const auto failure = self.runtime().service<nif::Libraries>().load(self, path, argument);
+            return failure ? heap.make_tuple(atom::error, heap.make_tuple(failure->reason,
+                                                                          heap.make_string(failure->text)))
+                           : atom::ok;
+        });
+    });
 }
 
 }  // namespace
 
-void register_nif_natives(NativeTable& table) { table.add<load_nif>("erlang", "load_nif"); }
+void register_nif_natives(NativeTable& table) {
+    table.add<load_nif>("erlang", "load_nif");
+    nif::register_continuation_native(table);
+}
 
 }  // namespace purlin::stdlib

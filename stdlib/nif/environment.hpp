@@ -1,0 +1,55 @@
+#pragma once
+
+// Everything that erl_nif.h declares is exported from the program, for libraries to link against.
+#pragma GCC visibility push(default)
+#include <erl_nif.h>
+#pragma GCC visibility pop
+
+#include <memory>
+
+#include "vm/native.hpp"
+
+namespace purlin::stdlib::nif {
+using namespace vm;  // NOLINT(google-build-using-namespace): the API is written in the VM's vocabulary
+
+struct Library;
+
+/// A library sees a term's own word, except for the integer 0: on the stock VM no term is a zero word, and
+/// libraries use that for "none".
+inline constexpr Term zero_stand_in = Term::immediate(tag::none, 1);
+inline ERL_NIF_TERM to_nif(Term term) { return (term == Term::small(0) ? zero_stand_in : term).raw(); }
+inline Term from_nif(ERL_NIF_TERM word) {
+    return word == zero_stand_in.raw() ? Term::small(0) : Term::from_raw(word);
+}
+
+using NifFunction = ERL_NIF_TERM (*)(ErlNifEnv*, int, const ERL_NIF_TERM[]);
+
+/// A function of a library, as its table or enif_schedule_nif gives it.
+struct Job {
+    NifFunction function = nullptr;
+    unsigned flags = 0;
+};
+
+/// The node that a call into the API is about: that of `env`, or else of the library that holds the code at
+/// `caller`. Null once that node has stopped.
+Runtime* runtime_for(const ErlNifEnv* env, const void* caller);
+
+/// The buffer of a binary from enif_alloc_binary, which passes to the caller; a copy of any other binary.
+Ref<Buffer> take_buffer(ErlNifBinary& binary);
+
+}  // namespace purlin::stdlib::nif
+
+/// The context of a call into a library, or a heap of the library's own.
+struct enif_environment_t {
+    using Term = purlin::vm::Term;
+
+    purlin::vm::Heap& heap() { return process ? process->heap() : own_heap; }
+
+    purlin::vm::Process* process = nullptr;
+    purlin::stdlib::nif::Library* library = nullptr;
+    purlin::vm::Heap own_heap;
+    Term exception = Term::none();
+    purlin::stdlib::nif::Job next_job;
+    Term next_arguments = Term::none();  // a tuple
+    bool is_loading = false;
+};

@@ -1,0 +1,245 @@
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "stdlib/natives/portable_hash.hpp"
+#include "stdlib/nif/environment.hpp"
+#include "vm/process/work_meter.hpp"
+#include "vm/support/small_vector.hpp"
+#include "vm/term/compare.hpp"
+#include "vm/term/hash.hpp"
+#include "vm/term/identifier.hpp"
+#include "vm/term/text.hpp"
+
+using namespace purlin::stdlib::nif;
+
+namespace {
+
+template <typename Number>
+int get_integer(ERL_NIF_TERM term, Number* out) {
+    const auto store = [&](auto value) {
+        const bool fits = value && std::in_range<Number>(*value);
+        if (fits) *out = static_cast<Number>(*value);
+        return fits;
+    };
+    if constexpr (std::is_signed_v<Number>) return store(to_int64(from_nif(term)));
+    return store(to_uint64(from_nif(term)));
+}
+
+std::optional<std::string> latin1_name(Term atom) {
+    if (!atom.is_atom()) return std::nullopt;
+    std::string name;
+    for (auto rest = as_bytes(atom_text(atom)); !rest.empty();) {
+        const auto [code_point, size] = decode_utf8(rest);
+        if (code_point > UINT8_MAX) return std::nullopt;
+        name += static_cast<char>(code_point);
+        rest = rest.subspan(size);
+    }
+    return name;
+}
+
+void collect(SmallVector<ERL_NIF_TERM>& words, unsigned count, va_list arguments) {
+    while (words.size() < count) words.push_back(va_arg(arguments, ERL_NIF_TERM));
+}
+
+}  // namespace
+
+int enif_is_atom(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_atom(); }
+int enif_is_binary(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_binary(); }
+int enif_is_ref(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_ref(); }
+int enif_is_fun(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_fun(); }
+int enif_is_pid(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_pid(); }
+int enif_is_port(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_port(); }
+int enif_is_list(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_list(); }
+int enif_is_tuple(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_tuple(); }
+int enif_is_number(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_number(); }
+int enif_is_map(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_map(); }
+int enif_is_empty_list(ErlNifEnv* /*env*/, ERL_NIF_TERM term) { return from_nif(term).is_nil(); }
+
+int enif_get_int(ErlNifEnv* /*env*/, ERL_NIF_TERM term, int* out) { return get_integer(term, out); }
+ERL_NIF_TERM enif_make_int(ErlNifEnv* env, int value) { return to_nif(env->heap().make_integer(value)); }
+int enif_get_uint(ErlNifEnv* /*env*/, ERL_NIF_TERM term, unsigned* out) { return get_integer(term, out); }
+ERL_NIF_TERM enif_make_uint(ErlNifEnv* env, unsigned value) {
+    return to_nif(env->heap().make_integer(value));
+}
+int enif_get_long(ErlNifEnv* /*env*/, ERL_NIF_TERM term, long* out) { return get_integer(term, out); }
+ERL_NIF_TERM enif_make_long(ErlNifEnv* env, long value) { return to_nif(env->heap().make_integer(value)); }
+int enif_get_ulong(ErlNifEnv* /*env*/, ERL_NIF_TERM term, unsigned long* out) {
+    return get_integer(term, out);
+}
+ERL_NIF_TERM enif_make_ulong(ErlNifEnv* env, unsigned long value) {
+    return to_nif(env->heap().make_integer(value));
+}
+
+int enif_get_double(ErlNifEnv* /*env*/, ERL_NIF_TERM term, double* out) {
+    if (from_nif(term).is_float()) *out = from_nif(term).float_value();
+    return from_nif(term).is_float();
+}
+
+ERL_NIF_TERM enif_make_double(ErlNifEnv* env, double value) {
+    return std::isfinite(value) ? to_nif(env->heap().make_float(value)) : enif_make_badarg(env);
+}
+
+ErlNifTermType enif_term_type(ErlNifEnv* /*env*/, ERL_NIF_TERM word) {
+    const Term term = from_nif(word);
+    if (term.is_atom()) return ERL_NIF_TERM_TYPE_ATOM;
+    if (term.is_bitstring()) return ERL_NIF_TERM_TYPE_BITSTRING;
+    if (term.is_float()) return ERL_NIF_TERM_TYPE_FLOAT;
+    if (term.is_fun()) return ERL_NIF_TERM_TYPE_FUN;
+    if (term.is_integer()) return ERL_NIF_TERM_TYPE_INTEGER;
+    if (term.is_list()) return ERL_NIF_TERM_TYPE_LIST;
+    if (term.is_map()) return ERL_NIF_TERM_TYPE_MAP;
+    if (term.is_pid()) return ERL_NIF_TERM_TYPE_PID;
+    if (term.is_port()) return ERL_NIF_TERM_TYPE_PORT;
+    return term.is_ref() ? ERL_NIF_TERM_TYPE_REFERENCE : ERL_NIF_TERM_TYPE_TUPLE;
+}
+
+int enif_is_identical(ERL_NIF_TERM left, ERL_NIF_TERM right) {
+    return exactly_equal(from_nif(left), from_nif(right));
+}
+int enif_compare(ERL_NIF_TERM left, ERL_NIF_TERM right) { return compare(from_nif(left), from_nif(right)); }
+ERL_NIF_TERM enif_make_ref(ErlNifEnv* /*env*/) { return to_nif(make_ref()); }
+
+ErlNifUInt64 enif_hash(ErlNifHash type, ERL_NIF_TERM term, ErlNifUInt64 salt) {
+    constexpr uint32_t phash2_range = 1 << 27;
+    WorkMeter unmetered;
+    if (type == ERL_NIF_PHASH2)
+        return purlin::stdlib::portable_hash2(unmetered, from_nif(term)) % phash2_range;
+    return type == ERL_NIF_INTERNAL_HASH ? mix_hash(hash_term(from_nif(term)) + salt) >> 32 : 0;
+}
+
+ERL_NIF_TERM enif_make_copy(ErlNifEnv* env, ERL_NIF_TERM term) {
+    // Only a process may share literals: nobody would tell a library that they are being purged.
+    return to_nif(env->process ? env->heap().copy(from_nif(term))
+                               : OwnedTerm(from_nif(term)).copy_to(env->heap()));
+}
+
+ERL_NIF_TERM enif_make_atom_len(ErlNifEnv* env, const char* name, size_t size) {
+    const Term atom = intern(latin1_to_utf8({name, size}));
+    return atom.is_none() ? enif_make_badarg(env) : to_nif(atom);
+}
+
+ERL_NIF_TERM enif_make_atom(ErlNifEnv* env, const char* name) {
+    return enif_make_atom_len(env, name, std::strlen(name));
+}
+
+int enif_make_existing_atom_len(ErlNifEnv* /*env*/, const char* name, size_t size, ERL_NIF_TERM* out,
+                                ErlNifCharEncoding /*latin1*/) {
+    const Term atom = find_atom(latin1_to_utf8({name, size}));
+    if (!atom.is_none()) *out = to_nif(atom);
+    return !atom.is_none();
+}
+
+int enif_make_existing_atom(ErlNifEnv* env, const char* name, ERL_NIF_TERM* out,
+                            ErlNifCharEncoding encoding) {
+    return enif_make_existing_atom_len(env, name, std::strlen(name), out, encoding);
+}
+
+int enif_get_atom(ErlNifEnv* /*env*/, ERL_NIF_TERM atom, char* out, unsigned capacity,
+                  ErlNifCharEncoding /*latin1*/) {
+    const auto name = latin1_name(from_nif(atom));
+    if (!name || name->size() >= capacity) return 0;
+    std::memcpy(out, name->c_str(), name->size() + 1);
+    return static_cast<int>(name->size() + 1);
+}
+
+int enif_get_atom_length(ErlNifEnv* /*env*/, ERL_NIF_TERM atom, unsigned* out,
+                         ErlNifCharEncoding /*latin1*/) {
+    const auto name = latin1_name(from_nif(atom));
+    if (name) *out = static_cast<unsigned>(name->size());
+    return name.has_value();
+}
+
+ERL_NIF_TERM enif_make_string_len(ErlNifEnv* env, const char* text, size_t size,
+                                  ErlNifCharEncoding /*latin1*/) {
+    return to_nif(env->heap().make_string({text, size}));
+}
+
+ERL_NIF_TERM enif_make_string(ErlNifEnv* env, const char* text, ErlNifCharEncoding encoding) {
+    return enif_make_string_len(env, text, std::strlen(text), encoding);
+}
+
+int enif_get_string(ErlNifEnv* /*env*/, ERL_NIF_TERM string, char* out, unsigned capacity,
+                    ErlNifCharEncoding /*latin1*/) {
+    if (capacity == 0) return 0;
+    unsigned size = 0;
+    for (Term rest = from_nif(string); !rest.is_nil(); rest = rest.tail()) {
+        if (!rest.is_cons() || !rest.head().is_small() || !std::in_range<uint8_t>(rest.head().small_value()))
+            return out[0] = 0;
+        if (size + 1 == capacity) {
+            out[size] = 0;
+            return -static_cast<int>(capacity);
+        }
+        out[size++] = static_cast<char>(rest.head().small_value());
+    }
+    out[size] = 0;
+    return static_cast<int>(size + 1);
+}
+
+ERL_NIF_TERM enif_make_tuple_from_array(ErlNifEnv* env, const ERL_NIF_TERM elements[], unsigned count) {
+    const Tuple tuple = env->heap().allocate_tuple(count);
+    std::transform(elements, elements + count, tuple.begin(), from_nif);
+    return to_nif(tuple);
+}
+
+ERL_NIF_TERM enif_make_list_from_array(ErlNifEnv* env, const ERL_NIF_TERM elements[], unsigned count) {
+    Term list = Term::nil();
+    while (count-- > 0) list = env->heap().make_cons(from_nif(elements[count]), list);
+    return to_nif(list);
+}
+
+ERL_NIF_TERM enif_make_tuple(ErlNifEnv* env, unsigned count, ...) {
+    SmallVector<ERL_NIF_TERM> elements;
+    va_list arguments;
+    va_start(arguments, count);
+    collect(elements, count, arguments);
+    va_end(arguments);
+    return enif_make_tuple_from_array(env, elements.data(), count);
+}
+
+ERL_NIF_TERM enif_make_list(ErlNifEnv* env, unsigned count, ...) {
+    SmallVector<ERL_NIF_TERM> elements;
+    va_list arguments;
+    va_start(arguments, count);
+    collect(elements, count, arguments);
+    va_end(arguments);
+    return enif_make_list_from_array(env, elements.data(), count);
+}
+
+int enif_get_tuple(ErlNifEnv* env, ERL_NIF_TERM term, int* size, const ERL_NIF_TERM** elements) {
+    if (!from_nif(term).is_tuple()) return 0;
+    Tuple tuple(from_nif(term));
+    if (std::ranges::find(tuple, Term::small(0)) != tuple.end()) {
+        tuple = Tuple(env->heap().make_tuple(std::span<const Term>(tuple.elements())));
+        std::ranges::replace(tuple, Term::small(0), zero_stand_in);
+    }
+    *size = static_cast<int>(tuple.size());
+    *elements = reinterpret_cast<const ERL_NIF_TERM*>(tuple.begin());
+    return 1;
+}
+
+ERL_NIF_TERM enif_make_list_cell(ErlNifEnv* env, ERL_NIF_TERM head, ERL_NIF_TERM tail) {
+    return to_nif(env->heap().make_cons(from_nif(head), from_nif(tail)));
+}
+
+int enif_get_list_cell(ErlNifEnv* /*env*/, ERL_NIF_TERM term, ERL_NIF_TERM* head, ERL_NIF_TERM* tail) {
+    const Term list = from_nif(term);
+    if (!list.is_cons()) return 0;
+    *head = to_nif(list.head());
+    *tail = to_nif(list.tail());
+    return 1;
+}
+
+int enif_get_list_length(ErlNifEnv* /*env*/, ERL_NIF_TERM term, unsigned* out) {
+    const auto length = list_length(from_nif(term));
+    if (length) *out = static_cast<unsigned>(*length);
+    return length.has_value();
+}
+
+int enif_make_reverse_list(ErlNifEnv* env, ERL_NIF_TERM term, ERL_NIF_TERM* out) {
+    if (!list_length(from_nif(term))) return 0;
+    Term reversed = Term::nil();
+    for (const Term element : List(from_nif(term))) reversed = env->heap().make_cons(element, reversed);
+    *out = to_nif(reversed);
+    return 1;
+}
