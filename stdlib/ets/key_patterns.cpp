@@ -61,20 +61,11 @@ bool rebuilds(Term pattern, Term expression) {
     return true;
 }
 
-/// Whether a guard is `pattern =:= expression`, either way round.
-bool equates(Term guard, Term pattern, Term expression) {
-    if (!is_tagged_tuple(guard, "=:="_atom, 3)) return false;
-    const Tuple test(guard);
-    return (rebuilds(pattern, test[1]) && exactly_equal(test[2], expression)) ||
-           (rebuilds(pattern, test[2]) && exactly_equal(test[1], expression));
-}
-
 bool keeps_key(const Table& table, Tuple clause) {
     const size_t index = table.options().key_index;
     if (!clause[2].tail().is_nil()) return false;
     const Term result = clause[2].head();
-    if (result == "$_"_atom || (result == clause[0] && result != "_"_atom && MatchSpec::is_variable(result)))
-        return true;
+    if (result == "$_"_atom) return true;
     if (!table.can_hold(clause[0])) return false;
     const Term pattern = Tuple(clause[0])[index];
     if (is_tagged_tuple(result, "const"_atom, 2))
@@ -84,8 +75,6 @@ bool keeps_key(const Table& table, Tuple clause) {
     const Term key = Tuple(Tuple(result)[0])[index];
     if (is_tagged_tuple(key, "element"_atom, 3))
         return Tuple(key)[1] == Term::small(index + 1) && Tuple(key)[2] == "$_"_atom;
-    for (const Term guard : List(clause[1]))
-        if (equates(guard, pattern, key)) return true;
     return rebuilds(pattern, key);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#define HAVE_SYS_UIO_H 1  // makes SysIOVec the iovec that writev takes
+
 // Everything that erl_nif.h declares is exported from the program, for libraries to link against.
 #pragma GCC visibility push(default)
 #include <erl_nif.h>

@@ -100,8 +100,9 @@ ERL_NIF_TERM enif_cpu_time(ErlNifEnv* env) {
 }
 
 ERL_NIF_TERM enif_make_unique_integer(ErlNifEnv* env, ErlNifUniqueInteger properties) {
-    Runtime* runtime = runtime_for(env, __builtin_return_address(0));
-    if (!runtime) return enif_make_badarg(env);
-    return to_nif(
-        env->heap().make_integer(unique_integer(*runtime, (properties & ERL_NIF_UNIQUE_MONOTONIC) != 0)));
+    if (!env->process) return enif_make_badarg(env);
+    Term modifiers = env->heap().make_list({"positive"_atom});
+    if ((properties & ERL_NIF_UNIQUE_MONOTONIC) != 0) modifiers = env->heap().make_cons("monotonic"_atom, modifiers);
+    const Native* native = env->process->runtime().code().find_native(atom::erlang, "unique_integer"_atom, 1);
+    return to_nif(native->function(*env->process, &modifiers).value);
 }

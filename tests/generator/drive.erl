@@ -1,0 +1,27 @@
+%% Runs generated programs, and prints one line for each.
+-module(drive).
+-export([main/1, program/4, call/2]).
+
+-define(WARM_UP_ROUNDS, 1500).
+
+-spec main([module()]) -> ok.
+main(Modules) ->
+    lists:foreach(fun(Module) -> Module:main() end, Modules).
+
+%% The first rows are tame and run until the code is hot; the others then break what it has assumed.
+-spec program(atom(), function(), function(), [list(), ...]) -> ok.
+program(Name, Function, Loop, [First | _] = Rows) ->
+    Cold = [outcome(Function, First), outcome(Loop, [?WARM_UP_ROUNDS | First])],
+    Warm = lists:usort([outcome(Function, First) || _ <- lists:seq(1, ?WARM_UP_ROUNDS)]),
+    Changed = [{outcome(Function, Row), outcome(Loop, [5 | Row])} || Row <- Rows],
+    io:format("~w ~w~n", [Name, {Cold, Warm, Changed, erase(cleaned)}]).
+
+-spec call(fun((A) -> B), A) -> B.
+call(Fun, Argument) -> Fun(Argument).
+
+outcome(Fun, Arguments) ->
+    try apply(Fun, Arguments)
+    catch Class:Reason:Stack -> {Class, Reason, [frame(Frame) || Frame <- lists:sublist(Stack, 2), element(1, Frame) =/= ?MODULE]}
+    end.
+
+frame({Module, Name, Arity, Place}) -> {Module, Name, Arity, proplists:get_value(line, Place)}.
