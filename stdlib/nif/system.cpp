@@ -5,8 +5,8 @@
 
 #include "stdlib/nif/environment.hpp"
 #include "stdlib/os/environment.hpp"
+#include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
-#include "vm/code/code_table.hpp"
 
 using namespace purlin::stdlib::nif;
 using purlin::stdlib::SystemClock;
@@ -99,10 +99,9 @@ ERL_NIF_TERM enif_cpu_time(ErlNifEnv* env) {
     return to_nif(timestamp(env->heap(), read_clock(CLOCK_THREAD_CPUTIME_ID) / microsecond));
 }
 
-ERL_NIF_TERM enif_make_unique_integer(ErlNifEnv* env, ErlNifUniqueInteger properties) {
-    if (!env->process) return enif_make_badarg(env);
-    Term modifiers = env->heap().make_list({"positive"_atom});
-    if ((properties & ERL_NIF_UNIQUE_MONOTONIC) != 0) modifiers = env->heap().make_cons("monotonic"_atom, modifiers);
-    const Native* native = env->process->runtime().code().find_native(atom::erlang, "unique_integer"_atom, 1);
-    return to_nif(native->function(*env->process, &modifiers).value);
+/// Every unique integer is both positive and monotonic.
+ERL_NIF_TERM enif_make_unique_integer(ErlNifEnv* env, ErlNifUniqueInteger /*properties*/) {
+    Runtime* runtime = runtime_for(env, __builtin_return_address(0));
+    if (!runtime) return enif_make_badarg(env);
+    return to_nif(Term::small(runtime->service<purlin::stdlib::SystemSettings>().next_unique_integer++));
 }

@@ -3,6 +3,7 @@
 #include "stdlib/natives/families.hpp"
 #include "stdlib/regex/matcher.hpp"
 #include "stdlib/regex/pattern_cache.hpp"
+#include "vm/semantics/exceptions.hpp"
 #include "vm/term/iodata.hpp"
 
 namespace purlin::stdlib {
@@ -120,6 +121,17 @@ Result match(Process& self, const Ref<Pattern>& pattern, Binary subject, const O
     });
 }
 
+/// OTP 25 ends a process that gives an offset past the subject's end, whatever handlers it has.
+Result fail_beyond_catching(Process& self, Term arguments) {
+    Heap& heap = self.heap();
+    const Exception failure{
+        .kind = atom::error,
+        .reason = "internal_error"_atom,
+        .first_frame = describe_native_failure(heap, {"re"_atom, "run"_atom, 3}, arguments, Term::none())};
+    self.doom(heap.make_tuple(failure.reason, expand_trace(heap, capture_trace(self, heap, failure))));
+    return {Status::pause, atom::error};
+}
+
 Result run_with(Process& self, Term data, Term expression, Term option_list) {
     const auto options = Options::parse(option_list);
     if (!options) return badarg().because("badopt"_atom);
@@ -136,7 +148,8 @@ Result run_with(Process& self, Term data, Term expression, Term option_list) {
         return heap.make_tuple(atom::error, heap.make_tuple("compile"_atom, describe(heap, pattern.error())));
     const auto subject = pattern ? flatten(self, data, (*pattern)->is_utf8()) : std::nullopt;
     if (!subject) return badarg();
-    if (options->offset > subject->size() && !options->global) return raise("internal_error"_atom);
+    if (options->offset > subject->size() && !options->global)
+        return fail_beyond_catching(self, heap.make_list({data, expression, option_list}));
     return match(self, *pattern, *subject, *options);
 }
 
