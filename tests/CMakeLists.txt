@@ -6,3 +6,20 @@ target_compile_options(purlin_tests PRIVATE -O0)
 target_compile_definitions(purlin_tests PRIVATE CATCH_CONFIG_FAST_COMPILE
                                                 PURLIN_LIBRARY_DIR="${PURLIN_LIBRARY_DIR}")
 purlin_link_layers(purlin_tests)
+
+# Each fuzz/NAME_fuzzer.cpp is a libFuzzer program of that name; see fuzz/run.
+if(PURLIN_SANITIZE MATCHES "fuzzer")
+  file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*_fuzzer.cpp)
+  foreach(source ${fuzzers})
+    cmake_path(GET source STEM name)
+    add_executable(${name} EXCLUDE_FROM_ALL ${source})
+    target_link_options(${name} PRIVATE -fsanitize=fuzzer)
+    # A fuzzer of the VM alone need not wait for the other layers to build.
+    file(STRINGS ${source} upper_includes REGEX "^#include \"(stdlib|distribution|channel)/")
+    if(upper_includes)
+      purlin_link_layers(${name})
+    else()
+      target_link_libraries(${name} PRIVATE purlin_vm)
+    endif()
+  endforeach()
+endif()
