@@ -50,9 +50,10 @@ main() ->
         {framing_can_change_between_packets, fun() ->
             {C, S} = connected([{packet, http}]),
             gen_tcp:send(C, "HTTP/1.1 200 OK\r\nA: b\r\n c\r\n\r\nbodyline;rest"),
-            [gen_tcp:recv(S, 0) || _ <- "abc"] ++
-                [inet:setopts(S, [{packet, raw}]), gen_tcp:recv(S, 4), gen_tcp:unrecv(S, "my "),
-                 inet:setopts(S, [{packet, line}, {line_delimiter, $;}]), gen_tcp:recv(S, 0), gen_tcp:recv(S, 1)]
+            Head = [gen_tcp:recv(S, 0, 2000) || _ <- "abc"],
+            Head ++
+                [inet:setopts(S, [{packet, raw}]), gen_tcp:recv(S, 4, 2000), gen_tcp:unrecv(S, "my "),
+                 inet:setopts(S, [{packet, line}, {line_delimiter, $;}]), gen_tcp:recv(S, 0, 2000), gen_tcp:recv(S, 1, 2000)]
         end},
         {a_long_line_is_cut_at_the_buffer, fun() ->
             {C, S} = connected([{packet, line}, {buffer, 4}]), gen_tcp:send(C, "abcdef\n"), gen_tcp:close(C), receive_all(S)
