@@ -10,8 +10,5 @@ endif()
 
 purlin_bytecode(command ${CMAKE_CURRENT_SOURCE_DIR}/cli)
 
-# The folder that a node gives as its bindir, so that programs which start `erl` get Purlin.
-file(MAKE_DIRECTORY ${PURLIN_LIBRARY_DIR}/bin)
-foreach(tool erl erlc escript)
-  file(CREATE_LINK ../../../bin/purlin ${PURLIN_LIBRARY_DIR}/bin/${tool} SYMBOLIC)
-endforeach()
+include(cmake/otp_root.cmake)
+include(cmake/install.cmake)

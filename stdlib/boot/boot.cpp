@@ -59,7 +59,8 @@ Term init_arguments(Heap& heap, const BootOptions& options) {
     const auto add = [&](std::initializer_list<std::string_view> arguments) {
         for (const std::string_view argument : arguments) list.push_back(heap.make_binary(argument));
     };
-    add({"-root", options.otp_root, "-bindir", library + "/bin", "-progname", options.program_name, "--"});
+    const std::string& root = options.release_root.empty() ? options.otp_root : options.release_root;
+    add({"-root", root, "-bindir", library + "/bin", "-progname", options.program_name, "--"});
     if (const std::string home = variable("HOME", ""); !home.empty()) add({"-home", home, "--"});
     add({"-pz", library + "/ebin", "--"});
     for (const std::string& argument : options.arguments) add({argument});

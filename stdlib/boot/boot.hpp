@@ -18,6 +18,8 @@ struct BootOptions {
     /// What `init` gets after -root, -bindir, -progname and -home: `erl`'s command line less its + flags.
     std::vector<std::string> arguments;
     std::string program_name = "erl";
+    /// Where `init` finds libraries and boot files, if not in `otp_root`: the root of a release.
+    std::string release_root;
 };
 
 /// The root of the installed OTP: $PURLIN_OTP_ROOT, else the one found at build time.

@@ -98,6 +98,15 @@ class ErlTest(CommandTest):
         script = "{:ok, _} = Application.ensure_all_started(:demo); IO.write(is_map(:erlang.system_info(:purlin_jit)))"
         self.assertEqual(self.execute("demo/_build/dev/rel/demo/bin/demo", "eval", script).stdout, "true")
 
+    def test_a_rebar3_release_starts(self) -> None:
+        self.execute("rebar3", "new", "release", "demo")
+        self.write("demo/config/vm.args", "-sname demo\n-start_epmd false\n-dist_listen false\n-setcookie test\n"
+                   "-eval 'io:write({is_pid(whereis(demo_sup)), is_map(erlang:system_info(purlin_jit))}), halt().'")
+        subprocess.run(["rebar3", "release", "--include-erts", "false"], cwd=self.folder / "demo", env=self.variables,
+                       check=True, stdout=subprocess.DEVNULL)
+        self.variables["PATH"] = f"{LINKS}:{self.variables['PATH']}"
+        self.assertIn("{true,true}", self.execute("demo/_build/default/rel/demo/bin/demo", "foreground").stdout)
+
     def test_every_command_has_help_with_an_example(self) -> None:
         listing = self.purlin("--help").stdout.split("Commands:\n")[1].split("\n\n")[0]
         for command in (line.split()[0] for line in listing.splitlines()):

@@ -8,6 +8,10 @@ namespace purlin::cli {
 // status.
 
 int erl_command(const Arguments& arguments);
+/// As `purlin erl`, for scripts that go on to run programs from the root which the node reports.
+int erl_link(const Arguments& arguments);
+/// As `purlin erl`, in the root that $ROOTDIR names.
+int erlexec_link(const Arguments& arguments);
 int erlc_command(const Arguments& arguments);
 int escript_command(const Arguments& arguments);
 int run_command(const Arguments& arguments);

@@ -30,7 +30,8 @@ void print_help() {
 
 int dispatch(std::string_view program, const Arguments& arguments) {
     const std::string_view link = program.substr(program.rfind('/') + 1);
-    if (link == "erl" || link == "erlexec") return erl_command(arguments);
+    if (link == "erl") return erl_link(arguments);
+    if (link == "erlexec") return erlexec_link(arguments);
     if (link == "erlc") return erlc_command(arguments);
     if (link == "escript") return escript_command(arguments);
     if (arguments.empty()) return shell_command(arguments);

@@ -44,6 +44,18 @@ int erl_command(const Arguments& arguments) {
     return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu});
 }
 
+int erl_link(const Arguments& arguments) {
+    // The library folder mirrors the default OTP root, but holds our own programs.
+    const std::string root =
+        std::getenv("PURLIN_OTP_ROOT") ? "" : command_runtime_options().library_directory;
+    return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu, .root = root});
+}
+
+int erlexec_link(const Arguments& arguments) {
+    const char* root = std::getenv("ROOTDIR");
+    return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu, .root = root ? root : ""});
+}
+
 int erlc_command(const Arguments& arguments) {
     show_help_if_asked(arguments,
                        "Compiles Erlang source with OTP's compiler; 'purlin erlc -help' lists the flags.\n"

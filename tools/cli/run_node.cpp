@@ -103,16 +103,19 @@ int run_node(const NodePlan& plan) {
         return 0;
     }
     const std::string otp_root = stdlib::default_otp_root();
-    export_variables(flags, otp_root);
+    export_variables(flags, plan.root.empty() ? otp_root : plan.root);
     if (const char* port = std::getenv("ERL_EPMD_PORT"))
         flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
     fill_standard_descriptors();
     raise_descriptor_limit();
     if (flags.detached) detach();
 
+    const stdlib::BootOptions options{.runtime = flags.runtime,
+                                      .otp_root = otp_root,
+                                      .arguments = flags.for_init,
+                                      .release_root = plan.root};
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
-    static vm::Runtime* const runtime =
-        stdlib::boot({flags.runtime, otp_root, flags.for_init}, all_natives()).release();
+    static vm::Runtime* const runtime = stdlib::boot(options, all_natives()).release();
     configure_text(*runtime, flags);
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
     if (plan.prepare) plan.prepare(*runtime);

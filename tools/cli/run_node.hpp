@@ -21,6 +21,8 @@ struct NodePlan {
     Interrupt interrupt = Interrupt::terminate;
     /// Whether ERL_AFLAGS, ERL_FLAGS and ERL_ZFLAGS add to the arguments.
     bool reads_erl_flags = true;
+    /// What code:root_dir/0 gives, if not the installed OTP's root.
+    std::string root;
     /// Sees the booted runtime before it starts, to configure services.
     vm::Callback<void(vm::Runtime&)> prepare;
 };
