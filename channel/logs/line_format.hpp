@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string_view>
+
+#include "vm/support/byte_buffer.hpp"
+
+namespace purlin::channel {
+
+/// Appends each of `lines` with `label` before it.
+void append_labelled(vm::ByteBuffer& out, std::string_view label, std::string_view lines);
+
+/// Appends a JSON object for each of `lines`: `opening`, which holds the brace and other members, then
+/// "line". In that, a byte that is not UTF-8 becomes U+FFFD, and "line_base64" then has the exact bytes.
+void append_json_records(vm::ByteBuffer& out, std::string_view opening, std::string_view lines);
+
+/// Appends `text` in quotes. False if a byte had to be replaced.
+bool append_json_string(vm::ByteBuffer& out, std::string_view text);
+
+}  // namespace purlin::channel

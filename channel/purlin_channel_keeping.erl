@@ -1,0 +1,200 @@
+%% The supervisor's record of one open channel, and each change to it. It all runs in purlin_channel_sup.
+-module(purlin_channel_keeping).
+
+-export([open/3, reopen/3, revive/1, on_exit/3, subscribe/4, unsubscribe/3, prune/2, add_peer/2,
+         remove_peer/3, close/2, finish/1, describe/1, info/1, core/1]).
+-export_type([kept/0, closing/0]).
+
+-include("purlin_channel.hrl").
+
+-define(DEFAULT_RESTART, {one_for_one, 8}).
+
+-record(kept, {
+    key :: binary(),
+    core :: purlin_channel_core:core(),
+    options :: purlin_channel:options(),
+    schema :: none | purlin_schema:schema(),
+    actor = dead :: pid() | dead | {failed, purlin_channel:reason()},
+    restarts = 0 :: non_neg_integer(),
+    subscriptions = #{} :: #{Subscriber :: pid() => Subscription :: pid()},
+    inlet = none :: pid() | none,
+    group_monitor :: reference(),
+    peer_monitors = #{} :: #{Inlet :: pid() => reference()},
+    lost = 0 :: non_neg_integer()
+}).
+
+-opaque kept() :: #kept{}.
+%% The part of closing that may have to wait, and so is left to another process.
+-opaque closing() :: {purlin_channel_core:core(), purlin_channel_relay:origin(), Inlet :: pid() | none}.
+
+-spec open(binary(), purlin_channel:options(), none | purlin_schema:schema()) -> kept().
+open(Key, Options, Schema) ->
+    {GroupMonitor, Inlets} = pg:monitor(?SCOPE, purlin_channel_inlet:group(Key)),
+    Kept = #kept{key = Key, core = purlin_channel_core:new(is_lossy(Options)), options = Options,
+                 schema = Schema, group_monitor = GroupMonitor},
+    lists:foldl(fun add_peer/2, start_actor(Kept), Inlets).
+
+-spec reopen(purlin_channel:options(), none | purlin_schema:schema(), kept()) ->
+    {ok | {error, purlin_channel:reason()}, kept()}.
+reopen(Options, Schema, #kept{key = Key, actor = {failed, _}}) ->
+    {ok, open(Key, Options, Schema)};
+reopen(#{schema := Text}, Schema, #kept{key = Key, schema = none, options = Options} = Kept) ->
+    true = ets:update_element(?CHANNELS, Key, {#channel.schema, Schema}),
+    {ok, Kept#kept{schema = Schema, options = Options#{schema => Text}}};
+reopen(#{schema := New}, _Schema, #kept{options = #{schema := Old}} = Kept) when New =/= Old ->
+    {{error, {schema, <<"the channel is open with a different schema">>}}, Kept};
+reopen(_Options, _Schema, Kept) ->
+    {ok, Kept}.
+
+%% Restarts the actor if it is dead. Racing callers are served one by one, so only the first finds it so.
+-spec revive(kept()) -> {{ok, pid()} | {error, purlin_channel:reason()}, kept()}.
+revive(#kept{actor = {failed, Reason}} = Kept) ->
+    {{error, Reason}, Kept};
+revive(#kept{actor = dead, restarts = Restarts} = Kept) ->
+    #kept{actor = Actor} = Revived = start_actor(Kept#kept{restarts = Restarts + 1}),
+    {{ok, Actor}, Revived};
+revive(#kept{actor = Actor} = Kept) ->
+    case is_process_alive(Actor) of
+        true -> {{ok, Actor}, Kept};
+        false -> receive {{exit, _}, _, process, Actor, Reason} -> revive(on_exit(Actor, Reason, Kept)) end
+    end.
+
+%% For the end of the channel's actor or inlet.
+-spec on_exit(pid(), term(), kept()) -> kept().
+on_exit(Actor, Reason, #kept{key = Key, core = Core, actor = Actor, restarts = Restarts} = Kept) ->
+    LeftWork = purlin_channel_core:detach_actor(Core),
+    purlin_failure_hub:report(#{kind => channel, actor => Actor, path => [Key], reason => Reason,
+                                restarts => Restarts}),
+    Dead = Kept#kept{actor = dead},
+    case maps:get(restart, Kept#kept.options, ?DEFAULT_RESTART) of
+        never -> fail(restart_disabled, Dead);
+        {one_for_one, Max} when Restarts >= Max -> fail({restart_budget_exhausted, Max}, Dead);
+        _ when LeftWork -> element(2, revive(Dead));
+        _ -> Dead
+    end;
+on_exit(Inlet, _Reason, #kept{core = Core, inlet = Inlet} = Kept) ->
+    purlin_channel_core:tell_all(Core, purlin_channel_gap, node()),
+    with_inlet(Kept#kept{inlet = none});
+on_exit(_Former, _Reason, Kept) ->
+    Kept.
+
+-spec subscribe(pid(), purlin_channel:name(), map(), kept()) ->
+    {{ok, Inlet :: pid()} | {error, purlin_channel:reason()}, kept()}.
+subscribe(Pid, Name, #{overflow := Overflow, max_pending := Max, bundles := Bundles}, Before) ->
+    case revive(Before) of
+        {{ok, Actor}, #kept{core = Core, subscriptions = Subscriptions} = Kept} ->
+            purlin_channel_core:add_subscriber(Core, Pid, Name, Overflow, Max, Bundles),
+            Subscription =
+                case Subscriptions of
+                    #{Pid := Existing} -> Existing;
+                    _ -> purlin_channel_subscription:start(Pid, Name, Actor)
+                end,
+            Subscribed = with_inlet(Kept#kept{subscriptions = Subscriptions#{Pid => Subscription}}),
+            {{ok, Subscribed#kept.inlet}, Subscribed};
+        Failed ->
+            Failed
+    end.
+
+%% Whether Pid was a subscriber.
+-spec unsubscribe(pid(), Why :: term(), kept()) -> {boolean(), kept()}.
+unsubscribe(Pid, Why, #kept{core = Core, subscriptions = Subscriptions, inlet = Inlet} = Kept) ->
+    case maps:take(Pid, Subscriptions) of
+        {Subscription, Rest} ->
+            purlin_channel_core:remove_subscriber(Core, Pid, Why),
+            purlin_channel_subscription:stop(Subscription),
+            case map_size(Rest) of
+                0 -> {stop_child(Inlet), Kept#kept{subscriptions = Rest, inlet = none}};
+                _ -> {true, Kept#kept{subscriptions = Rest}}
+            end;
+        error ->
+            {false, Kept}
+    end.
+
+%% For a subscription that has ended, which it does with its subscriber.
+-spec prune(Subscription :: pid(), kept()) -> kept().
+prune(Subscription, #kept{subscriptions = Subscriptions} = Kept) ->
+    case lists:keyfind(Subscription, 2, maps:to_list(Subscriptions)) of
+        {Pid, _} -> element(2, unsubscribe(Pid, subscription_ended, Kept));
+        false -> Kept
+    end.
+
+-spec add_peer(Inlet :: pid(), kept()) -> kept().
+add_peer(Inlet, #kept{key = Key, core = Core, actor = Actor, peer_monitors = Monitors} = Kept) ->
+    case node(Inlet) =/= node() andalso not is_tuple(Actor) andalso purlin_channel_core:add_peer(Core, Inlet) of
+        true -> Kept#kept{peer_monitors = Monitors#{Inlet => monitor(process, Inlet, [{tag, {peer, Key}}])}};
+        false -> Kept
+    end.
+
+-spec remove_peer(Inlet :: pid(), Reason :: term(), kept()) -> kept().
+remove_peer(Inlet, Reason, #kept{core = Core, peer_monitors = Monitors, lost = Lost} = Kept) ->
+    Abandoned = purlin_channel_core:remove_peer(Core, Inlet),
+    Kept#kept{peer_monitors = maps:remove(Inlet, Monitors),
+              lost = case Reason of noconnection -> Lost + Abandoned; _ -> Lost end}.
+
+%% Stops accepting messages and takes the channel out of the table. Someone must then call finish/1.
+-spec close(Why :: term(), kept()) -> closing().
+close(Why, #kept{key = Key} = Kept) ->
+    ets:delete(?CHANNELS, Key),
+    wind_up(Why, Kept).
+
+%% Returns when other nodes have been sent what was accepted, and this node's subscribers have been told.
+-spec finish(closing()) -> ok.
+finish({Core, Origin, Inlet}) ->
+    purlin_channel_relay:farewell(Core, Origin),
+    case Inlet of
+        none -> ok;
+        _ ->
+            Monitor = monitor(process, Inlet),
+            receive {'DOWN', Monitor, process, _, _} -> ok end
+    end.
+
+%% What another node needs in order to share the channel.
+-spec describe(kept()) -> {purlin_channel:options(), Inlet :: pid() | none} | not_found.
+describe(#kept{actor = {failed, _}}) -> not_found;
+describe(#kept{options = Options, inlet = Inlet}) -> {Options, Inlet}.
+
+-spec info(kept()) -> map().
+info(#kept{key = Key, core = Core, restarts = Restarts, lost = Lost}) ->
+    (purlin_channel_core:counts(Core))#{name => Key, restarts => Restarts, lost => Lost}.
+
+-spec core(kept()) -> purlin_channel_core:core().
+core(#kept{core = Core}) -> Core.
+
+is_lossy(Options) -> maps:get(slow_node, Options, block) =:= drop.
+
+start_actor(#kept{key = Key, core = Core, options = Options, subscriptions = Subscriptions} = Kept) ->
+    {ok, Actor} = purlin_channel_actor:start_link(Key, Core, is_lossy(Options), maps:values(Subscriptions)),
+    watch_child(Key, Actor),
+    store(Kept#kept{actor = Actor}).
+
+with_inlet(#kept{key = Key, core = Core, inlet = none} = Kept) ->
+    Inlet = purlin_channel_inlet:start_link(Key, Core),
+    watch_child(Key, Inlet),
+    Kept#kept{inlet = Inlet};
+with_inlet(Kept) ->
+    Kept.
+
+%% The link ends a child with the supervisor; the monitor's tag says whose child has ended.
+watch_child(Key, Child) ->
+    _ = monitor(process, Child, [{tag, {exit, Key}}]),
+    ok.
+
+stop_child(Child) -> is_pid(Child) andalso exit(Child, kill).
+
+store(#kept{key = Key, core = Core, actor = Actor, schema = Schema} = Kept) when Actor =/= dead ->
+    ets:insert(?CHANNELS, #channel{key = Key, core = Core, actor = Actor, schema = Schema}),
+    Kept.
+
+fail(Reason, Kept) ->
+    Closing = wind_up(Reason, Kept),
+    _ = spawn(fun() -> finish(Closing) end),
+    store(Kept#kept{actor = {failed, Reason}, subscriptions = #{}, inlet = none, peer_monitors = #{}}).
+
+wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
+    purlin_channel_core:close(Core),
+    _ = stop_child(Actor),
+    _ = pg:demonitor(?SCOPE, Kept#kept.group_monitor),
+    _ = [demonitor(Monitor, [flush]) || Monitor <- maps:values(Kept#kept.peer_monitors)],
+    lists:foreach(fun purlin_channel_subscription:stop/1, maps:values(Kept#kept.subscriptions)),
+    _ = is_pid(Inlet) andalso purlin_channel_inlet:finish(Inlet, Why),
+    {Core, purlin_channel_relay:origin(self(), Core), Inlet}.

@@ -1,0 +1,248 @@
+%% The ChannelSupervisor: one to a node, started on first use. It owns each channel's core, restarts channel
+%% actors when they are next needed, and restarts log forwarders at once. It never waits for another node or
+%% for a subscriber.
+-module(purlin_channel_sup).
+-behaviour(gen_server).
+
+-export([ensure_started/0, drain/0, exclusively/1]).
+-export([lookup/1, open/3, close/1, revive/2, subscribe/3, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
+-export([start_forwarder/2, retire/1]).
+-export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
+
+-include("purlin_channel.hrl").
+
+-define(DRAIN_MS, 3000).
+-define(RANKS_DRAIN_MS, 6000).
+%% A forwarder that is killed is always restarted; one that crashes by itself, this often.
+-define(MAX_FORWARDER_CRASHES, 8).
+
+-record(forwarder, {
+    owner :: pid(),
+    path :: [binary()],
+    start :: fun(() -> pid()),
+    restarts = 0 :: non_neg_integer(),
+    crashes = 0 :: non_neg_integer()
+}).
+
+-record(state, {
+    channels = #{} :: #{binary() => purlin_channel_keeping:kept()},
+    forwarders = #{} :: #{pid() => #forwarder{}},
+    %% The clients of finished jobs, newest first.
+    retired = [] :: [pid()]
+}).
+
+%% As children of the kernel, the services are stopped, and so drained, by init:stop/0.
+-spec ensure_started() -> ok.
+ensure_started() ->
+    _ = whereis(?MODULE) =:= undefined andalso
+        [supervisor:start_child(kernel_safe_sup, #{id => Id, start => Start, restart => temporary})
+         || {Id, Start} <- [{?SCOPE, {pg, start_link, [?SCOPE]}}, {?MODULE, {?MODULE, start_link, []}}]],
+    ok.
+
+%% Stops the ranks on this node, gives their forwarders and other nodes a few seconds to finish, and closes
+%% every channel of this node with `shutdown`.
+-spec drain() -> ok.
+drain() ->
+    Monitors = [monitor(process, Forwarder) || Forwarder <- call_if_started(stop_ranks, [])],
+    RanksDeadline = erlang:monotonic_time(millisecond) + ?RANKS_DRAIN_MS,
+    _ = [receive {'DOWN', Monitor, _, _, _} -> ok after time_until(RanksDeadline) -> ok end || Monitor <- Monitors],
+    Open = call_if_started(list, []),
+    Deadline = erlang:monotonic_time(millisecond) + ?DRAIN_MS,
+    _ = [purlin_channel:flush(Key, time_until(Deadline)) || #{name := Key} <- Open],
+    lists:foreach(fun(#{name := Key}) -> close(Key, shutdown) end, Open).
+
+time_until(Deadline) -> max(0, Deadline - erlang:monotonic_time(millisecond)).
+
+%% Runs a short function that no other call of this overlaps.
+-spec exclusively(fun(() -> Result)) -> Result.
+exclusively(Function) -> call({run, Function}).
+
+-spec lookup(binary()) -> #channel{} | none.
+lookup(Key) ->
+    try ets:lookup(?CHANNELS, Key) of
+        [Channel] -> Channel;
+        [] -> none
+    catch
+        error:badarg -> none
+    end.
+
+-spec open(binary(), purlin_channel:options(), none | purlin_schema:schema()) ->
+    ok | {error, purlin_channel:reason()}.
+open(Key, Options, Schema) -> call({open, Key, Options, Schema}).
+
+-spec close(binary()) -> ok.
+close(Key) -> close(Key, closed).
+
+close(Key, Why) ->
+    case call_if_started({close, Key, Why}, not_found) of
+        {ok, Closing} -> purlin_channel_keeping:finish(Closing);
+        not_found -> ok
+    end.
+
+%% The living actor of the channel, if that still has this core.
+-spec revive(binary(), purlin_channel_core:core()) -> {ok, pid()} | {error, purlin_channel:reason()}.
+revive(Key, Core) -> call_if_started({revive, Key, Core}, {error, not_found}).
+
+-spec subscribe(binary(), purlin_channel:name(), map()) ->
+    {ok, Inlet :: pid()} | {error, purlin_channel:reason()}.
+subscribe(Key, Name, Options) -> call({subscribe, Key, self(), Name, Options}).
+
+-spec unsubscribe(binary(), pid(), Why :: term()) -> WasSubscribed :: boolean().
+unsubscribe(Key, Pid, Why) -> call_if_started({unsubscribe, Key, Pid, Why}, false).
+
+-spec prune(binary(), Subscription :: pid()) -> ok.
+prune(Key, Subscription) -> gen_server:cast(?MODULE, {prune, Key, Subscription}).
+
+-spec add_peer(binary(), Inlet :: pid()) -> ok.
+add_peer(Key, Inlet) -> call({add_peer, Key, Inlet}).
+
+-spec info(binary()) -> map() | {error, not_found}.
+info(Key) -> call_if_started({info, Key}, {error, not_found}).
+
+-spec list() -> [map()].
+list() -> call_if_started(list, []).
+
+%% Runs Start, which spawns and links a forwarder, now and whenever that fails while the caller lives. If
+%% the forwarder keeps crashing, the caller is sent {forwarder_failed, Reason}.
+-spec start_forwarder(Path :: [binary()], Start :: fun(() -> pid())) -> ok.
+start_forwarder(Path, Start) ->
+    call({start_forwarder, #forwarder{owner = self(), path = Path, start = Start}}).
+
+%% Marks the caller as having no more work. It is ended once Kept newer processes have retired.
+-spec retire(Kept :: pos_integer()) -> ok.
+retire(Kept) -> gen_server:cast(?MODULE, {retire, self(), Kept}).
+
+call(Request) ->
+    ensure_started(),
+    gen_server:call(?MODULE, Request, infinity).
+
+call_if_started(Request, Otherwise) ->
+    try
+        gen_server:call(?MODULE, Request, infinity)
+    catch
+        exit:{Reason, _} when Reason =:= noproc; Reason =:= shutdown -> Otherwise
+    end.
+
+-spec start_link() -> gen_server:start_ret().
+start_link() -> gen_server:start_link({local, ?MODULE}, ?MODULE, [], []).
+
+-spec init([]) -> {ok, #state{}}.
+init([]) ->
+    process_flag(trap_exit, true),
+    ?CHANNELS = ets:new(?CHANNELS, [named_table, {keypos, #channel.key}, {read_concurrency, true}]),
+    {ok, #state{}}.
+
+-spec handle_call(term(), gen_server:from(), #state{}) -> {reply, term(), #state{}}.
+handle_call({open, Key, Options, Schema}, _From, #state{channels = Channels} = State)
+  when not is_map_key(Key, Channels) ->
+    {reply, ok, State#state{channels = Channels#{Key => purlin_channel_keeping:open(Key, Options, Schema)}}};
+handle_call({open, Key, Options, Schema}, _From, State) ->
+    answer(Key, fun(Kept) -> purlin_channel_keeping:reopen(Options, Schema, Kept) end, ok, State);
+handle_call({close, Key, Why}, _From, #state{channels = Channels} = State) ->
+    case maps:take(Key, Channels) of
+        {Kept, Rest} -> {reply, {ok, purlin_channel_keeping:close(Why, Kept)}, State#state{channels = Rest}};
+        error -> {reply, not_found, State}
+    end;
+handle_call({close_soon, Key}, From, State) ->
+    {reply, Outcome, Closed} = handle_call({close, Key, closed}, From, State),
+    _ = [spawn(purlin_channel_keeping, finish, [Closing]) || {ok, Closing} <- [Outcome]],
+    {reply, ok, Closed};
+handle_call({revive, Key, Core}, _From, State) ->
+    Revive = fun(Kept) ->
+        case purlin_channel_keeping:core(Kept) of
+            Core -> purlin_channel_keeping:revive(Kept);
+            _ -> {{error, not_found}, Kept}
+        end
+    end,
+    answer(Key, Revive, {error, not_found}, State);
+handle_call({subscribe, Key, Pid, Name, Options}, _From, State) ->
+    Subscribe = fun(Kept) -> purlin_channel_keeping:subscribe(Pid, Name, Options, Kept) end,
+    answer(Key, Subscribe, {error, not_found}, State);
+handle_call({unsubscribe, Key, Pid, Why}, _From, State) ->
+    answer(Key, fun(Kept) -> purlin_channel_keeping:unsubscribe(Pid, Why, Kept) end, false, State);
+handle_call({add_peer, Key, Inlet}, _From, State) ->
+    {reply, ok, add_peers(Key, [Inlet], State)};
+handle_call({describe, Key}, _From, State) ->
+    answer(Key, fun(Kept) -> {purlin_channel_keeping:describe(Kept), Kept} end, not_found, State);
+handle_call({info, Key}, _From, State) ->
+    answer(Key, fun(Kept) -> {purlin_channel_keeping:info(Kept), Kept} end, {error, not_found}, State);
+handle_call(list, _From, #state{channels = Channels} = State) ->
+    {reply, [purlin_channel_keeping:info(Kept) || {_, Kept} <- lists:sort(maps:to_list(Channels))], State};
+handle_call({start_forwarder, Forwarder}, _From, State) ->
+    {reply, ok, run_forwarder(Forwarder, State)};
+handle_call(stop_ranks, _From, #state{forwarders = Forwarders} = State) ->
+    _ = [Owner ! node_draining || Owner <- lists:usort([F#forwarder.owner || F <- maps:values(Forwarders)])],
+    {reply, maps:keys(Forwarders), State};
+handle_call({run, Function}, _From, State) ->
+    {reply, Function(), State}.
+
+-spec handle_cast(term(), #state{}) -> {noreply, #state{}}.
+handle_cast({retire, Pid, Kept}, #state{retired = Retired} = State) ->
+    {Newer, Older} = lists:split(min(Kept - 1, length(Retired)), Retired),
+    _ = [exit(Old, shutdown) || Old <- Older],
+    {noreply, State#state{retired = [Pid | Newer]}};
+handle_cast({prune, Key, Subscription}, State) ->
+    {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:prune(Subscription, Kept) end, State)}.
+
+-spec handle_info(term(), #state{}) -> {noreply, #state{}}.
+handle_info({{exit, Key}, _Monitor, process, Child, Reason}, State) ->
+    {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:on_exit(Child, Reason, Kept) end, State)};
+handle_info({{peer, Key}, _Monitor, process, Inlet, Reason}, State) ->
+    {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:remove_peer(Inlet, Reason, Kept) end, State)};
+handle_info({_GroupMonitor, join, {channel, Key}, Inlets}, State) ->
+    {noreply, add_peers(Key, Inlets, State)};
+handle_info({'EXIT', Pid, Reason}, #state{forwarders = Forwarders} = State) when is_map_key(Pid, Forwarders) ->
+    {Forwarder, Rest} = maps:take(Pid, Forwarders),
+    {noreply, on_forwarder_exit(Pid, Reason, Forwarder, State#state{forwarders = Rest})};
+handle_info(_Other, State) ->
+    {noreply, State}.
+
+-spec terminate(term(), #state{}) -> ok.
+terminate(_Reason, #state{channels = Channels}) ->
+    Closings = [purlin_channel_keeping:close(shutdown, Kept) || Kept <- maps:values(Channels)],
+    %% An inlet that asks for its actor from now on is refused, and delivers without one.
+    unregister(?MODULE),
+    {_, Finisher} = spawn_monitor(fun() -> lists:foreach(fun purlin_channel_keeping:finish/1, Closings) end),
+    refuse_until(Finisher).
+
+refuse_until(Finisher) ->
+    receive
+        {'$gen_call', From, {revive, _, _}} ->
+            gen_server:reply(From, {error, not_found}),
+            refuse_until(Finisher);
+        {'DOWN', Finisher, process, _, _} ->
+            ok
+    end.
+
+answer(Key, Function, IfNotOpen, #state{channels = Channels} = State) ->
+    case Channels of
+        #{Key := Kept} ->
+            {Reply, Changed} = Function(Kept),
+            {reply, Reply, State#state{channels = Channels#{Key := Changed}}};
+        _ ->
+            {reply, IfNotOpen, State}
+    end.
+
+change(Key, Function, State) ->
+    {reply, ok, Changed} = answer(Key, fun(Kept) -> {ok, Function(Kept)} end, ok, State),
+    Changed.
+
+add_peers(Key, Inlets, State) ->
+    change(Key, fun(Kept) -> lists:foldl(fun purlin_channel_keeping:add_peer/2, Kept, Inlets) end, State).
+
+run_forwarder(#forwarder{start = Start} = Forwarder, #state{forwarders = Forwarders} = State) ->
+    State#state{forwarders = Forwarders#{Start() => Forwarder}}.
+
+on_forwarder_exit(_Pid, normal, _Forwarder, State) ->
+    State;
+on_forwarder_exit(Pid, Reason, #forwarder{owner = Owner, restarts = Restarts} = Forwarder, State) ->
+    purlin_failure_hub:report(#{kind => forwarder, actor => Pid, path => Forwarder#forwarder.path,
+                                reason => Reason, restarts => Restarts}),
+    Crashes = Forwarder#forwarder.crashes + case Reason of killed -> 0; _ -> 1 end,
+    case Crashes =< ?MAX_FORWARDER_CRASHES andalso is_process_alive(Owner) of
+        true ->
+            run_forwarder(Forwarder#forwarder{restarts = Restarts + 1, crashes = Crashes}, State);
+        false ->
+            Owner ! {forwarder_failed, Reason},
+            State
+    end.
