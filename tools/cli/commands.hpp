@@ -14,8 +14,12 @@ int erl_link(const Arguments& arguments);
 int erlexec_link(const Arguments& arguments);
 int erlc_command(const Arguments& arguments);
 int escript_command(const Arguments& arguments);
+int launch_command(const Arguments& arguments);
+int logs_command(const Arguments& arguments);
+int pub_command(const Arguments& arguments);
 int run_command(const Arguments& arguments);
 int shell_command(const Arguments& arguments);
+int sub_command(const Arguments& arguments);
 
 /// `erl`'s flags for the folders given to --path. Throws UsageError if one is missing.
 Arguments code_path_flags(const Arguments& folders);

@@ -15,6 +15,10 @@ struct Subcommand {
 constexpr Subcommand subcommands[] = {
     {"shell", shell_command, "the Erlang shell, here or on another node (the default)"},
     {"run", run_command, "run main/1 of a .erl file, a .beam file or an escript"},
+    {"launch", launch_command, "run ranks of a command, and merge their output"},
+    {"logs", logs_command, "follow a running job"},
+    {"pub", pub_command, "publish each line of stdin on a channel"},
+    {"sub", sub_command, "print a channel's messages"},
     {"erl", erl_command, "take erl's command line"},
     {"erlc", erlc_command, "take erlc's command line"},
     {"escript", escript_command, "take escript's command line"},

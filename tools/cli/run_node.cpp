@@ -9,6 +9,7 @@
 #include <cstdio>
 #include <system_error>
 
+#include "channel/channel_natives.hpp"
 #include "stdlib/boot/boot.hpp"
 #include "stdlib/os/signals.hpp"
 #include "stdlib/terminal/terminal.hpp"
@@ -82,6 +83,7 @@ void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
 vm::NativeTable all_natives() {
     vm::NativeTable table;
     stdlib::register_natives(table);
+    channel::register_channel_natives(table);
     return table;
 }
 

@@ -1,0 +1,73 @@
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <cmath>
+#include <cstdlib>
+#include <system_error>
+
+#include "channel/logs/log_socket.hpp"
+#include "tools/cli/commands.hpp"
+#include "tools/cli/request.hpp"
+
+namespace purlin::cli {
+namespace {
+
+/// Asks for a barrier from inside a rank, which needs neither a node nor the cookie.
+void flush_through(const std::string& path, int timeout_ms) {
+    constexpr std::string_view request = "flush\n";
+    const stdlib::Descriptor socket = channel::connect_to_log_socket(path);
+    if (!socket || ::send(socket.get(), request.data(), request.size(), MSG_NOSIGNAL) < 0)
+        throw std::system_error(errno, std::generic_category(), "cannot reach the job through " + path);
+
+    std::string answer;
+    while (!answer.ends_with('\n')) {
+        pollfd input{socket.get(), POLLIN, 0};
+        if (::poll(&input, 1, timeout_ms) == 0) throw std::runtime_error("the barrier timed out");
+        char bytes[4096];
+        const ssize_t size = ::read(socket.get(), bytes, sizeof bytes);
+        if (size <= 0) throw std::runtime_error("the job ended before the barrier");
+        answer.append(bytes, static_cast<size_t>(size));
+    }
+    answer.pop_back();
+    if (answer != "ok") throw std::runtime_error("the barrier did not reach every rank: " + answer);
+}
+
+}  // namespace
+
+int logs_command(const Arguments& arguments) {
+    std::string job;
+    std::string label = "rank";
+    bool peek = false;
+    bool flush = false;
+    bool json = false;
+    double timeout = 60;
+    Options options("logs", "Follows a running job from any node.", "purlin logs train --join a@10.0.0.1");
+    options.positional("JOB", job, Options::Need::optional, "a job's name or id, if several are running");
+    options.flag("--peek", peek, "print each rank's recent lines, and exit");
+    options.flag("--flush", flush, "wait until all that the ranks have written has reached the job's reader");
+    options.number("--timeout", timeout, 0, 86'400, "SECONDS", "how long --flush waits");
+    options.choice("--label", label, {"rank", "host", "none"}, "what each followed line starts with");
+    options.flag("--json", json, "follow as one JSON object a line");
+    ClusterOptions cluster(options);
+    options.parse(arguments);
+    if (peek && (json || label == "host")) throw UsageError("--peek takes neither --json nor --label host");
+
+    const auto timeout_ms = static_cast<int>(std::lround(timeout * 1000));
+    if (!cluster.wanted()) {
+        const char* socket =
+            std::getenv("BOOTSTRAP_LOG_CHANNEL");  // NOLINT(concurrency-mt-unsafe): one thread
+        if (!flush || peek || !socket) throw UsageError("name a node of the job's cluster with --join NODE");
+        flush_through(socket, timeout_ms);
+        return 0;
+    }
+    Request request;
+    request.text("job", job);
+    request.flag("peek", peek);
+    request.flag("flush", flush);
+    request.integer("timeout", timeout_ms);
+    request.atom("label", label);
+    request.flag("json", json);
+    return request.run("purlin_logs_command", cluster, Interrupt::terminate);
+}
+
+}  // namespace purlin::cli
