@@ -10,6 +10,7 @@
 #include <system_error>
 
 #include "channel/channel_natives.hpp"
+#include "distribution/natives.hpp"
 #include "stdlib/boot/boot.hpp"
 #include "stdlib/os/signals.hpp"
 #include "stdlib/terminal/terminal.hpp"
@@ -83,6 +84,7 @@ void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
 vm::NativeTable all_natives() {
     vm::NativeTable table;
     stdlib::register_natives(table);
+    distribution::register_natives(table);
     channel::register_channel_natives(table);
     return table;
 }
