@@ -9,6 +9,7 @@
 #include "stdlib/os/os_natives.hpp"
 #include "stdlib/process/process_natives.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/trace/trace_natives.hpp"
 #include "vm/loader/byte_reader.hpp"
 #include "vm/loader/module_files.hpp"
 #include "vm/process/spawn.hpp"
@@ -89,6 +90,7 @@ void register_natives(NativeTable& table) {
                                   register_system_info_natives,
                                   register_system_control_natives,
                                   register_statistics_natives,
+                                  register_token_natives,
                                   register_data_natives,
                                   register_os_natives}) {
         add_family(table);

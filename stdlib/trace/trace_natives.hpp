@@ -1,0 +1,9 @@
+#pragma once
+
+#include "vm/native.hpp"
+
+namespace purlin::stdlib {
+
+void register_token_natives(vm::NativeTable& table);
+
+}  // namespace purlin::stdlib
