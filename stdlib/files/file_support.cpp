@@ -15,9 +15,17 @@ Term file_type(mode_t mode) {
     return S_ISCHR(mode) || S_ISBLK(mode) ? "device"_atom : "other"_atom;
 }
 
-Term owner_access(mode_t mode) {
-    if (mode & S_IRUSR) return mode & S_IWUSR ? "read_write"_atom : "read"_atom;
-    return mode & S_IWUSR ? "write"_atom : "none"_atom;
+Term our_access(const struct stat& status) {
+    const uid_t user = geteuid();
+    mode_t mode = status.st_mode;
+    if (user == 0)
+        mode = S_IRWXO;
+    else if (user == status.st_uid)
+        mode >>= 6;
+    else if (getegid() == status.st_gid || group_member(status.st_gid))
+        mode >>= 3;
+    if (mode & S_IROTH) return mode & S_IWOTH ? "read_write"_atom : "read"_atom;
+    return mode & S_IWOTH ? "write"_atom : "none"_atom;
 }
 
 Ref<Buffer> resized(const Buffer& buffer, size_t used, size_t capacity) {
@@ -31,7 +39,7 @@ Ref<Buffer> resized(const Buffer& buffer, size_t used, size_t capacity) {
 Term make_file_info(Heap& heap, const struct stat& status) {
     const auto number = [&heap](auto value) { return heap.make_integer(value); };
     return heap.make_tuple("file_info"_atom, number(status.st_size), file_type(status.st_mode),
-                           owner_access(status.st_mode), number(status.st_atime), number(status.st_mtime),
+                           our_access(status), number(status.st_atime), number(status.st_mtime),
                            number(status.st_ctime), number(status.st_mode), number(status.st_nlink),
                            number(status.st_dev), number(status.st_rdev), number(status.st_ino),
                            number(status.st_uid), number(status.st_gid));

@@ -19,7 +19,7 @@ std::optional<std::string> encode_string(Process& self, List string) {
 
 std::optional<std::string> encode_name(Process& self, List name) {
     auto bytes = encode_string(self, name);
-    return bytes && !bytes->empty() && !bytes->contains('=') ? bytes : std::nullopt;
+    return bytes && !bytes->contains('=') ? bytes : std::nullopt;
 }
 
 Term all_variables(Process& self) {

@@ -13,13 +13,15 @@ using namespace vm;
 namespace {
 
 /// Calls `use` on the port with this identity or name, under its lock; gives `absent` if there is none.
+/// What the port sends the caller meanwhile is in its mailbox before it goes on.
 template <typename Use>
 Result with_port(Process& self, Term name, Result absent, Use&& use) {
     const Term id = name.is_atom() ? self.runtime().registry().whereis(name) : name;
     const auto port = self.runtime().service<PortTable>().find(id);
     if (!port) return absent;
     const Port::Guard guard(*port);
-    return port->is_open() ? Result(use(*port)) : absent;
+    const Result result = port->is_open() ? Result(use(*port)) : absent;
+    return result.is_ok() && self.inbox.head.load() ? Result(Status::pause, result.value) : result;
 }
 
 /// About what a system call costs.
@@ -64,7 +66,7 @@ Term call(Process& /*self*/, Term /*id*/, Term /*operation*/, Term /*data*/) { r
 Result close_port(Process& self, Term id) {
     return with_port(self, id, atom::badarg, [](Port& port) {
         port.close(atom::normal);
-        return Result(Status::pause, atom::true_);  // so that the caller's own exit message has arrived
+        return atom::true_;
     });
 }
 
@@ -73,7 +75,7 @@ Result connect(Process& self, Term id, Term pid) {
     return with_port(self, id, atom::badarg, [&](Port& port) {
         port.set_owner(pid);
         port.link(pid);
-        return Result(Status::pause, atom::true_);
+        return atom::true_;
     });
 }
 

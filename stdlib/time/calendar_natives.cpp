@@ -67,7 +67,7 @@ Result posix_to_universal(Process& self, int64_t seconds) {
 }
 
 Result universal_to_posix(Process& self, Tuple datetime) {
-    auto time = parse_datetime(datetime, first_local_year);
+    auto time = parse_datetime(datetime, INT_MIN + base_year);
     if (!time) return badarg();
     return self.heap().make_integer(timegm(&*time));
 }

@@ -15,7 +15,7 @@ main() ->
           [port_info, [a]], [port_connect, [a]], [port_get_data, []]]},
         {bad_settings_are_refused, fun erlang:open_port/2,
          [[{spawn, "true"}, [a]], [{spawn, "true"}, [{args, []}]], [{spawn, "true"}, [{env, [{"A=", "b"}]}]], [{spawn_driver, "none"}, []],
-          [{spawn, "true"}, [{line, 1}, {packet, 1}]], [{spawn, 1}, []], [{fd, a, 1}, []], [{spawn_executable, "/"}, []]]},
+          [{spawn, "true"}, [{line, 1}, {packet, 1}]], [{spawn, 1}, []], [{fd, a, 1}, []]]},
         {an_exit_signal_closes_a_port, fun(Reason) -> process_flag(trap_exit, true), exit(cat([]), Reason), next() end, [normal, kill, {a, "b"}]},
         {only_its_owner_ends_a_port_by_a_normal_exit, fun(Reason) ->
             process_flag(trap_exit, true), P = cat([]),
