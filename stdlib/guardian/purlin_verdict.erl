@@ -1,0 +1,73 @@
+%% What a parent does about a child's failure: consults the child's strategy, and escalates through its sink.
+-module(purlin_verdict).
+
+-export([new_record/1, decide/2, offer/2, report/1, is_strategy/1, is_sink/1]).
+-export_type([record/0]).
+
+-record(record, {strategy :: purlin_guardian:strategy(),
+                 restarts = 0 :: non_neg_integer(),
+                 recent = [] :: [integer()]}).  % the times of the restarts within the window, newest first
+-opaque record() :: #record{}.
+
+-define(DEFAULTS, #{max_restarts => 8, within => 60000, backoff => {0, 0}}).
+%% Back-off has reached any sane limit by this many restarts, so an unlimited strategy remembers no more.
+-define(ENOUGH_FOR_BACKOFF, 32).
+
+-spec new_record(purlin_guardian:strategy()) -> record().
+new_record(Strategy) -> #record{strategy = maps:merge(?DEFAULTS, Strategy)}.
+
+%% Also gives the failure with the child's restart statistics.
+-spec decide(purlin_failure_hub:failure(), record()) ->
+          {resume | stop | escalate | {restart, DelayMs :: non_neg_integer()}, purlin_failure_hub:failure(), record()}.
+decide(Reported, #record{strategy = Strategy, restarts = Restarts, recent = Times} = Record) ->
+    #{max_restarts := Budget, within := Window, backoff := {First, Longest}} = Strategy,
+    Now = erlang:monotonic_time(millisecond),
+    Recent = [Time || Time <- Times, Now - Time < Window],
+    Count = length(Recent),
+    Failure = Reported#{restarts => Restarts, recent_restarts => Count},
+    case consult(Strategy, Failure) of
+        restart when Count < Budget ->
+            Kept = case Budget of infinity -> ?ENOUGH_FOR_BACKOFF; _ -> Budget end,
+            {{restart, min(First bsl min(Count, ?ENOUGH_FOR_BACKOFF), Longest)}, Failure,
+             Record#record{restarts = Restarts + 1, recent = lists:sublist([Now | Recent], Kept)}};
+        Directive when Directive =:= resume; Directive =:= stop -> {Directive, Failure, Record};
+        _ -> {escalate, Failure, Record}
+    end.
+
+consult(#{decider := Decider}, Failure) ->
+    try Decider(Failure) catch _:_ -> escalate end;
+consult(_Strategy, _Failure) ->
+    restart.
+
+%% Offers the failure to all but the parent, and gives the sinks that have yet to take it.
+-spec offer(purlin_guardian:sink(), purlin_failure_hub:failure()) -> [purlin_guardian:sink()].
+offer(parent, _Failure) ->
+    [parent];
+offer(root, Failure) ->
+    report(Failure),
+    [];
+offer({custom, Accept} = Sink, Failure) ->
+    [Sink || try Accept(Failure) =/= true catch _:_ -> true end];
+offer({composite, Sinks}, Failure) ->
+    lists:append([offer(Sink, Failure) || Sink <- Sinks]).
+
+%% The root sink.
+-spec report(purlin_failure_hub:failure()) -> ok.
+report(#{path := Path, reason := Reason, restarts := Restarts} = Failure) ->
+    logger:error("the actor ~ts failed after ~b restarts: ~0tP", [[[$/, Name] || Name <- Path], Restarts, Reason, 20]),
+    purlin_failure_hub:report(Failure).
+
+-spec is_strategy(term()) -> boolean().
+is_strategy(Strategy) -> is_map(Strategy) andalso lists:all(fun is_setting/1, maps:to_list(Strategy)).
+
+is_setting({Hook, Fun}) when Hook =:= decider; Hook =:= before_start; Hook =:= after_restart -> is_function(Fun, 1);
+is_setting({Limit, Value}) when Limit =:= max_restarts; Limit =:= within -> Value =:= infinity orelse is_count(Value);
+is_setting({backoff, {First, Longest}}) -> is_count(First) andalso is_count(Longest) andalso Longest < 1 bsl 32;
+is_setting(_Other) -> false.
+
+is_count(Value) -> is_integer(Value) andalso Value >= 0.
+
+-spec is_sink(term()) -> boolean().
+is_sink({custom, Accept}) -> is_function(Accept, 1);
+is_sink({composite, Sinks}) when length(Sinks) >= 0 -> lists:all(fun is_sink/1, Sinks);
+is_sink(Sink) -> Sink =:= parent orelse Sink =:= root.
