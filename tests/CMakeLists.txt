@@ -5,7 +5,7 @@ set_target_properties(purlin_tests PROPERTIES ENABLE_EXPORTS ON)
 target_compile_options(purlin_tests PRIVATE -O0)
 target_compile_definitions(purlin_tests PRIVATE CATCH_CONFIG_FAST_COMPILE
                                                 PURLIN_LIBRARY_DIR="${PURLIN_LIBRARY_DIR}")
-purlin_link_layers(purlin_tests)
+purlin_link_layers(purlin_tests embed)
 
 # Each fuzz/NAME_fuzzer.cpp is a libFuzzer program of that name; see fuzz/run.
 if(PURLIN_SANITIZE MATCHES "fuzzer")

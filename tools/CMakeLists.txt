@@ -10,5 +10,7 @@ endif()
 
 purlin_bytecode(command ${CMAKE_CURRENT_SOURCE_DIR}/cli)
 
+add_subdirectory(embed)
+
 include(cmake/otp_root.cmake)
 include(cmake/install.cmake)

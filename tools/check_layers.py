@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LAYERS = ["vm", "stdlib", "distribution", "channel", "embed", "tools"]  # lowest first
+LAYERS = ["vm", "stdlib", "distribution", "channel", "tools"]  # lowest first
 INCLUDE = re.compile(r'^\s*#\s*include "(\w+)/')
 REMOTE_CALL = re.compile(r"^[^%]*?\b(purlin_\w+):\w+\(")
 

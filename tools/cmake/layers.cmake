@@ -31,13 +31,13 @@ function(purlin_bytecode name folder)
   add_dependencies(purlin_bytecode purlin_${name}_bytecode)
 endfunction()
 
-# Links a program with every layer. It takes them whole, because NIF libraries and the JIT plug-in call
-# functions that nothing in the program does.
+# Links a program with every layer, and any more that are named. It takes them whole, because NIF libraries
+# and the JIT plug-in call functions that nothing in the program does.
 function(purlin_link_layers target)
-  foreach(layer channel distribution stdlib vm)
+  foreach(layer ${ARGN} channel distribution stdlib vm)
     if(TARGET purlin_${layer})
       target_link_libraries(${target} PRIVATE purlin_${layer})
-      set_property(TARGET ${target} PROPERTY LINK_LIBRARY_OVERRIDE_purlin_${layer} WHOLE_ARCHIVE)
+      target_sources(${target} PRIVATE $<TARGET_OBJECTS:purlin_${layer}>)
     endif()
   endforeach()
   add_dependencies(${target} purlin_bytecode purlin_keeper)

@@ -1,0 +1,20 @@
+# The C++ interface. Tests link it as one more layer; other programs get libpurlin.so, which holds all layers.
+purlin_layer(embed)
+target_include_directories(purlin_embed PUBLIC include)
+target_link_libraries(purlin_embed PUBLIC purlin_channel)
+
+add_library(purlin SHARED)
+add_library(purlin::purlin ALIAS purlin)
+purlin_link_layers(purlin embed)
+target_compile_features(purlin INTERFACE cxx_std_23)
+target_include_directories(purlin INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                            $<INSTALL_INTERFACE:include>)
+set_target_properties(purlin PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
+                                        VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+include(CMakePackageConfigHelpers)
+write_basic_package_version_file(purlinConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(TARGETS purlin EXPORT purlin LIBRARY DESTINATION lib)
+install(DIRECTORY include/purlin DESTINATION include)
+install(EXPORT purlin NAMESPACE purlin:: FILE purlinConfig.cmake DESTINATION lib/cmake/purlin)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/purlinConfigVersion.cmake DESTINATION lib/cmake/purlin)

@@ -1,0 +1,8 @@
+#pragma once
+
+// All that a program needs to embed Purlin; see docs/embedding.md.
+
+#include "purlin/actor.hpp"
+#include "purlin/guardian.hpp"
+#include "purlin/node.hpp"
+#include "purlin/term.hpp"
