@@ -40,9 +40,9 @@ void ClusterSettings::check() const {
         throw std::invalid_argument("TLS needs all three of a certificate, its key and an authority");
 }
 
-std::vector<std::string> cluster_boot_arguments() {
+std::vector<std::string> cluster_kernel_arguments() {
     // Members reconnect by themselves, so `global` is not to cut healthy links around a broken one.
-    return {"-kernel", "prevent_overlapping_partitions", "false", "-s", "purlin_cluster", "boot"};
+    return {"-kernel", "prevent_overlapping_partitions", "false"};
 }
 
 }  // namespace purlin::distribution

@@ -43,7 +43,7 @@ struct GivenSettings final : vm::Service {
     ClusterSettings value;
 };
 
-/// The flags that make a booting node act on its GivenSettings, or halt with the reason why it cannot.
-std::vector<std::string> cluster_boot_arguments();
+/// The flags for `init` that a node needs if purlin_cluster is to start it.
+std::vector<std::string> cluster_kernel_arguments();
 
 }  // namespace purlin::distribution

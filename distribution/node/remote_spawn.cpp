@@ -1,8 +1,7 @@
 #include "distribution/node/remote_spawn.hpp"
 
 #include "distribution/node/router.hpp"
-#include "vm/process/relations.hpp"
-#include "vm/process/spawn.hpp"
+#include "stdlib/process/options.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::distribution {
@@ -17,23 +16,15 @@ Term value_of(Term option, Term name) {
 
 /// The parent's side of a request that has not been answered.
 struct Request {
-    bool read_monitor_option(Term option) {
-        if (const Term tag = value_of(option, "tag"_atom); !tag.is_none()) {
-            down_tag = OwnedTerm(tag);
-            return true;
-        }
-        const Term mode = value_of(option, "alias"_atom);
-        if (mode == "explicit_unalias"_atom) alias = AliasMode::explicit_unalias;
-        if (mode == "demonitor"_atom) alias = AliasMode::demonitor;
-        if (mode == "reply_demonitor"_atom) alias = AliasMode::reply_demonitor;
-        return !mode.is_none() && alias != AliasMode::inactive;
-    }
-    bool read_monitor_options(Term options) {
+    bool read_monitor_options(Term list) {
+        const auto options = stdlib::parse_monitor_options(list);
         monitors = true;
-        for (; options.is_cons(); options = options.tail())
-            if (!read_monitor_option(options.head())) return false;
-        return options.is_nil();
+        if (!options) return false;
+        down_tag = OwnedTerm(options->tag);
+        alias = options->alias;
+        return true;
     }
+    stdlib::MonitorOptions monitor_options() const { return {alias, down_tag.get()}; }
     bool read_reply_mode(Term mode) {
         hears_success = mode == "yes"_atom || mode == "success_only"_atom;
         hears_failure = mode == "yes"_atom || mode == "error_only"_atom;
@@ -83,8 +74,7 @@ Term dist_spawn_request(Process& self, Term node, Tuple call, Term options, Atom
     const Term for_peer = split_options(heap, List(options), is_request, request);
     if (for_peer.is_none() && !is_request) return atom::badarg;
 
-    const Term ref =
-        request.alias == AliasMode::inactive ? make_ref() : make_alias_ref(heap, make_ref(), self.pid());
+    const Term ref = stdlib::make_monitor_ref(self, request.monitor_options());
     const Term result = is_request ? ref : heap.make_tuple(ref, Term::boolean(request.monitors));
     if (for_peer.is_none()) {
         finish_remote_spawn(self.runtime(), self.pid(), ref, 0, "badopt"_atom);
@@ -111,27 +101,12 @@ Term abandon_request(Process& self, Reference ref) {
 void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome) {
     const bool succeeded = outcome.is_pid();
     if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome);
-    if ((relations & spawned_with_monitor) != 0) {
-        parent.relations().add_monitor(ref, {OwnedTerm(outcome), {}, request.down_tag, atom::process});
-        if (request.alias != AliasMode::inactive) parent.relations().set_alias(ref, request.alias);
-    }
+    if ((relations & spawned_with_monitor) != 0)
+        stdlib::hold_monitor(parent, ref, {.target = OwnedTerm(outcome), .type = atom::process},
+                             request.monitor_options());
     if (succeeded ? request.hears_success : request.hears_failure)
         parent.mailbox.append(Signal::message(
             StackTuple<4>{request.reply_tag.get(), ref, succeeded ? atom::ok : atom::error, outcome}));
-}
-
-bool read_size(Term term, auto& size) {
-    if (!term.is_small() || term.small_value() < 0) return false;
-    size = static_cast<uint32_t>(std::min<int64_t>(term.small_value(), UINT32_MAX));
-    return true;
-}
-
-bool read_heap_limit(Term limit, MaxHeapSize& result) {
-    if (!limit.is_map()) return read_size(limit, result.words);
-    const Map map(limit);
-    result.kill = map.find(atom::kill) != atom::false_;
-    result.log = map.find("error_logger"_atom) != atom::false_;
-    return read_size(map.find("size"_atom), result.words);
 }
 
 bool read_child_option(Term option, const Control& request, SpawnOptions& options) {
@@ -140,23 +115,8 @@ bool read_child_option(Term option, const Control& request, SpawnOptions& option
         options.monitor_ref = request.ref;
         return true;
     }
-    if (!option.is_tuple(2)) return false;
-    const Term name = Tuple(option)[0];
-    const Term value = Tuple(option)[1];
-    if (name == "min_heap_size"_atom) return read_size(value, options.min_heap_words);
-    if (name == "fullsweep_after"_atom) return read_size(value, options.fullsweep_after);
-    if (name == "max_heap_size"_atom) return read_heap_limit(value, options.max_heap_size.emplace());
-    if (name == "message_queue_data"_atom) {
-        options.off_heap_messages = value == "off_heap"_atom;
-        return options.off_heap_messages || value == "on_heap"_atom;
-    }
-    if (name == "priority"_atom) {
-        const std::array levels{"max"_atom, "high"_atom, atom::normal, "low"_atom};
-        const auto* level = std::ranges::find(levels, value);
-        options.priority = static_cast<Priority>(level - levels.begin());
-        return level != levels.end();
-    }
-    return name == "min_bin_vheap_size"_atom || name == "reply"_atom || name == "reply_tag"_atom;
+    return stdlib::parse_spawn_option(option, options) || is_tagged_tuple(option, "reply"_atom, 2) ||
+           is_tagged_tuple(option, "reply_tag"_atom, 2);
 }
 
 }  // namespace

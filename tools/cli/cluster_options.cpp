@@ -29,12 +29,19 @@ void ClusterOptions::apply(NodePlan& plan, ClusterRole role) const {
     if (role == ClusterRole::client && !wanted()) return;
     settings.cookie = distribution::find_cookie(cookie_file_);
 
-    const Arguments start = distribution::cluster_boot_arguments();
+    Arguments start = distribution::cluster_kernel_arguments();
+    start.insert(start.end(), {"-s", "purlin_cluster", "boot"});
     plan.arguments.insert(plan.arguments.begin(), start.begin(), start.end());
     plan.prepare = [settings = std::move(settings), then = std::move(plan.prepare)](vm::Runtime& runtime) {
         runtime.service<distribution::GivenSettings>().value = settings;
         if (then) then(runtime);
     };
+}
+
+Arguments log_to_stderr_flags() {
+    return {"-kernel", "logger",
+            "[{handler, default, logger_std_h, #{config => #{type => standard_error},"
+            " formatter => {logger_formatter, #{template => [\"purlin: \", msg, \"\\n\"]}}}}]"};
 }
 
 }  // namespace purlin::cli

@@ -31,4 +31,7 @@ private:
     std::string cookie_file_;
 };
 
+/// `erl`'s flags for a node whose stdout is data, so that logs must keep off it.
+Arguments log_to_stderr_flags();
+
 }  // namespace purlin::cli

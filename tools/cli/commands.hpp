@@ -17,6 +17,8 @@ int escript_command(const Arguments& arguments);
 int launch_command(const Arguments& arguments);
 int logs_command(const Arguments& arguments);
 int pub_command(const Arguments& arguments);
+int node_command(const Arguments& arguments);
+int status_command(const Arguments& arguments);
 int run_command(const Arguments& arguments);
 int shell_command(const Arguments& arguments);
 int sub_command(const Arguments& arguments);

@@ -19,6 +19,8 @@ constexpr Subcommand subcommands[] = {
     {"logs", logs_command, "follow a running job"},
     {"pub", pub_command, "publish each line of stdin on a channel"},
     {"sub", sub_command, "print a channel's messages"},
+    {"node", node_command, "run a node of a cluster, without a shell"},
+    {"status", status_command, "show a cluster's nodes, channels, jobs and failures"},
     {"erl", erl_command, "take erl's command line"},
     {"erlc", erlc_command, "take erlc's command line"},
     {"escript", escript_command, "take escript's command line"},

@@ -1,0 +1,27 @@
+%% `purlin node`: says when it is ready, and turns SIGTERM and SIGINT into an orderly stop.
+-module(purlin_node).
+-behaviour(gen_event).
+
+-export([start/1]).
+-export([init/1, handle_event/2, handle_call/2]).
+
+-spec start([tee | plain]) -> ok.
+start([Output]) ->
+    persistent_term:put(purlin_tee, Output =:= tee),
+    ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, []}),
+    io:put_chars(["ready ", atom_to_list(node()), $\n]).
+
+-spec init(term()) -> {ok, running}.
+init(_Swapped) -> {ok, running}.
+
+-spec handle_event(atom(), running | stopping) -> {ok, running | stopping}.
+handle_event(Signal, running) when Signal =:= sigterm; Signal =:= sigint ->
+    _ = spawn(fun() -> try purlin_channel_sup:drain() after init:stop() end end),
+    {ok, stopping};
+handle_event(Signal, _State) when Signal =:= sigint; Signal =:= sigquit ->
+    halt(1);
+handle_event(_Signal, State) ->
+    {ok, State}.
+
+-spec handle_call(term(), State) -> {ok, ok, State}.
+handle_call(_Request, State) -> {ok, ok, State}.
