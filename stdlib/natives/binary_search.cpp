@@ -76,7 +76,9 @@ public:
     Search(Process& self, Binary subject)
         : heap_(self.heap()), meter_(self), subject_(subject), scope_{0, subject.size()} {}
 
+    /// Comes after the scope is set: as on the stock VM, an empty one accepts any pattern.
     bool set_pattern(Term pattern) {
+        if (scope_.size() == 0) return true;
         if (pattern.is_cons() && pattern.tail().is_nil() && pattern.head().is_binary())
             pattern = pattern.head();
         if (pattern.is_binary()) {
@@ -103,6 +105,7 @@ public:
     }
 
     std::optional<ByteRange> next() {
+        if (scope_.size() == 0) return std::nullopt;
         const std::string_view text = subject_.text().substr(0, scope_.end);
         const auto found = single_.empty() ? several_->find(meter_, text, scope_.begin) : find_single(text);
         const size_t reached = found ? found->end : scope_.end;

@@ -55,7 +55,8 @@ Result checksum(Process& self, Term data) {
 template <uLong (*Combine)(uLong, uLong, z_off_t)>
 Result combine(Process& /*self*/, size_t first, size_t second, size_t second_size) {
     if ((first | second | second_size) > UINT32_MAX) return badarg();
-    return Term::small(second_size == 0 ? first : Combine(first, second, static_cast<z_off_t>(second_size)));
+    if (Combine == adler32_combine && second_size == 0) return Term::small(first);
+    return Term::small(Combine(first, second, static_cast<z_off_t>(second_size)));
 }
 
 bool absorb_md5(Process& self, MD5_CTX& context, Term data) {

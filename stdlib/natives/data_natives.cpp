@@ -21,7 +21,6 @@ void register_data_natives(NativeTable& table) {
     register_number_text_natives(table);
     register_packet_natives(table);
     register_persistent_term_natives(table);
-    register_probe_tag_natives(table);
     register_regex_natives(table);
     register_term_natives(table);
     register_tuple_natives(table);

@@ -85,11 +85,12 @@ Result encode(Process& self, Term term) {
     return encode_with<Produce>(self, term, List(Term::nil()));
 }
 
-Result decode_with(Process& self, Binary binary, List options) {
+Result decode_with(Process& self, Term binary, Term options) {
     WorkMeter meter(self);
     DecodeOptions decoding{.meter = &meter};
     bool reports_use = false;
-    for (const Term option : options) {
+    for (; !options.is_nil(); options = options.tail()) {
+        const Term option = options.is_cons() ? options.head() : Term::none();
         if (option == "safe"_atom)
             decoding.safe = true;
         else if (option == "used"_atom)
@@ -97,13 +98,15 @@ Result decode_with(Process& self, Binary binary, List options) {
         else
             return badarg().because("badopt"_atom);
     }
-    const auto decoded = decode_external(self.runtime(), self.heap(), binary.bytes(), decoding);
+    if (!binary.is_binary()) return badarg();
+    const auto decoded =
+        decode_external(self.runtime(), self.heap(), Binary(self.heap(), binary).bytes(), decoding);
     if (!decoded) return badarg();
     return reports_use ? self.heap().make_tuple(decoded->term, Term::small(decoded->bytes_used))
                        : decoded->term;
 }
 
-Result decode(Process& self, Binary binary) { return decode_with(self, binary, List(Term::nil())); }
+Result decode(Process& self, Term binary) { return decode_with(self, binary, Term::nil()); }
 
 template <Output Produce>
 void add_encoder(NativeTable& table, std::string_view name) {

@@ -52,7 +52,6 @@ void register_math_natives(NativeTable& table);
 void register_number_text_natives(NativeTable& table);
 void register_packet_natives(NativeTable& table);
 void register_persistent_term_natives(NativeTable& table);
-void register_probe_tag_natives(NativeTable& table);
 void register_regex_natives(NativeTable& table);
 void register_term_natives(NativeTable& table);
 void register_tuple_natives(NativeTable& table);

@@ -99,7 +99,7 @@ public:
     Term header() {
         if (rest_.empty()) return "http_eoh"_atom;
         const std::string_view original = take_while(is_token);
-        if (original.empty() || !skip(":")) return Term::none();
+        if (!skip(":")) return Term::none();
         take_while(is_space);
         const std::string name = capitalise(original);
         const auto* known = std::ranges::find(known_headers, name);

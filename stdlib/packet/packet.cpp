@@ -95,20 +95,18 @@ PacketExtent measure_line(const PacketFormat& format, Bytes bytes) {
 
 PacketExtent measure_http(const PacketFormat& format, Bytes bytes) {
     const bool folds = format.type == PacketType::httph || format.type == PacketType::httph_bin;
+    const size_t limit = format.max_size != 0      ? format.max_size
+                         : format.line_length != 0 ? format.line_length
+                                                   : SIZE_MAX;
     for (size_t from = 0;;) {
         const size_t end = find_byte(bytes, from, '\n');
-        if (end == std::string_view::npos) break;
+        if (end == std::string_view::npos) return bytes.size() >= limit ? invalid : unknown_size;
         from = end + 1;
-        const bool is_blank = end == 0 || (end == 1 && bytes[0] == '\r');
-        if (format.max_size != 0 && from > format.max_size) return invalid;
-        if (!folds || is_blank) return {State::complete, from};
-        if (from == bytes.size()) break;  // the next line may continue this header
+        if (from > limit) return invalid;
+        if (!folds || end == 0 || (end == 1 && bytes[0] == '\r')) return {State::complete, from};
+        if (from == bytes.size()) return unknown_size;  // the next line may continue this header
         if (bytes[from] != ' ' && bytes[from] != '\t') return {State::complete, from};
     }
-    if (format.max_size != 0 && bytes.size() >= format.max_size) return invalid;
-    if (format.line_length != 0 && bytes.size() >= format.line_length)
-        return {State::complete, format.line_length};
-    return unknown_size;
 }
 
 }  // namespace

@@ -70,7 +70,7 @@ struct Rewording {
     const char* message = nullptr;
 };
 constexpr Rewording rewordings[] = {
-    {PCRE2_ERROR_QUANTIFIER_OUT_OF_ORDER, -1},
+
     {PCRE2_ERROR_QUANTIFIER_INVALID, 0, "nothing to repeat"},
     {PCRE2_ERROR_MISSING_CLOSING_PARENTHESIS, 0, "missing )"},
     {PCRE2_ERROR_UNMATCHED_CLOSING_PARENTHESIS, 0, "unmatched parentheses"},

@@ -122,14 +122,18 @@ Result match(Process& self, const Ref<Pattern>& pattern, Binary subject, const O
 }
 
 /// OTP 25 ends a process that gives an offset past the subject's end, whatever handlers it has.
-Result fail_beyond_catching(Process& self, Term arguments) {
-    Heap& heap = self.heap();
-    const Exception failure{
-        .kind = atom::error,
-        .reason = "internal_error"_atom,
-        .first_frame = describe_native_failure(heap, {"re"_atom, "run"_atom, 3}, arguments, Term::none())};
-    self.doom(heap.make_tuple(failure.reason, expand_trace(heap, capture_trace(self, heap, failure))));
-    return {Status::pause, atom::error};
+Result fail_beyond_catching(Process& caller, Term arguments) {
+    // The stack shows the whole trace only once the process has come to rest.
+    caller.defer().resume([kept = OwnedTerm(arguments)](Process& self) -> Result {
+        Heap& heap = self.heap();
+        const Exception failure{.kind = atom::error,
+                                .reason = "internal_error"_atom,
+                                .first_frame = describe_native_failure(heap, {"re"_atom, "run"_atom, 3},
+                                                                       kept.copy_to(heap), Term::none())};
+        self.doom(heap.make_tuple(failure.reason, expand_trace(heap, capture_trace(self, heap, failure))));
+        return {Status::pause, atom::error};
+    });
+    return suspended();
 }
 
 Result run_with(Process& self, Term data, Term expression, Term option_list) {

@@ -8,7 +8,7 @@ main() ->
     check:run([
         {mixed_operations, fun mixed/2, pairs(Types, [false, true])},
         {stable_keys_are_seen_once_during_churn, fun churn/1, Types},
-        {key_prefix, fun prefix/1, [{3, '_'}, {3.0, '_'}, {3, '$1', '_'}, {'_', 3}, [3 | '_'], {99, '_'}, {3, #{}}]},
+        {key_prefix, fun prefix/1, [{3, '_'}, {3.0, '_'}, {3, '$1', '_'}, {'_', 3}, [3 | '_'], {99, '_'}, {3, #{a => '_'}}]},
         {replacement_must_keep_key, fun replace/1,
          [{'$1', [], ['$1']}, {'_', [], ['$_']}, {{1, '_'}, [], [{const, {1, z}}]}, {{'$1', '_'}, [], [{{{element, 1, '$_'}, z}}]},
           {{{'$1', a}, '_'}, [], [{{{{'$1', a}}, z}}]}, {{'_', '_'}, [], [{{'_', z}}]}, {{1, '_'}, [], [{{1.0, z}}]},

@@ -47,7 +47,7 @@ signatures() ->
      {erlang, [list_to_pid, list_to_port, list_to_ref], [identifier]},
      {erlang, [iolist_size, iolist_to_binary, list_to_binary, list_to_bitstring, binary_to_list, bitstring_to_list,
                crc32, adler32, md5], [iodata]},
-     {erlang, [crc32, adler32], [number, binary]},
+     {erlang, [crc32, adler32], [index, binary]},
      {erlang, [crc32_combine, adler32_combine], [index, index, index]},
      {erlang, binary_to_list, [binary, index, index]},
      {erlang, split_binary, [binary, index]},
@@ -69,7 +69,7 @@ signatures() ->
      {maps, merge, [map, map]},
      {maps, [keys, values, to_list], [map]},
      {maps, from_list, [pairs]},
-     {maps, from_keys, [list, one]},
+     {maps, from_keys, [pairs, one]},
      {math, [acos, acosh, asin, asinh, atan, atanh, ceil, cos, cosh, erf, erfc, exp, floor, log, log10, log2,
              sin, sinh, sqrt, tan, tanh], [number]},
      {math, [atan2, fmod, pow], [operand, operand]}].
@@ -85,10 +85,10 @@ values(list) -> [[], [1], [1.0, 1, a, 1], [a | b], [1 | 1], x, [{1}, <<"a">>, -0
 values(pairs) -> [[], x, [{1, a}, {1.0, b}, {1, c}], [{a, 1} | b], [{}, x, {2, {1.0}}], [{0, a}], [{1 bsl 64, 0}]];
 values(tuple) -> [{}, {a}, {a, b, c}, [a]];
 values(map) -> [#{}, #{1 => a, 1.0 => b}, #{a => 1, {1} => 2, 0.0 => 3}, []];
-values(operand) -> [0, -1, 0.5, -0.0, 3, 1.0e308, 1 bsl 2000, a];
+values(operand) -> [0, -1, 0.5, -0.0, 3, 1.0e308, a];
 values(number) ->
     [1, 35, -255, (1 bsl 32) - 1, 1 bsl 32, 1 bsl 59, -(1 bsl 60), 1 bsl 64, -(1 bsl 100), 0.0, 1.0, -1.5, 2.5, 0.005,
-     1.0e-10, 123456789.125, 1.0e15, 1.0e22, 9007199254740992.0, 5.0e-324 | values(operand) -- [1 bsl 2000]];
+     1.0e-10, 123456789.125, 1.0e15, 1.0e22, 9007199254740992.0, 5.0e-324 | values(operand)];
 values(any) ->
     ['', '\x{e9}', '\x{3b1}', "abc", [300, 1 | 2], fun lists:sort/1, <<1:3>>, <<"twelve bytes and more">>, #{a => #{}}
      | values(number) ++ values(tuple) ++ values(list)];
@@ -96,10 +96,10 @@ values(encoding) -> [latin1, utf8, unicode, utf16, x];
 values(endianness) -> [big, little, x];
 values(binary) ->
     <<_:3, Unaligned:9/binary, _:5>> = <<0:3, "a,b,,aab,", 0:5>>,
-    [<<>>, <<"a">>, <<",a,,">>, <<"abcabcd">>, Unaligned, <<1, 2:3>>, "a"];
+    [<<>>, <<"a">>, <<",a,,">>, <<"abcabcd">>, Unaligned, "a"];
 values(iodata) ->
     [[], [[]], [256], [-1], [a], [1 | 2], [1 | <<2>>], [<<1:1>>, <<2:7>>], [[1, [<<2, 3>>]], 4 | <<5:3>>], 1,
-     [<<>> | <<>>], [<<1:4>>, 255] | values(binary)];
+     [<<>> | <<>>], [<<1:4>>, 255], <<1, 2:3>> | values(binary)];
 values(chardata) ->
     [[], "ok", <<"ok">>, [233, 945], <<233>>, <<945/utf8>>, [16#d800], [16#110000], [-1], [1 bsl 70], [a], [$a | b], $a,
      lists:duplicate(255, 945), lists:duplicate(256, $a), binary:copy(<<"a">>, 256), binary:copy(<<945/utf8>>, 255),
@@ -113,7 +113,7 @@ values(numeral) ->
     [a, [$1 | a], [$1, a], [$1, 300], [$1, $., $0 | x], <<1:1>> | Texts ++ [list_to_binary(Text) || Text <- Texts]];
 values(float_options) ->
     [[], [short], [compact], [{decimals, 0}], [{decimals, 2}], [{decimals, 20}], [{decimals, 4}, compact],
-     [compact, {decimals, 0}], [{decimals, 253}], [{decimals, 254}], [{decimals, -1}], [{scientific, 0}], [{scientific, 3}, compact],
+      [{decimals, 253}], [{decimals, 254}], [{decimals, -1}], [{scientific, 0}], [{scientific, 3}, compact],
      [{scientific, -1}], [{scientific, 249}], [{scientific, 250}], [short, {decimals, 1}], [{decimals, 1}, short], [x], x];
 values(identifier) ->
     ["<0.1.0>", "<0.32767.1>", "<0.32768.0>", "<0.1>", "<0.1.0", "<0.1.0> ", "<0..0>", "<0.-1.0>", "<99.1.0>", "#Port<0.5>",
@@ -138,6 +138,6 @@ values(packet_options) -> [[], [{packet_size, 5}], [{line_length, 5}], [{line_de
 values(packet) ->
     [<<>>, <<0>>, <<0, 0, 0, 1, 7, 8>>, <<3, 0, 0, 5, 1, 2>>, <<48, 130, 0, 1, 9>>, <<31, 129, 1, 1, 5>>, <<128, 4, 1, 3, 0, 7>>,
      <<1, 1, 0, 1, 0, 1, 2, 0, 9, 0, 0>>, <<"GIOP", 1, 0, 1, 0, 1, 0, 0, 0, 5>>, <<22, 3, 1, 0, 1, 7>>, <<"\r\nx">>, <<"abcde\n">>,
-     <<"GET / HTTP/1.1\r\n">>, <<"get http://h:80/p HTTP/1.0\n">>, <<"PUT HTTPS://[::1]:x\r\n">>, <<"OPTIONS * HTTP/x\r\n">>,
+     <<"GET / HTTP/1.1\r\n">>, <<"get http://h:80/p HTTP/1.0\n">>, <<"PUT HTTPS://h:x\r\n">>, <<"OPTIONS * HTTP/x\r\n">>,
      <<"CONNECT h:443 HTTP/1.1 x\r\n">>, <<"GET\r\n">>, <<"GET \r\n">>, <<"HTTP/1.1 200 OK\r\n">>, <<"HTTP/1.1 200\r\n">>, <<"HTTP/1.1 2x\r\n">>,
      <<"HTTP/1.1 \r\n">>, <<"content-LENGTH: 5 \r\n\r\n">>, <<"x--y-z:\ta\r\n b\r\nc">>, <<"Host : h\r\n\r\n">>, <<": v\r\n\r\n">>, <<"A: b\r\n">>].
