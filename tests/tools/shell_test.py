@@ -25,7 +25,7 @@ class ShellTest(CommandTest):
         self.tmux("send-keys", *keys)
 
     def expect(self, pattern: str) -> None:
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 20
         while not re.search(pattern, screen := self.tmux("capture-pane", "-p"), re.MULTILINE):
             self.assertLess(time.monotonic(), deadline, f"{pattern!r} is not on this screen:\n{screen}")
             time.sleep(0.05)
@@ -34,7 +34,9 @@ class ShellTest(CommandTest):
         self.open(PURLIN)
         self.keys("23 + 49.", "Left", "BSpace", "C-a", "1", "Enter")
         self.expect(r"^1> 123 \+ 4\.\n127\n2>$")
-        self.keys("Up", "C-a", "C-d", "Enter")
+        self.keys("Up")
+        self.expect(r"^2> 123 \+ 4\.$")  # OTP drops what is typed ahead of a recall
+        self.keys("C-a", "C-d", "Enter")
         self.expect(r"^2> 23 \+ 4\.\n27\n3>$")
         self.keys("lists:flatm", "Tab")
         self.expect(r"^3> lists:flatmap\($")
@@ -57,9 +59,13 @@ class ShellTest(CommandTest):
         self.expect("^looping")
         self.keys("C-g")
         self.expect("User switch command")
-        self.keys("i", "Enter", "c", "Enter")
+        self.keys("i", "Enter")
+        self.expect("--> i\n -->$")
+        self.keys("c", "Enter")
         self.expect(r"exception exit: killed\n\d>$")
-        self.keys("C-g", "q", "Enter")
+        self.keys("C-g")
+        self.expect("(?s)switch command.*switch command")
+        self.keys("q", "Enter")
         self.expect("status 0\nmode restored")
 
     def test_ctrl_c_offers_to_continue_and_a_second_one_aborts(self) -> None:
