@@ -30,8 +30,9 @@ std::optional<Key> Table::start_of_next(const Shard& shard) const {
 bool Table::walk(const Shard& shard, Key key, Direction direction, RowVisitor visit) const {
     if (!is_ordered()) return shard.store.hash_index().walk(key, visit);
     const auto skips = [&](Term other) {
-        return !key.term.is_none() &&
-               (direction == Direction::forward ? compare(other, key.term) : compare(key.term, other)) <= 0;
+        if (key.term.is_none()) return false;
+        const int64_t order = compare_keys(other, key.term);
+        return direction == Direction::forward ? order <= 0 : order >= 0;
     };
     return shard.store.tree_index().walk(direction, skips, visit);
 }

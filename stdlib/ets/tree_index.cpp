@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <array>
 
-#include "vm/term/compare.hpp"
-
 namespace purlin::stdlib::ets {
 namespace {
 
@@ -46,9 +44,7 @@ struct TreeIndex::Node {
         size_t low = 0;
         for (size_t high = count; low < high;) {
             const size_t middle = (low + high) / 2;
-            const Term other = entries[middle].key;
-            const int64_t order = other.is_small() && key.is_small() ? other.small_value() - key.small_value()
-                                                                     : compare(other, key);
+            const int64_t order = compare_keys(entries[middle].key, key);
             if (order == 0) return {middle, true};
             low = order < 0 ? middle + 1 : low;
             high = order < 0 ? high : middle;

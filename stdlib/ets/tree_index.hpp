@@ -1,8 +1,15 @@
 #pragma once
 
 #include "stdlib/ets/row.hpp"
+#include "vm/term/compare.hpp"
 
 namespace purlin::stdlib::ets {
+
+/// As `compare`, and quicker for small integers.
+inline int64_t compare_keys(Term left, Term right) {
+    return left.is_small() && right.is_small() ? left.small_value() - right.small_value()
+                                               : compare(left, right);
+}
 
 /// A B-tree of rows in term order. Nodes hold the keys, so a search among small ones touches no row.
 class TreeIndex {

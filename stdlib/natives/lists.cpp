@@ -88,11 +88,14 @@ template <typename Test>
 Term find_element(Process& self, Term list, Test&& test) {
     constexpr size_t stride = 1024;
     WorkMeter meter(self);
-    size_t visited = 0;
-    for (; list.is_cons() && !test(list.head()); list = list.tail())
-        if (++visited % stride == 0) meter.add(stride);
-    meter.add(visited % stride);
-    return list;
+    for (;; meter.add(stride)) {
+        for (size_t visited = 0; visited < stride; ++visited, list = list.tail()) {
+            if (list.is_cons() && !test(list.head())) [[likely]]
+                continue;
+            meter.add(visited);
+            return list;
+        }
+    }
 }
 
 Result member(Process& self, Term wanted, Term list) {
@@ -111,14 +114,18 @@ Result keyfind(Process& self, Term key, size_t position, Term list) {
                    equals_key(Tuple(element)[position - 1]);
         });
     };
-    const Term rest = key.is_word_comparable() && !key.is_small()
-                          ? search([=](Term other) { return other == key; })
-                          : search([=](Term other) {
-                                if (other == key) return true;
-                                if (other.is_word_comparable() && !(other.is_small() && key.is_float()))
-                                    return false;
-                                return compare(other, key) == 0;
-                            });
+    const auto equals_by_value = [=](Term other) { return other == key || compare(other, key) == 0; };
+    Term rest = Term::nil();
+    if (key.is_small())
+        rest = search(
+            [=](Term other) { return other.is_word_comparable() ? other == key : equals_by_value(other); });
+    else if (key.is_word_comparable())
+        rest = search([=](Term other) { return other == key; });
+    else
+        rest = search([=](Term other) {
+            return (!other.is_word_comparable() || (other.is_small() && key.is_float())) &&
+                   equals_by_value(other);
+        });
     if (rest.is_cons()) return rest.head();
     return rest.is_nil() ? Result(atom::false_) : badarg();
 }

@@ -55,18 +55,41 @@ Result merge(Process& self, Term left, Term right) {
     return Map(left).merge(self.heap(), Map(right));
 }
 
-template <typename Project>
+/// `project` may allocate nothing but the `Extra` words that it is given for each entry.
+template <size_t Extra, typename Project>
 Term list_entries(Process& self, Map map, Term tail, Project&& project) {
+    if (map.size() == 0) return tail;
     charge_for(self, map.size());
-    ListBuilder list(self.heap());
-    map.for_each([&](Term key, Term value) { list.push_back(project(MapEntry{key, value})); });
-    return list.finish(tail);
+    constexpr size_t stride = 2 + Extra;
+    Term* const first = self.heap().allocate(stride * map.size());
+    Term* cell = first;
+    const auto add = [&](Term key, Term value) {
+        Term* const here = std::exchange(cell, cell + stride);
+        here[0] = project(MapEntry{key, value}, here + 2);
+        here[1] = Term::cons_at(here + stride);
+    };
+    if (map.is_flat()) {
+        auto& flat = Term(map).as<FlatMap>();
+        for (size_t i = 0, size = flat.size(); i < size; ++i) add(Tuple(flat.keys)[i], flat.values()[i]);
+    } else {
+        map.for_each(add);
+    }
+    (cell - stride)[1] = tail;
+    return Term::cons_at(first);
+}
+
+Term entry_as_pair(MapEntry entry, Term* words) {
+    words[0] = Term::from_raw(make_header(Kind::tuple, 2));
+    words[1] = entry.key;
+    words[2] = entry.value;
+    return Term::boxed_at(words);
 }
 
 template <Term MapEntry::* Part>
 Result list_parts(Process& self, Term map) {
     if (!map.is_map()) return bad_map(self, map);
-    return list_entries(self, Map(map), Term::nil(), [](MapEntry entry) { return entry.*Part; });
+    return list_entries<0>(self, Map(map), Term::nil(),
+                           [](MapEntry entry, Term* /*extra*/) { return entry.*Part; });
 }
 
 Result from_list(Process& self, Term list) {
@@ -89,9 +112,7 @@ Term from_keys(Process& self, List keys, Term value) {
 /// every entry in front of that list.
 Result map_next(Process& self, size_t cursor, Map map, Term mode) {
     Heap& heap = self.heap();
-    if (mode.is_list() && cursor == 0)
-        return list_entries(self, map, mode,
-                            [&](MapEntry entry) { return heap.make_tuple(entry.key, entry.value); });
+    if (mode.is_list() && cursor == 0) return list_entries<3>(self, map, mode, entry_as_pair);
     if (mode != "iterator"_atom) return badarg();
     Term chain = Term::nil();
     Term* hole = &chain;

@@ -1,4 +1,6 @@
 
+#include <charconv>
+
 #include "stdlib/natives/families.hpp"
 #include "vm/term/number_text.hpp"
 
@@ -38,6 +40,11 @@ bool is_base(size_t base) { return base >= 2 && base <= 36; }
 template <As Form>
 Result integer_to_text_in(Process& self, Integer integer, size_t base) {
     if (!is_base(base)) return badarg();
+    if (integer.is_small() && base == 10) {
+        std::array<char, 24> digits;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+        return make_text<Form>(
+            self, {digits.data(), std::to_chars(digits.begin(), digits.end(), integer.small_value()).ptr});
+    }
     return make_text<Form>(self, integer_to_text(integer, static_cast<int>(base)));
 }
 

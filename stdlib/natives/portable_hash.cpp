@@ -117,26 +117,25 @@ private:
 
     void visit(Term term) {
         constexpr uint32_t lone_nil = 3468870702, nil_tag = 2;
-        if (term.is_integer()) return visit_integer(term);
+        if (term.is_small()) return visit_integer(term);
         if (term.is_cons()) return visit_list(term);
-        if (term.is_map()) return visit_map(Map(term));
-        if (term.is_fun()) return visit_fun(Fun(term));
-        if (term.is_bitstring()) return visit_bits(SplitBits(Bitstring(term)));
-        if (term.is_float()) return absorb(real, high_half(float_bits(term)), low_half(float_bits(term)));
+        if (term.is_nil() || term.is_atom()) {
+            const uint32_t text_hash = term.is_nil() ? 0 : atom_hash(term);
+            if (hash_ != 0) return term.is_nil() ? absorb(nil, nil_tag) : absorb(atom, text_hash);
+            hash_ = term.is_nil() ? lone_nil : text_hash;
+            return;
+        }
         if (term.is_tuple()) {
             absorb(tuple, low_half(Tuple(term).size()));
-            visit_later(Tuple(term).elements());
-        } else if (!term.is_atom() && !term.is_nil()) {
-            const auto id = identifier_words(term).id;
-            absorb(term.is_pid()    ? pid
-                   : term.is_port() ? port
-                                    : reference,
-                   id[0], term.is_port() ? id[1] : 0);
-        } else if (hash_ == 0) {
-            hash_ = term.is_nil() ? lone_nil : atom_hash(term);
-        } else {
-            absorb(term.is_nil() ? nil : atom, term.is_nil() ? nil_tag : atom_hash(term));
+            return visit_later(Tuple(term).elements());
         }
+        if (term.is_bitstring()) return visit_bits(SplitBits(Bitstring(term)));
+        if (term.is_float()) return absorb(real, high_half(float_bits(term)), low_half(float_bits(term)));
+        if (term.is_bignum()) return visit_integer(term);
+        if (term.is_map()) return visit_map(Map(term));
+        if (term.is_fun()) return visit_fun(Fun(term));
+        const auto id = identifier_words(term).id;
+        absorb(term.is_pid() ? pid : term.is_port() ? port : reference, id[0], term.is_port() ? id[1] : 0);
     }
 
     void visit_integer(Term integer) {

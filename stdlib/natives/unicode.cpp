@@ -49,7 +49,7 @@ public:
 
     Outcome run(Term data) {
         for (;;) {
-            while (data.is_cons()) {
+            while ((data = read_ascii(data)).is_cons()) {
                 const Term head = data.head();
                 meter_.add();
                 if (head.is_list()) {
@@ -88,6 +88,23 @@ private:
         if (!unfinished_.empty() || !is_code_point(code) || (latin1_ && code > UINT8_MAX)) return leaf;
         append(static_cast<char32_t>(code));
         return Term::none();
+    }
+
+    /// Takes the ASCII characters at the start of `list`, and returns the rest.
+    Term read_ascii(Term list) {
+        constexpr size_t stride = 256;
+        const auto starts_with_ascii = [&] {
+            return list.is_cons() && (list.head().raw() & ~Term::small(0x7F).raw()) == 0;
+        };
+        while (starts_with_ascii() && unfinished_.empty() && rest.is_none()) {
+            uint8_t* const out = text.reserve(stride);
+            size_t count = 0;
+            for (; count < stride && starts_with_ascii(); list = list.tail())
+                out[count++] = static_cast<uint8_t>(list.head().small_value());
+            text.extend(count);
+            meter_.add(count);
+        }
+        return list;
     }
 
     void append(char32_t code) {

@@ -117,11 +117,12 @@ Term build_node(Heap& heap, std::span<Hashed> items, std::span<Hashed> spare, un
 uint64_t visit_from(Node node, unsigned depth, uint64_t path, uint64_t from, int& budget,
                     Map::Visitor visit) {
     const unsigned first = slot_of(from, depth);
-    for (unsigned slot = first; slot < width; ++slot) {
-        if (!node.has(slot)) continue;
+    size_t index = node.index_of(first);
+    for (uint32_t rest = node.bitmap() >> first << first; rest != 0; rest &= rest - 1) {
+        const auto slot = static_cast<unsigned>(std::countr_zero(rest));
         const uint64_t here = path | uint64_t{slot} << (64 - bits_per_level * (depth + 1));
         if (budget <= 0) return here;
-        const Term child = node.children()[node.index_of(slot)];
+        const Term child = node.children()[index++];
         if (child.is_cons() || depth + 1 == collision_depth) {
             for_each(child, visit);
             --budget;
@@ -185,6 +186,40 @@ Term remove(Heap& heap, Term node, uint64_t hash, Term key, unsigned depth) {
     return is_lone_leaf ? result.children()[0] : result;
 }
 
+Term merge(Heap& heap, Term left, Term right, size_t& common, unsigned depth) {
+    if (left == right) {
+        for_each(left, [&](Term /*key*/, Term /*value*/) { ++common; });
+        return left;
+    }
+    if (left.is_cons() && right.is_cons() && exactly_equal(left.head(), right.head())) {
+        ++common;
+        return right;
+    }
+    if (right.is_cons() || depth == collision_depth) {
+        for_each(right, [&](Term key, Term value) {
+            bool added = false;
+            left = put(heap, left, hash_term(key), {key, value}, added, depth);
+            common += added ? 0 : 1;
+        });
+        return left;
+    }
+    const Node one(left.is_cons() ? wrap_leaf(heap, left, depth) : left);
+    const Node other(right);
+    const uint32_t bitmap = one.bitmap() | other.bitmap();
+    const Node merged = Node::allocate(heap, bitmap, static_cast<size_t>(std::popcount(bitmap)));
+    const Term* from_one = one.children().data();
+    const Term* from_other = other.children().data();
+    Term* out = merged.children().data();
+    for (uint32_t rest = bitmap; rest != 0; rest &= rest - 1) {
+        const auto slot = static_cast<unsigned>(std::countr_zero(rest));
+        if (one.has(slot) && other.has(slot))
+            *out++ = merge(heap, *from_one++, *from_other++, common, depth + 1);
+        else
+            *out++ = one.has(slot) ? *from_one++ : *from_other++;
+    }
+    return merged;
+}
+
 Built build(Heap& heap, std::span<const MapEntry> entries) {
     std::vector<Hashed> buffer(2 * entries.size());
     for (size_t i = 0; i < entries.size(); ++i) buffer[i] = {hash_term(entries[i].key), &entries[i]};
@@ -199,7 +234,12 @@ void for_each(Term node, Map::Visitor visit) {
         visit(node.head(), node.tail());
         return;
     }
-    for (const Term child : Node(node).children()) for_each(child, visit);
+    for (const Term child : Node(node).children()) {
+        if (child.is_cons())
+            visit(child.head(), child.tail());
+        else
+            for_each(child, visit);
+    }
 }
 
 uint64_t visit_batch(Term root, uint64_t cursor, Map::Visitor visit) {

@@ -23,6 +23,9 @@ Term put(Heap& heap, Term node, uint64_t hash, MapEntry entry, bool& added, unsi
 /// The new root; the key must be there, and must not be the only one.
 Term remove(Heap& heap, Term node, uint64_t hash, Term key, unsigned depth = 0);
 
+/// The new root, in which values of `right` win. Adds the number of keys that both have to `common`.
+Term merge(Heap& heap, Term left, Term right, size_t& common, unsigned depth = 0);
+
 struct Built {
     Term root;
     size_t size;

@@ -204,24 +204,21 @@ Map Map::merge(Heap& heap, Map other) const {
     if (other.size() == 0 || term_ == other.term_) return *this;
     if (size() == 0) return other;
     if (is_flat() && other.is_flat()) return merge_flat(heap, term_.as<FlatMap>(), other.term_.as<FlatMap>());
-    // Each put copies a path, so rebuilding is cheaper unless one side is much the smaller.
-    constexpr size_t rebuild_ratio = 6;
-    if (other.size() * rebuild_ratio < size()) {
+    if (other.is_flat()) {
         Map result = *this;
         other.for_each([&](Term key, Term value) { result = result.put(heap, key, value); });
         return result;
     }
-    if (size() * rebuild_ratio < other.size()) {
+    if (is_flat()) {
         Map result = other;
         for_each([&](Term key, Term value) {
             if (other.find(key).is_none()) result = result.put(heap, key, value);
         });
         return result;
     }
-    Entries entries;
-    gather(*this, entries);
-    gather(other, entries);
-    return from_entries(heap, entries);
+    size_t common = 0;
+    const Term root = trie::merge(heap, root_of(term_), root_of(other.term_), common);
+    return make_hash_map(heap, root, size() + other.size() - common);
 }
 
 void Map::for_each(Visitor visit) const {

@@ -87,25 +87,37 @@ std::optional<Term> integer_from_text(Heap& heap, std::string_view text, unsigne
 
 std::string float_to_shortest_text(double value) {
     std::array<char, 32> buffer{};
-    char* end =
+    char* const end =
         std::to_chars(buffer.begin(), buffer.end(), std::fabs(value), std::chars_format::scientific).ptr;
-    char* exponent_mark = std::find(buffer.data(), end, 'e');
+    char* const exponent_mark = std::find(buffer.data(), end, 'e');
     int exponent = 0;
     std::from_chars(exponent_mark + (exponent_mark[1] == '+' ? 2 : 1), end, exponent);
-    const std::string digits(buffer.data(), std::remove(buffer.data(), exponent_mark, '.'));
+    const bool has_point = buffer[1] == '.';
+    if (has_point) buffer[1] = buffer[0];
+    const std::string_view digits(buffer.data() + (has_point ? 1 : 0), exponent_mark);
 
-    const std::string sign = std::signbit(value) ? "-" : "";
-    const std::string scientific = digits.substr(0, 1) + '.' + (digits.size() == 1 ? "0" : digits.substr(1)) +
-                                   'e' + std::to_string(exponent);
-    if (std::fabs(value) >= first_inexact_integer) return sign + scientific;
-    std::string plain = digits;
-    if (exponent < 0)
-        plain.insert(0, "0." + std::string(static_cast<size_t>(-exponent - 1), '0'));
-    else if (const size_t whole = static_cast<size_t>(exponent) + 1; whole < digits.size())
-        plain.insert(whole, 1, '.');
-    else
-        plain.append(whole - digits.size(), '0').append(".0");
-    return sign + (plain.size() <= scientific.size() ? plain : scientific);
+    // The shorter of the two notations wins, and the plain one on a tie.
+    const auto count = static_cast<int>(digits.size());
+    const int exponent_size = (exponent < 0 ? 2 : 1) + (std::abs(exponent) >= 10 ? 1 : 0);
+    const int plain_size = exponent < 0 ? count + 1 - exponent : std::max(count + 1, exponent + 3);
+    const bool is_plain =
+        std::fabs(value) < first_inexact_integer && plain_size <= std::max(count, 2) + 2 + exponent_size;
+    const int whole = is_plain ? exponent + 1 : 1;
+
+    std::array<char, 32> text{};
+    char* out = text.data();
+    if (std::signbit(value)) *out++ = '-';
+    const auto write_digits = [&](int from, int to) {
+        for (int i = from; i < to; ++i) *out++ = i >= 0 && i < count ? digits[static_cast<size_t>(i)] : '0';
+    };
+    write_digits(std::min(whole - 1, 0), whole);
+    *out++ = '.';
+    write_digits(whole, std::max(count, whole + 1));
+    if (!is_plain) {
+        *out++ = 'e';
+        out = std::to_chars(out, text.end(), exponent).ptr;
+    }
+    return {text.data(), out};
 }
 
 std::string float_to_scientific_text(double value, int digits) {

@@ -3,7 +3,15 @@
 -export([main/0]).
 
 main() ->
-    lists:foreach(fun cover/1, signatures()).
+    lists:foreach(fun cover/1, signatures()),
+    Floats = [Digits * math:pow(10, Exponent) || Digits <- [1, 15, -123, 1 / 3], Exponent <- lists:seq(-105, 105)],
+    io:format("~s~n", [lists:join($\n, [float_to_list(Float, [short]) || Float <- Floats])]),
+    Maps = [maps:from_list([{N * Step, Step} || N <- lists:seq(1, Size)]) || Step <- [1, 3], Size <- [5, 33, 40, 3000]],
+    [io:format("~w~n", [merged(Left, Right)]) || Left <- Maps, Right <- [Left#{1 => changed} | Maps]].
+
+merged(Left, Right) ->
+    Map = maps:merge(Left, Right),
+    {map_size(Map), erlang:phash2(Map), Map =:= maps:from_list(maps:to_list(Left) ++ maps:to_list(Right))}.
 
 cover({Module, Names, Kinds}) when is_list(Names) ->
     [cover({Module, Name, Kinds}) || Name <- Names];
