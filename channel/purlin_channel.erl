@@ -150,6 +150,7 @@ observe(Observer) when is_function(Observer, 2) ->
 format_error(Reason) -> unicode:characters_to_binary(describe(Reason)).
 
 describe(not_found) -> "the channel is not open";
+describe(timeout) -> "another node did not acknowledge in time";
 describe({schema, Why}) -> ["schema: ", Why];
 describe(restart_disabled) -> "the channel's actor has died, and restarts are disabled";
 describe({restart_budget_exhausted, Max}) ->

@@ -4,7 +4,7 @@
 -module(purlin_channel_sup).
 -behaviour(gen_server).
 
--export([ensure_started/0, drain/0, exclusively/1]).
+-export([ensure_started/0, drain/0, drain/1, exclusively/1]).
 -export([lookup/1, open/3, close/1, revive/2, subscribe/3, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
 -export([start_forwarder/2, retire/1]).
 -export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
@@ -46,10 +46,14 @@ drain() ->
     Monitors = [monitor(process, Forwarder) || Forwarder <- call_if_started(stop_ranks, [])],
     RanksDeadline = erlang:monotonic_time(millisecond) + ?RANKS_DRAIN_MS,
     _ = [receive {'DOWN', Monitor, _, _, _} -> ok after time_until(RanksDeadline) -> ok end || Monitor <- Monitors],
-    Open = call_if_started(list, []),
+    drain([Key || #{name := Key} <- list()]).
+
+%% The same for some channels, and no ranks.
+-spec drain([binary()]) -> ok.
+drain(Keys) ->
     Deadline = erlang:monotonic_time(millisecond) + ?DRAIN_MS,
-    _ = [purlin_channel:flush(Key, time_until(Deadline)) || #{name := Key} <- Open],
-    lists:foreach(fun(#{name := Key}) -> close(Key, shutdown) end, Open).
+    _ = [purlin_channel:flush(Key, time_until(Deadline)) || Key <- Keys],
+    lists:foreach(fun(Key) -> close(Key, shutdown) end, Keys).
 
 time_until(Deadline) -> max(0, Deadline - erlang:monotonic_time(millisecond)).
 

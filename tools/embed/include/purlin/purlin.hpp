@@ -3,6 +3,7 @@
 // All that a program needs to embed Purlin; see docs/embedding.md.
 
 #include "purlin/actor.hpp"
+#include "purlin/channel.hpp"
 #include "purlin/guardian.hpp"
 #include "purlin/node.hpp"
 #include "purlin/term.hpp"
