@@ -77,11 +77,10 @@ void Options::positional(const std::string& name, std::string& target, Need need
 }
 
 void Options::positionals(const std::string& name, Arguments& target, Need need, const std::string& help) {
-    // Taken one by one, since CLI11 would split a word that looks like "[a,b]" for a list.
     const auto ignore = [](const CLI::results_t&) { return true; };
     CLI::Option* option = parser_->app.add_option(name, ignore, help);
     option->option_text("...")->required(need == Need::required);
-    option->expected(1, -1)->allow_extra_args(false)->take_all();
+    option->expected(1, -1)->allow_extra_args(true)->take_all();
     option->each([&target](const std::string& word) { target.push_back(word); });
 }
 
@@ -91,8 +90,14 @@ void Options::rest(const std::string& name, Arguments& target, Need need, const 
 }
 
 void Options::parse(const Arguments& arguments) {
+    // CLI11 would take a word like "[a,b]" for a list, so it sees that word with a NUL behind it.
+    Arguments words(arguments.rbegin(), arguments.rend());
+    for (std::string& word : words)
+        if (word.starts_with('[') && word.ends_with(']')) word.push_back('\0');
+    for (CLI::Option* option : parser_->app.get_options())
+        option->transform([](const std::string& word) { return word.substr(0, word.find('\0')); });
     try {
-        parser_->app.parse(Arguments(arguments.rbegin(), arguments.rend()));
+        parser_->app.parse(std::move(words));
     } catch (const CLI::CallForHelp&) {
         std::fputs(parser_->app.help().c_str(), stdout);
         throw HelpShown{};
