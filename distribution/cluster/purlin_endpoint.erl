@@ -3,7 +3,6 @@
 -module(purlin_endpoint).
 
 -export([run/2, traffic/1]).
--export([carry/2, tick/1]).
 
 -include_lib("kernel/include/net_address.hrl").
 

@@ -3,7 +3,6 @@
 -module(purlin_epmd_server).
 
 -export([start_link/2, start_front/2]).
--export([new_table/1, answer/2, release/2]).
 
 -define(MAX_CLIENTS, 8192).
 -define(MAX_REQUEST_BYTES, 1024).

@@ -3,8 +3,6 @@
 -module(purlin_handshake).
 
 -export([dial/4, answer/3]).
--export([begin_dialling/4, begin_listening/1, receive_packet/2, admit/4, admit_as/4, refuse/2, confirm/1,
-         facts/1]).
 -export_type([wire/0, facts/0]).
 
 -type wire() :: #{socket := purlin_socket:socket(), transport := tcp | tls, kernel := pid(),
@@ -49,9 +47,9 @@ answer(Wire, OwnNode, Allowed) ->
         introduced = exchange(Wire, Session, {more, []}),
         #{name := Name} = facts(Session),
         Allowed =:= [] orelse dist_util:is_allowed(binary_to_list(Name), Allowed) orelse
-            reject(Wire, Session, not_allowed, not_allowed),
+            throw(reject(Wire, Session, not_allowed, not_allowed)),
         case classify(Name) of
-            OwnNode -> reject(Wire, Session, not_allowed, same_name);
+            OwnNode -> throw(reject(Wire, Session, not_allowed, same_name));
             {stranger, Admit} -> answer_stranger(Wire, Session, OwnNode, Admit);
             Node -> answer_known(Wire, Session, OwnNode, Node)
         end,
@@ -82,7 +80,7 @@ answer_known(#{kernel := Kernel} = Wire, Session, OwnNode, Node) ->
     case claim(Wire, OwnNode, Node) of
         ok -> Admit(ok);
         ok_pending -> Admit(simultaneous);
-        nok_pending -> reject(Wire, Session, nok, superseded);
+        nok_pending -> throw(reject(Wire, Session, nok, superseded));
         already_pending -> throw(superseded);
         up_pending ->
             Admit(alive),
@@ -108,10 +106,9 @@ claim(#{kernel := Kernel}, OwnNode, Node) ->
     Kernel ! {self(), {accept_pending, OwnNode, Node, normal}},
     receive {Kernel, {accept_pending, Verdict}} -> Verdict end.
 
--spec reject(wire(), session(), atom(), atom()) -> no_return().
 reject(Wire, Session, Status, Reason) ->
     ok = exchange(Wire, Session, refuse(Session, Status)),
-    throw(Reason).
+    Reason.
 
 %% Sends a step's packets, and feeds the session until it has something to say.
 exchange(#{socket := Socket, deadline := Deadline} = Wire, Session, {Outcome, Packets}) ->

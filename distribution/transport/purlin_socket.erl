@@ -3,9 +3,6 @@
 
 -export([resolve/1, source_toward/1, listen/2, accept/1, connect/3, own/1, close/1, address/2,
          open_tls/3, secure/4, send/3, recv/3, recv_to_end/3, await_close/1, deadline/1]).
-%% Natives are exported so that the compiler assumes nothing about what they return.
--export([lookup/2, begin_connect/2, try_accept/1, try_establish/1, try_read/2, try_write/2, await/3,
-         wrap_in_tls/3]).
 -export_type([socket/0, tls/0, deadline/0, reason/0]).
 
 -type socket() :: reference().
