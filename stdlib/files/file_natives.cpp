@@ -6,6 +6,7 @@
 #include <bit>
 #include <climits>
 
+#include "stdlib/files/cached_access.hpp"
 #include "stdlib/files/file_support.hpp"
 #include "stdlib/os/byte_queue.hpp"
 #include "stdlib/os/descriptor.hpp"
@@ -28,6 +29,8 @@ public:
         const SpinGuard guard(lock_);
         return std::exchange(descriptor_, std::move(descriptor));
     }
+
+    std::atomic<bool> is_regular = false;
 
 private:
     SpinLock lock_;
@@ -81,6 +84,7 @@ Result open_file(Process& self, Path path, List modes) {
         struct stat status{};
         if (!descriptor || fstat(descriptor.get(), &status) != 0) return posix_error(self.heap(), errno);
         if (S_ISDIR(status.st_mode) && !(flags & O_DIRECTORY)) return posix_error(self.heap(), EISDIR);
+        file->is_regular = S_ISREG(status.st_mode);
         return adopt(self, *file, std::move(descriptor));
     });
 }
@@ -109,20 +113,33 @@ struct OnFile<Operation> {
     }
 };
 
-Term read_at(Process& self, int file, off_t offset, size_t count) {
-    constexpr size_t first_allocation = size_t{1} << 20;  // a count may be far more than the file has
-    const Term data = read_binary(self.heap(), file, count, first_allocation, offset);
+Term data_or_end(Process& self, Term data) {
     if (data.is_none()) return posix_error(self.heap(), errno);
     return Bitstring(data).bit_size() == 0 ? "eof"_atom : self.heap().make_tuple(atom::ok, data);
 }
 
-Term read_next(Process& self, int file, int64_t count) {
-    return count < 0 ? posix_error(self.heap(), EINVAL) : read_at(self, file, -1, static_cast<size_t>(count));
+Result read_at(Process& self, File& file, off_t offset, int64_t signed_count) {
+    const File::Share descriptor = file.share();
+    if (!descriptor || signed_count < 0) return posix_error(self.heap(), EINVAL);
+    const auto count = static_cast<size_t>(signed_count);
+    const Term cached =
+        file.is_regular ? CachedAccess::read(self.heap(), descriptor->get(), count, offset) : Term::none();
+    if (!cached.is_none()) {
+        charge_for_call(self, count);
+        return data_or_end(self, cached);
+    }
+    return run_blocking(self, [&self, descriptor, offset, count]() -> Result {
+        constexpr size_t first_allocation = size_t{1} << 20;  // a count may be far more than the file has
+        return data_or_end(self,
+                           read_binary(self.heap(), descriptor->get(), count, first_allocation, offset));
+    });
 }
 
-Term read_positioned(Process& self, int file, int64_t offset, int64_t count) {
-    if (offset < 0 || count < 0) return posix_error(self.heap(), EINVAL);
-    return read_at(self, file, offset, static_cast<size_t>(count));
+Result read_next(Process& self, File& file, int64_t count) { return read_at(self, file, -1, count); }
+
+Result read_positioned(Process& self, File& file, int64_t offset, int64_t count) {
+    if (offset < 0) return posix_error(self.heap(), EINVAL);
+    return read_at(self, file, offset, count);
 }
 
 /// Reads the size and position of a record, and then the record.
@@ -214,8 +231,8 @@ void register_file_natives(NativeTable& table) {
     table.add<adopt_descriptor>("prim_file", "file_desc_to_ref_nif");
     table.add_blocking<close_file>("prim_file", "close_nif");
     table.add_blocking<close_file>("prim_file", "delayed_close_nif");
-    table.add_blocking<OnFile<read_next>::call>("prim_file", "read_nif");
-    table.add_blocking<OnFile<read_positioned>::call>("prim_file", "pread_nif");
+    table.add<read_next>("prim_file", "read_nif");
+    table.add<read_positioned>("prim_file", "pread_nif");
     table.add_blocking<OnFile<read_indirect>::call>("prim_file", "ipread_s32bu_p32bu_nif");
     table.add_blocking<OnFile<write_next>::call>("prim_file", "write_nif");
     table.add_blocking<OnFile<write_positioned>::call>("prim_file", "pwrite_nif");

@@ -60,6 +60,10 @@ Term read_binary(Heap& heap, int descriptor, size_t limit, size_t expected, off_
         if (count < 0) return Term::none();
         size += static_cast<size_t>(count);
     }
+    return binary_of_start(heap, std::move(buffer), size);
+}
+
+Term binary_of_start(Heap& heap, Ref<Buffer> buffer, size_t size) {
     if (size <= HeapBinary::max_bytes || size < buffer->capacity() / 2)
         return heap.make_binary(buffer->bytes().first(size));
     return heap.make_binary(std::move(buffer), 0, size);

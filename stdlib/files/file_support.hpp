@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <cerrno>
 
 #include "stdlib/os/posix_error.hpp"
@@ -19,8 +20,16 @@ inline vm::Term ok_or_errno(vm::Process& self, int returned) {
     return returned == 0 ? vm::atom::ok : posix_error(self.heap(), errno);
 }
 
+/// Counts a system call that a scheduler makes itself, and the bytes that it copies, as reductions.
+inline void charge_for_call(vm::Process& self, size_t bytes) {
+    self.consume(100 + std::min<size_t>(bytes / 256, 4000));
+}
+
 /// A #file_info{} record, with times in POSIX seconds.
 vm::Term make_file_info(vm::Heap& heap, const struct stat& status);
+
+/// The first `size` bytes of `buffer`, copied if they would keep much more of it alive.
+vm::Term binary_of_start(vm::Heap& heap, vm::Ref<vm::Buffer> buffer, size_t size);
 
 /// Reads until there are `limit` bytes or the file ends: at `offset`, or if that is negative at the file's
 /// own position. `expected` is the size to allocate first. Gives a binary, or none with errno set.

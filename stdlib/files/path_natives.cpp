@@ -7,6 +7,7 @@
 #include <climits>
 #include <cstdio>
 
+#include "stdlib/files/cached_access.hpp"
 #include "stdlib/files/file_support.hpp"
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/os_natives.hpp"
@@ -19,21 +20,42 @@ Term ok_binary(Process& self, std::string_view bytes) {
     return self.heap().make_tuple(atom::ok, self.heap().make_binary(bytes));
 }
 
-Term read_file(Process& self, Path path) {
+CachedAccess& cache_of(Process& self) { return self.runtime().service<CachedAccess>(); }
+
+Term read_file_waiting(Process& self, Path path) {
     const Descriptor file(open(path.text, O_RDONLY | O_CLOEXEC | O_NOCTTY));
     struct stat status{};
     if (!file || fstat(file.get(), &status) != 0) return posix_error(self.heap(), errno);
+    cache_of(self).examine(path.text, status);
     // The files of /proc and pipes claim no size, and are read until they end.
     const auto size = static_cast<size_t>(status.st_size);
     const Term content = read_binary(self.heap(), file.get(), size != 0 ? size : SIZE_MAX, size);
     return content.is_none() ? posix_error(self.heap(), errno) : self.heap().make_tuple(atom::ok, content);
 }
 
-Term read_info(Process& self, Path path, int64_t follow_links) {
+Result read_file(Process& self, Path path) {
     struct stat status{};
-    if (fstatat(AT_FDCWD, path.text, &status, follow_links ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
-        return posix_error(self.heap(), errno);
-    return make_file_info(self.heap(), status);
+    if (const auto error = cache_of(self).stat(path.text, true, status)) {
+        charge_for_call(self, static_cast<size_t>(status.st_size));
+        if (*error != 0) return posix_error(self.heap(), *error);
+        const Term content = CachedAccess::read_file(self.heap(), path.text, status);
+        if (!content.is_none()) return self.heap().make_tuple(atom::ok, content);
+    }
+    return run_blocking(self, [&self, path]() -> Result { return read_file_waiting(self, path); });
+}
+
+Result read_info(Process& self, Path path, int64_t follow_links) {
+    if (struct stat status{}; const auto error = cache_of(self).stat(path.text, follow_links != 0, status)) {
+        charge_for_call(self, 0);
+        return *error == 0 ? make_file_info(self.heap(), status) : posix_error(self.heap(), *error);
+    }
+    return run_blocking(self, [&self, path, follow_links]() -> Result {
+        struct stat status{};
+        if (fstatat(AT_FDCWD, path.text, &status, follow_links ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
+            return posix_error(self.heap(), errno);
+        cache_of(self).examine(path.text, status);
+        return make_file_info(self.heap(), status);
+    });
 }
 
 Term list_directory(Process& self, Path path) {
@@ -106,8 +128,8 @@ Term only_on_windows(Process& self, Term /*argument*/) { return posix_error(self
 }  // namespace
 
 void register_path_natives(NativeTable& table) {
-    table.add_blocking<read_file>("prim_file", "read_file_nif");
-    table.add_blocking<read_info>("prim_file", "read_info_nif");
+    table.add<read_file>("prim_file", "read_file_nif");
+    table.add<read_info>("prim_file", "read_info_nif");
     table.add_blocking<list_directory>("prim_file", "list_dir_nif");
     table.add_blocking<read_link>("prim_file", "read_link_nif");
     table.add<get_directory>("prim_file", "get_cwd_nif");
