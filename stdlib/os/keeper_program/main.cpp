@@ -54,7 +54,8 @@ int spawn_child(pid_t& pid, const Request& request, std::span<char*> strings,
     sigset_t signals;
     sigemptyset(&signals);
     posix_spawnattr_setsigmask(&attributes, &signals);
-    sigfillset(&signals);
+    // sigfillset leaves out glibc's own two signals, which posix_spawn would then set to be ignored.
+    std::memset(&signals, 0xFF, sizeof signals);
     posix_spawnattr_setsigdefault(&attributes, &signals);
     posix_spawnattr_setflags(&attributes,
                              POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
