@@ -13,7 +13,8 @@ constexpr std::string_view channels = "purlin_channel";
 /// The index of `atom` among `names`, which are in the order of the enumerators of `Enum`.
 template <typename Enum>
 std::optional<Enum> enumerator_named(const Term& atom, std::initializer_list<std::string_view> names) {
-    const auto* found = std::ranges::find_if(names, [&](std::string_view name) { return atom.is_atom(name); });
+    const auto* found =
+        std::ranges::find_if(names, [&](std::string_view name) { return atom.is_atom(name); });
     return found == names.end() ? std::nullopt : std::optional(static_cast<Enum>(found - names.begin()));
 }
 
@@ -34,7 +35,8 @@ ChannelResult<void> result_of(Node& node, const Term& outcome) {
 }
 
 Term term_of(RestartPolicy policy) {
-    return policy.max_restarts ? Term::tuple({Atom{"one_for_one"}, *policy.max_restarts}) : Term::atom("never");
+    return policy.max_restarts ? Term::tuple({Atom{"one_for_one"}, *policy.max_restarts})
+                               : Term::atom("never");
 }
 
 Term term_of(Overflow overflow) {
@@ -88,7 +90,8 @@ std::optional<ChannelEvent> Subscription::receive(std::optional<std::chrono::mil
     const std::optional<Term> message = state_->subscriber.receive(timeout);
     if (!message) return std::nullopt;
     const auto kind = enumerator_named<ChannelEvent::Kind>(
-        (*message)[0], {"purlin_channel", "purlin_channel_dropped", "purlin_channel_gap", "purlin_channel_closed"});
+        (*message)[0],
+        {"purlin_channel", "purlin_channel_dropped", "purlin_channel_gap", "purlin_channel_closed"});
     if (!kind) message->reject("a channel's message");
     return ChannelEvent{*kind, (*message)[2]};
 }
@@ -103,9 +106,9 @@ ChannelResult<void> Channel::publish(const Term& payload) const {
 
 ChannelResult<Subscription> Channel::subscribe(const SubscriptionOptions& options) const {
     auto state = std::make_unique<Subscription::State>(node_, name_);
-    const Term outcome = state->subscriber.call(
-        channels, "subscribe", name_,
-        Term::map({{Atom{"max_pending"}, options.max_pending}, {Atom{"overflow"}, term_of(options.overflow)}}));
+    const Term outcome = state->subscriber.call(channels, "subscribe", name_,
+                                                Term::map({{Atom{"max_pending"}, options.max_pending},
+                                                           {Atom{"overflow"}, term_of(options.overflow)}}));
     if (!outcome.is_atom("ok")) return failure(*node_, outcome);
     return Subscription(std::move(state));
 }
@@ -167,11 +170,12 @@ ChannelResult<Channel> ChannelSupervisor::open(std::string name, const ChannelOp
 }
 
 bool ChannelSupervisor::install_observer(std::shared_ptr<ClusterObserver> observer) {
-    const Term fun = node().make_fun([observer = std::move(observer)](const Atom& event, const std::string& name) {
-        if (event.name == "subscribe") observer->on_subscribe(name);
-        if (event.name == "unsubscribe") observer->on_unsubscribe(name);
-        if (event.name == "publish") observer->on_publish(name);
-    });
+    const Term fun =
+        node().make_fun([observer = std::move(observer)](const Atom& event, const std::string& name) {
+            if (event.name == "subscribe") observer->on_subscribe(name);
+            if (event.name == "unsubscribe") observer->on_unsubscribe(name);
+            if (event.name == "publish") observer->on_publish(name);
+        });
     return node().call(channels, "observe", fun).is_atom("ok");
 }
 

@@ -114,6 +114,33 @@ void Translation::fail(Failure failure, Operand a, Operand b) {
     out_.emit({.op = Op::fail, .a = a, .b = b, .n = static_cast<uint8_t>(failure)});
 }
 
+// The compiler leaves out the wait of `after 0`, but that is what looks at messages still in the inbox.
+void Translation::peek_message(Label exhausted, Operand to) {
+    if (times_out_at_once(exhausted)) {
+        const Label peek = out_.new_label();
+        const Label wait = out_.new_label();
+        out_.emit({.op = Op::jump, .label = peek});
+        out_.bind(wait);
+        out_.emit({.op = Op::wait_timeout, .a = small(0), .label = peek});
+        out_.emit({.op = Op::jump, .label = std::exchange(exhausted, wait)});
+        out_.bind(peek);
+    }
+    out_.emit({.op = Op::peek_message, .c = to, .label = exhausted});
+}
+
+bool Translation::times_out_at_once(Label label) const {
+    BeamInstruction in;
+    bool is_there = false;
+    for (BeamReader reader = whole_function_; !reader.at_end();) {
+        reader.read(in);
+        if (in.op == BeamOp::label)
+            is_there |= in[0].index() == label;
+        else if (is_there && in.op != BeamOp::line)
+            return in.op == BeamOp::timeout;
+    }
+    return false;
+}
+
 bool Translation::translate_control(const BeamInstruction& in) {
     constexpr Label raises = Assembler::no_label;
     const Operand x0 = Operand::x(0);
@@ -150,9 +177,7 @@ bool Translation::translate_control(const BeamInstruction& in) {
             move(out_.constant(Term::nil()), destination(in[0]));
             break;
 
-        case BeamOp::loop_rec:
-            out_.emit({.op = Op::peek_message, .c = destination(in[1]), .label = required(in[0].index())});
-            break;
+        case BeamOp::loop_rec: peek_message(required(in[0].index()), destination(in[1])); break;
         case BeamOp::loop_rec_end:
             emit<semantics::skip_message>(Op::bif, raises, Operands{});
             out_.emit({.op = Op::jump, .label = required(in[0].index())});

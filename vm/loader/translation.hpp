@@ -60,6 +60,8 @@ private:
         emit<Meaning>(op, otherwise, std::span(arguments), to);
     }
 
+    void peek_message(Label exhausted, Operand to);
+    bool times_out_at_once(Label label) const;
     void deallocate(BeamOperand slots);
     void call(Op op, Operand callee, uint8_t count, Operand d = {});
     void call_native(const Native& native);
@@ -83,6 +85,7 @@ private:
     Function& function_;
     const Module& module_;
     BeamReader reader_;
+    const BeamReader whole_function_ = reader_;
     Assembler out_;
     BeamInstruction next_;
     bool has_next_ = false;

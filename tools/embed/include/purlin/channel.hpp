@@ -152,7 +152,8 @@ public:
         std::optional<ClusterOptions> cluster{};
     };
 
-    /// These two start a node of their own, which lives until its last Channel and Subscription have gone too.
+    /// These two start a node of their own, which lives until its last Channel and Subscription have gone
+    /// too.
     ChannelSupervisor();
     explicit ChannelSupervisor(const Options& options);
     explicit ChannelSupervisor(Node& node, RestartPolicy restart = RestartPolicy::one_for_one());
