@@ -1,7 +1,6 @@
-#include "purlin/channel.hpp"
-
-#include <catch2/catch.hpp>
 #include <thread>
+
+#include "tests/embed/embedding.hpp"
 
 namespace purlin {
 namespace {
@@ -11,7 +10,7 @@ using Error = ChannelError::Kind;
 using Event = ChannelEvent::Kind;
 
 Term next(Subscription& subscription, Event kind = Event::message) {
-    const std::optional<ChannelEvent> event = subscription.receive(30s);
+    const std::optional<ChannelEvent> event = subscription.receive(testing::patience);
     REQUIRE(event);
     REQUIRE(event->kind == kind);
     return event->value;
@@ -24,10 +23,8 @@ std::optional<Error> error_of(const ChannelResult<T>& result) {
 
 void kill_actor(Node& node, const Channel& channel) {
     node.call("erlang", "exit", channel.actor().value(), Atom{"kill"});
-    REQUIRE(node.run_until([&] { return !channel.actor(); }, 30s));
+    REQUIRE(node.run_until([&] { return !channel.actor(); }, testing::patience));
 }
-
-const NodeOptions quiet{.schedulers = 2, .arguments = {"-kernel", "logger_level", "none"}};
 
 TEST_CASE("channels without a supervisor share one") {
     Subscription subscription = Channel::open("shared").value().subscribe().value();
@@ -40,7 +37,7 @@ TEST_CASE("channels without a supervisor share one") {
 TEST_CASE("threads that race to publish restart a dead actor once, and each keeps its order") {
     constexpr int threads = 4;
     constexpr int messages = 100;
-    Node node(quiet);
+    Node& node = testing::shared_node();
     ChannelSupervisor supervisor(node);
     const Channel channel = supervisor.open("raced").value();
     Subscription subscription = channel.subscribe({.max_pending = 8}).value();
@@ -49,7 +46,8 @@ TEST_CASE("threads that race to publish restart a dead actor once, and each keep
     std::vector<std::jthread> publishers;
     for (int thread = 0; thread != threads; ++thread)
         publishers.emplace_back([&channel, thread] {
-            for (int number = 0; number != messages; ++number) channel.publish(std::tuple(thread, number)).value();
+            for (int number = 0; number != messages; ++number)
+                channel.publish(std::tuple(thread, number)).value();
         });
     std::array<int, threads> expected{};
     for (int received = 0; received != threads * messages; ++received) {
@@ -60,7 +58,7 @@ TEST_CASE("threads that race to publish restart a dead actor once, and each keep
 }
 
 TEST_CASE("disabled restarts and an exhausted budget are distinct errors") {
-    Node node(quiet);
+    Node& node = testing::shared_node();
     ChannelSupervisor supervisor(node, RestartPolicy::one_for_one(1));
     const Channel brittle = supervisor.open("brittle", {.restart = RestartPolicy::never()}).value();
     const Channel limited = supervisor.open("limited").value();
@@ -115,13 +113,12 @@ TEST_CASE("the first observer wins, and hears of subscribe, publish and unsubscr
 }
 
 TEST_CASE("shutdown drains to another node, and then tells subscribers, who may outlive the supervisor") {
-    ChannelSupervisor far({.cluster = ClusterOptions{.name = "far@127.0.0.1", .port = free_port(), .cookie = "test"}});
+    const auto no_epmd = [](const std::string&) { return std::nullopt; };
+    ChannelSupervisor far(
+        {.cluster = ClusterOptions{.name = "far@127.0.0.1", .cookie = "test", .resolver = no_epmd}});
     Subscription remote = far.open("c").value().subscribe().value();
-    auto near = std::make_unique<ChannelSupervisor>(
-        ChannelSupervisor::Options{.cluster = ClusterOptions{.name = "near@127.0.0.1",
-                                                             .join = {far.node().address()},
-                                                             .port = free_port(),
-                                                             .cookie = "test"}});
+    auto near = std::make_unique<ChannelSupervisor>(ChannelSupervisor::Options{
+        .cluster = ClusterOptions{.join = {far.node().address()}, .cookie = "test", .resolver = no_epmd}});
     const Channel channel = near->open("c").value();
     Subscription local = channel.subscribe().value();
     for (int number = 0; number != 100; ++number) REQUIRE(channel.publish(number));
