@@ -78,6 +78,8 @@ class RunTest(CommandTest):
                            'main([A]) -> io:format("~s ~p~n", [A, erlang:system_info(schedulers)]).\n')
         self.assertEqual(self.purlin("run", "tool", "x").stdout, "x 3\n")
         self.assertIn("no function clause", self.purlin("run", "tool", status=1).stderr)
+        self.write("bad", "#!/usr/bin/env escript\nmain(_) -> {?MODULE, X}.\n")
+        self.assertEqual(self.purlin("run", "bad", status=1).stderr, "bad:2:22: variable 'X' is unbound\n")
 
     def test_an_archived_escript_runs(self) -> None:
         self.compile_hello()

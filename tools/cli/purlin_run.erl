@@ -39,16 +39,16 @@ load(File) ->
         {_, ".beam"} -> load_beam(File, Bytes);
         {<<"#!", _/binary>>, _} -> load_escript(File);
         {_, ".escript"} -> load_escript(File);
-        _ -> load_beam(File, compile(File))
+        _ -> load_beam(File, compile(File, module))
     end.
 
 load_escript(File) ->
-    case escript:extract(File, [compile_source]) of
+    case escript:extract(File, []) of
         {ok, Sections} ->
             case lists:last(Sections) of
                 {archive, Archive} -> load_archive(File, Archive);
-                {_, <<16#1F, 16#8B, _/binary>> = Zipped} -> load_beam(File, uncompress(File, Zipped));
-                {_, Beam} -> load_beam(File, Beam)
+                {beam, Beam} -> load_beam(File, Beam);
+                {source, _} -> load_beam(File, compile(File, escript))
             end;
         {error, Why} ->
             refuse(File, Why)
@@ -75,8 +75,8 @@ uncompress(File, Bytes) ->
         error:_ -> refuse(File, "the gzip data is damaged")
     end.
 
-compile(File) ->
-    case purlin_source:compile(File) of
+compile(File, Kind) ->
+    case purlin_source:compile(File, Kind) of
         {ok, Beam} -> Beam;
         {error, Report} -> throw({?MODULE, Report})
     end.

@@ -2,29 +2,51 @@
 %% encoding that a byte-order mark announces.
 -module(purlin_source).
 
--export([compile/1]).
+-export([compile/2]).
+
+-define(SCRIPT, purlin_script).
 
 %% On failure, gives one line for each error, with its file and position.
--spec compile(file:filename()) -> {ok, binary()} | {error, unicode:chardata()}.
-compile(File) ->
-    case compile:noenv_forms(parse(File), [binary, return_errors, {source, File}]) of
+-spec compile(file:filename(), module | escript) -> {ok, binary()} | {error, unicode:chardata()}.
+compile(File, Kind) ->
+    Forms = parse(File, Kind),
+    case [Error || {error, {_, file_io_server, invalid_unicode} = Error} <- Forms] of
+        [] -> compile_forms(File, complete(Kind, Forms));
+        [{Location, _, _} | _] ->
+            {error, [File, position(Location), ": this is not UTF-8; save the file as UTF-8, ",
+                     "or start it with '%% coding: latin-1'\n"]}
+    end.
+
+compile_forms(File, Forms) ->
+    case compile:noenv_forms(Forms, [binary, return_errors, {source, File}]) of
         {ok, _Module, Beam} ->
             {ok, Beam};
         {error, Errors, _Warnings} ->
             {error, [describe(Name, Error) || {Name, InFile} <- Errors, Error <- InFile]}
     end.
 
-parse(File) ->
+%% An escript need not name its module or export main/1.
+complete(module, Forms) ->
+    Forms;
+complete(escript, [File, {attribute, Anno, module, _} = Module | Forms]) ->
+    [File, Module, {attribute, Anno, export, [{main, 1}]} | Forms];
+complete(escript, [File | Forms]) ->
+    complete(escript, [File, {attribute, erl_anno:new(1), module, ?SCRIPT} | Forms]).
+
+parse(File, Kind) ->
     {ok, Device} = file:open(File, [read]),
-    {Encoding, MarkSize} =
-        case file:pread(Device, 0, 4) of
-            {ok, Start} -> unicode:bom_to_encoding(list_to_binary(Start));
-            eof -> {latin1, 0}
-        end,
+    Start = case file:read(Device, 4) of {ok, Bytes} -> Bytes; eof -> "" end,
+    {Encoding, MarkSize} = unicode:bom_to_encoding(list_to_binary(Start)),
     {ok, _} = file:position(Device, MarkSize),
+    FirstLine = case Start of "#!" ++ _ -> _ = io:get_line(Device, ""), 2; _ -> 1 end,
     Folder = filename:dirname(File),
-    Includes = [".", filename:join(Folder, "include"), filename:join([Folder, "..", "include"])],
-    {ok, Epp} = epp:open([{fd, Device}, {name, File}, {includes, Includes}, {location, {1, 1}}]),
+    {ok, Epp} = epp:open([
+        {fd, Device},
+        {name, File},
+        {location, {FirstLine, 1}},
+        {includes, [".", filename:join(Folder, "include"), filename:join([Folder, "..", "include"])]},
+        {macros, [{'MODULE', ?SCRIPT, redefine} || Kind =:= escript]}
+    ]),
     %% Only now, as epp sets an encoding of its own when it starts.
     _ = MarkSize > 0 andalso io:setopts(Device, [{encoding, Encoding}]),
     Forms = epp:parse_file(Epp),
@@ -33,13 +55,8 @@ parse(File) ->
     Forms.
 
 describe(File, {Location, Module, Reason}) ->
-    [File, position(Location), ": ", explain(Module, Reason), "\n"].
+    [File, position(Location), ": ", Module:format_error(Reason), "\n"].
 
 position({Line, Column}) -> io_lib:format(":~w:~w", [Line, Column]);
 position(Line) when is_integer(Line) -> io_lib:format(":~w", [Line]);
 position(none) -> "".
-
-explain(file_io_server, invalid_unicode) ->
-    "this is not UTF-8; save the file as UTF-8, or start it with '%% coding: latin-1'";
-explain(Module, Reason) ->
-    Module:format_error(Reason).
