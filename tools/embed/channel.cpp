@@ -1,5 +1,6 @@
 #include "purlin/channel.hpp"
 
+#include <algorithm>
 #include <set>
 
 #include "channel/schema/json_schema.hpp"
