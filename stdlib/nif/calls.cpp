@@ -86,7 +86,7 @@ void enif_clear_env(ErlNifEnv* env) {
 
 ERL_NIF_TERM enif_raise_exception(ErlNifEnv* env, ERL_NIF_TERM reason) {
     env->exception = from_nif(reason);
-    return Term::none().raw();
+    return to_nif(Term::none());
 }
 ERL_NIF_TERM enif_make_badarg(ErlNifEnv* env) { return enif_raise_exception(env, to_nif(atom::badarg)); }
 int enif_is_exception(ErlNifEnv* env, ERL_NIF_TERM term) {
@@ -102,7 +102,7 @@ ERL_NIF_TERM enif_schedule_nif(ErlNifEnv* env, const char* /*name*/, int flags, 
     if (flags < 0 || flags > ERL_NIF_DIRTY_JOB_IO_BOUND || count < 0) return enif_make_badarg(env);
     env->next_job = {function, static_cast<unsigned>(flags)};
     env->next_arguments = from_nif(enif_make_tuple_from_array(env, arguments, static_cast<unsigned>(count)));
-    return Term::none().raw();
+    return to_nif(Term::none());
 }
 
 int enif_consume_timeslice(ErlNifEnv* env, int percent) {

@@ -16,13 +16,10 @@ using namespace vm;  // NOLINT(google-build-using-namespace): the API is written
 
 struct Library;
 
-/// A library sees a term's own word, except for the integer 0: on the stock VM no term is a zero word, and
-/// libraries use that for "none".
-inline constexpr Term zero_stand_in = Term::immediate(tag::none, 1);
-inline ERL_NIF_TERM to_nif(Term term) { return (term == Term::small(0) ? zero_stand_in : term).raw(); }
-inline Term from_nif(ERL_NIF_TERM word) {
-    return word == zero_stand_in.raw() ? Term::small(0) : Term::from_raw(word);
-}
+/// A library sees a term's word with its lowest bit flipped. Libraries rely on two things that are true of
+/// the stock VM: no term is a zero word, and (in OTP's own crypto) an atom is odd.
+inline ERL_NIF_TERM to_nif(Term term) { return term.raw() ^ 1; }
+inline Term from_nif(ERL_NIF_TERM word) { return Term::from_raw(word ^ 1); }
 
 using NifFunction = ERL_NIF_TERM (*)(ErlNifEnv*, int, const ERL_NIF_TERM[]);
 

@@ -208,13 +208,11 @@ ERL_NIF_TERM enif_make_list(ErlNifEnv* env, unsigned count, ...) {
 
 int enif_get_tuple(ErlNifEnv* env, ERL_NIF_TERM term, int* size, const ERL_NIF_TERM** elements) {
     if (!from_nif(term).is_tuple()) return 0;
-    Tuple tuple(from_nif(term));
-    if (std::ranges::find(tuple, Term::small(0)) != tuple.end()) {
-        tuple = Tuple(env->heap().make_tuple(std::span<const Term>(tuple.elements())));
-        std::ranges::replace(tuple, Term::small(0), zero_stand_in);
-    }
+    const Tuple tuple(from_nif(term));
+    auto* words = reinterpret_cast<ERL_NIF_TERM*>(env->heap().allocate_tuple(tuple.size()).begin());
+    std::ranges::transform(tuple, words, to_nif);
     *size = static_cast<int>(tuple.size());
-    *elements = reinterpret_cast<const ERL_NIF_TERM*>(tuple.begin());
+    *elements = words;
     return 1;
 }
 
