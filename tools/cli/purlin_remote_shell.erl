@@ -8,6 +8,7 @@ on_terminal() ->
     user_drv:start('tty_sl -c -e', {?MODULE, start_shell, [remote_node()]}).
 
 %% Called by the terminal's group, which cannot serve a request until this has returned.
+-dialyzer({no_return, start_shell/1}).
 -spec start_shell(node()) -> pid().
 start_shell(Node) ->
     Shell = erpc:call(Node, shell, start, []),

@@ -23,7 +23,8 @@ prepare() ->
     end,
     [argument(Word) || Word <- init:get_plain_arguments()].
 
-%% A word that is not valid in the locale's encoding keeps its bytes.
+%% A word that is not valid in the locale's encoding keeps its bytes. The spec in init leaves that case out.
+-dialyzer({no_match, argument/1}).
 argument({_Invalid, Decoded, Rest}) -> Decoded ++ binary_to_list(Rest);
 argument(Word) -> Word.
 
@@ -105,6 +106,7 @@ refuse(File, Why) ->
     throw({?MODULE, ["purlin: ", File, ": ", Why, "\n"]}).
 
 %% The program has its own process, so that an exit signal from a link is reported like any other crash.
+-dialyzer({no_return, run/1}).
 -spec run(fun(() -> term())) -> no_return().
 run(Main) ->
     {Pid, Monitor} = spawn_monitor(fun() -> attempt(Main) end),
