@@ -5,7 +5,10 @@ import re
 from command import PURLIN, CommandTest
 
 BUILD = os.environ["PURLIN_BUILD"]
-WHERE = '-module(w).\n-export([main/1]).\nmain(_) -> io:put_chars([code:which(purlin_run), " ", os:cmd("echo child")]).\n'
+WHERE = """-module(w).
+-export([main/1]).
+main(_) -> io:put_chars([code:which(purlin_run), " ", os:cmd("echo child")]).
+"""
 
 
 class InstallTest(CommandTest):

@@ -5,7 +5,8 @@
 
 -spec main() -> no_return().
 main() ->
-    [File | Arguments] = prepare(),
+    [File | Arguments] = [argument(Word) || Word <- init:get_plain_arguments()],
+    _ = [set_encoding(Device) || Device <- [standard_io, standard_error]],
     Module =
         try
             load(File)
@@ -16,12 +17,9 @@ main() ->
         fail(["purlin: ", File, ": the module does not export main/1\n"]),
     run(fun() -> Module:main(Arguments) end).
 
-prepare() ->
-    case file:native_name_encoding() of
-        utf8 -> _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]];
-        latin1 -> ok
-    end,
-    [argument(Word) || Word <- init:get_plain_arguments()].
+%% Text goes in and out in the locale's encoding.
+set_encoding(Device) ->
+    file:native_name_encoding() =:= utf8 andalso io:setopts(Device, [{encoding, unicode}]).
 
 %% A word that is not valid in the locale's encoding keeps its bytes. The spec in init leaves that case out.
 -dialyzer({no_match, argument/1}).
@@ -43,7 +41,9 @@ load(File) ->
         _ -> load_beam(File, compile(File, module))
     end.
 
+%% An escript expects its input and output to be bytes, as they are under `escript`.
 load_escript(File) ->
+    _ = io:setopts([{encoding, latin1}]),
     case escript:extract(File, []) of
         {ok, Sections} ->
             case lists:last(Sections) of
