@@ -81,6 +81,16 @@ class Forming(ClusterTest):
             named = f"true = net_kernel:connect_node({atom(host)}), [node()] =:= erpc:call({atom(host)}, erlang, nodes, [hidden])"
             self.assertEqual(guest.eval(named), "true")
 
+    def test_pids_ports_and_references_sort_alike_on_every_node(self) -> None:
+        self.node("a")
+        self.node("z")
+        self.stock("stock").eval("ok")
+        self.assertEqual(self.member("m").eval(f"""
+            Nodes = [node(), {atom('a')}, {atom('stock')}, {atom('z')}],
+            Own = fun() -> [whereis(init), whereis(rex), self(), make_ref(), hd(erlang:ports())] end,
+            Sorted = lists:sort(lists:append([erpc:call(Node, Own) || Node <- Nodes])),
+            [erpc:call(Node, lists, sort, [Sorted]) =:= Sorted || Node <- Nodes]"""), "[true,true,true,true]")
+
     def test_a_remote_shell_works_in_both_directions(self) -> None:
         self.node("a")
         self.stock("stock").eval("ok")

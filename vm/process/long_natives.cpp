@@ -4,6 +4,7 @@
 #include "vm/process/process_table.hpp"
 #include "vm/runtime.hpp"
 #include "vm/scheduler/blocking_pool.hpp"
+#include "vm/term/comparing_as.hpp"
 
 namespace purlin::vm {
 
@@ -17,6 +18,7 @@ Result run_blocking(Process& self, Callback<Result()> work) {
 void start_blocking_work(Process& self) {
     self.memory.off_scheduler = true;
     self.runtime().blocking_pool().submit([&self, work = std::exchange(self.extras().blocking_work, {})] {
+        const ComparingAs node(self.runtime());
         const Result result = guard_memory(work);
         self.runtime().deliver(self.pid(), make_task([&self, result](Process* alive) {
                                    if (alive)

@@ -10,6 +10,7 @@
 #include "vm/scheduler/poller.hpp"
 #include "vm/scheduler/time_slice.hpp"
 #include "vm/scheduler/timer_queue.hpp"
+#include "vm/term/comparing_as.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -85,6 +86,7 @@ void SchedulerPool::join() {
 void SchedulerPool::run(Scheduler& self) {
     pthread_setname_np(pthread_self(), "purlin-sched");
     current = &self;
+    const ComparingAs node(runtime_);
     while (!is_stopping_.load(std::memory_order_relaxed)) {
         if (Process* process = next_process(self)) {
             run_process(self, *process);
@@ -100,6 +102,7 @@ void SchedulerPool::run(Scheduler& self) {
 bool SchedulerPool::run_once(Nanoseconds duration) {
     Scheduler& self = *schedulers_.front();
     Scheduler* const outer = std::exchange(current, &self);
+    const ComparingAs node(runtime_);
     const Nanoseconds start = monotonic_now();
     poll_ends_at_ = 0;
     poll_now();

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <vector>
 
+#include "vm/runtime.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/atom.hpp"
 #include "vm/term/bits.hpp"
+#include "vm/term/comparing_as.hpp"
 #include "vm/term/fun.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/integer.hpp"
@@ -58,9 +60,26 @@ int compare_atoms(Term left, Term right) {
     return one != other ? order_of(one, other) : atom_text(left).compare(atom_text(right));
 }
 
-/// Local identifiers sort before all external ones, so that sorted data survives a change of node name.
-int compare_identifiers(Term left, Term right, Rank rank) {
-    if (left.is_external() != right.is_external()) return left.is_external() ? 1 : -1;
+thread_local const Runtime* comparing_node = nullptr;
+
+/// Sorts `local` as it would sort on any other node, which `global` and `mnesia` rely on. As a map key it
+/// comes first instead, so that maps stay valid on every thread and across a change of node name.
+int compare_with_external(Term local, const External& other, Rank rank, bool is_key) {
+    if (is_key || !comparing_node) return -1;
+    if (rank == Rank::pid) {
+        const std::pair own(local.payload() >> pid_low_bits, local.payload() % (uint64_t{1} << pid_low_bits));
+        if (const int by_id = order_of(own, {other.id[1], other.id[0]})) return by_id;
+    }
+    const NodeName own = comparing_node->node();
+    if (own.name != other.node) return compare_atoms(own.name, other.node);
+    return own.creation > other.creation ? 1 : -1;
+}
+
+int compare_identifiers(Term left, Term right, Rank rank, bool is_key) {
+    if (left.is_external() != right.is_external()) {
+        return left.is_external() ? -compare_with_external(right, left.as<External>(), rank, is_key)
+                                  : compare_with_external(left, right.as<External>(), rank, is_key);
+    }
     if (!left.is_external())
         return rank == Rank::ref ? order_of(ref_number(left), ref_number(right))
                                  : order_of(left.payload(), right.payload());
@@ -137,7 +156,7 @@ private:
             case Rank::atom: return compare_atoms(left, right);
             case Rank::ref:
             case Rank::port:
-            case Rank::pid: return compare_identifiers(left, right, rank);
+            case Rank::pid: return compare_identifiers(left, right, rank, exact);
             case Rank::fun:
                 defer(Fun(left).captured().data(), Fun(right).captured().data(), Fun(left).captured().size(),
                       exact);
@@ -215,7 +234,7 @@ bool leaves_equal(Term left, Term right) {
     if (left.header() != right.header()) return false;
     if (left.is_bignum())
         return std::equal(left.object(), left.object() + header_words(left.header()) + 1, right.object());
-    return compare_identifiers(left, right, rank_of(left)) == 0;
+    return compare_identifiers(left, right, rank_of(left), true) == 0;
 }
 
 }  // namespace
@@ -261,5 +280,8 @@ bool deep_equal(Term left, Term right) {
 
 int compare(Term left, Term right) { return compare_terms(left, right, false); }
 int compare_exactly(Term left, Term right) { return compare_terms(left, right, true); }
+
+ComparingAs::ComparingAs(const Runtime& node) : outer_(std::exchange(comparing_node, &node)) {}
+ComparingAs::~ComparingAs() { comparing_node = outer_; }
 
 }  // namespace purlin::vm

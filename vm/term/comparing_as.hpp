@@ -1,0 +1,23 @@
+#pragma once
+
+namespace purlin::vm {
+
+class Runtime;
+
+/// How many bits of a local pid's number the wire format calls its number; the rest are its serial.
+inline constexpr unsigned pid_low_bits = 15;
+
+/// While it lives, `compare` on this thread sorts local pids, ports and references under the name of one
+/// node.
+class ComparingAs {
+public:
+    explicit ComparingAs(const Runtime& node);
+    ~ComparingAs();
+    ComparingAs(const ComparingAs&) = delete;
+    ComparingAs& operator=(const ComparingAs&) = delete;
+
+private:
+    const Runtime* outer_;
+};
+
+}  // namespace purlin::vm
