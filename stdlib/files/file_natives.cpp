@@ -153,7 +153,7 @@ Term read_indirect(Process& self, int file, int64_t offset, int64_t max_size) {
     if (count != sizeof header || size > max_size) return "eof"_atom;
     Term data = read_binary(self.heap(), file, size, size, position);
     if (data.is_none()) return posix_error(self.heap(), errno);
-    if (size != 0 && Bitstring(data).bit_size() == 0) data = "eof"_atom;
+    if (Bitstring(data).bit_size() == 0) data = "eof"_atom;
     return self.heap().make_tuple(atom::ok,
                                   self.heap().make_tuple(Term::small(size), Term::small(position), data));
 }
