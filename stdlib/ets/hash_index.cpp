@@ -42,11 +42,14 @@ Row* HashIndex::remove(Key key) {
 }
 
 bool HashIndex::walk(Key key, RowVisitor visit) const {
-    constexpr size_t look_ahead = 8;
+    constexpr size_t look_ahead = 16;
     if (buckets_.empty()) return true;
     bool started = false;
     for (size_t i = std::max(bucket_of(key.hash), first_used_); i < buckets_.size(); ++i) {
-        if (i + look_ahead < buckets_.size()) __builtin_prefetch(buckets_[i + look_ahead]);
+        if (const Row* soon = buckets_[std::min(i + look_ahead, buckets_.size() - 1)]) {
+            __builtin_prefetch(soon);
+            __builtin_prefetch(soon + 2);
+        }
         for (Row *row = buckets_[i], *next = nullptr; row; row = next) {
             next = row->next;
             started = started || order(*row, key) > 0;

@@ -46,6 +46,10 @@ public:
     }
 
     void add_result(Term result) {
+        if (is_reversed()) {
+            first_ = self_.heap().make_cons(result, first_);
+            return;
+        }
         const Term cell = self_.heap().make_cons(result, Term::nil());
         (last_.is_nil() ? first_ : last_.cell()[1]) = cell;
         last_ = cell;
@@ -58,6 +62,8 @@ public:
     bool is_exhausted = false;
 
 private:
+    /// As on the stock VM, a hash table is listed against the order of ets:next/2.
+    bool is_reversed() const { return limit == unlimited && !table_.is_ordered(); }
     bool is_done() const { return is_exhausted || scan_.is_finished() || count_ >= limit; }
 
     /// True once there is nothing more to do.
@@ -86,8 +92,8 @@ private:
         if (purpose_ == Purpose::erase) {
             count_ +=
                 store.erase_if(newest, [this](const Row& row) { return result_for(row) == atom::true_; });
-        } else if (!newest->older) {
-            visit_row(store, newest);
+        } else if (!newest->older || is_reversed()) {
+            for (Row* row = newest; row;) visit_row(store, std::exchange(row, row->older));
         } else {
             SmallVector<Row*> rows;
             for (Row* row = newest; row; row = row->older) rows.push_back(row);

@@ -14,14 +14,13 @@ namespace purlin::vm {
 namespace {
 
 constexpr std::string_view guard_functions[] = {
-    "<",       ">",          "=<",        ">=",        "==",        "/=",          "=:=",
-    "=/=",     "+",          "-",         "*",         "/",         "div",         "rem",
-    "band",    "bor",        "bxor",      "bnot",      "bsl",       "bsr",         "not",
-    "abs",     "element",    "float",     "hd",        "tl",        "node",        "round",
-    "trunc",   "self",       "size",      "bit_size",  "byte_size", "binary_part", "map_size",
-    "map_get", "is_map_key", "is_atom",   "is_binary", "is_float",  "is_function", "is_integer",
-    "is_list", "is_map",     "is_number", "is_pid",    "is_port",   "is_record",   "is_reference",
-    "is_tuple"};
+    "=:=",          "=/=",     "+",          "-",         "*",         "/",         "div",
+    "rem",          "band",    "bor",        "bxor",      "bnot",      "bsl",       "bsr",
+    "not",          "abs",     "element",    "float",     "hd",        "tl",        "node",
+    "round",        "trunc",   "self",       "size",      "bit_size",  "byte_size", "binary_part",
+    "map_size",     "map_get", "is_map_key", "is_atom",   "is_binary", "is_float",  "is_function",
+    "is_integer",   "is_list", "is_map",     "is_number", "is_pid",    "is_port",   "is_record",
+    "is_reference", "is_tuple"};
 
 struct TraceFunction {
     std::string_view name;
@@ -263,6 +262,11 @@ private:
     bool translate_call(Term name, std::span<const Term> operands) {
         const std::string_view text = atom_text(name);
         const auto arity = static_cast<uint32_t>(operands.size());
+        // Each is at the index that is the sum of the outcomes which make it true.
+        constexpr std::string_view comparisons[] = {"", "<", "==", "=<", ">", "/=", ">="};
+        if (const auto* found = std::ranges::find(comparisons, text);
+            arity == 2 && !text.empty() && found != std::end(comparisons))
+            return combine(operands, {.op = Op::order, .operand = Term::small(found - comparisons)});
         const bool is_excluded = arity == 2 && (text == "is_function" || text == "is_record");
         if (!is_excluded && std::ranges::find(guard_functions, text) != std::end(guard_functions))
             if (const Native* native = runtime_.code().find_native(atom::erlang, name, arity))

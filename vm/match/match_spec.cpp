@@ -80,6 +80,17 @@ Term MatchSpec::evaluate(Process& self, size_t begin, const Clause& clause, Term
             case Step::Op::constant: value = step.operand; break;
             case Step::Op::slot: value = slots[step.count]; break;
             case Step::Op::subject: value = slots[0].head(); break;
+            case Step::Op::order: {
+                const Term right = stack.pop_back();
+                const Term left = stack.pop_back();
+                const int64_t order = left.is_small() && right.is_small()
+                                          ? left.small_value() - right.small_value()
+                                          : compare(left, right);
+                value = Term::boolean((step.operand.small_value() & (order < 0    ? less
+                                                                     : order == 0 ? equal
+                                                                                  : greater)) != 0);
+                break;
+            }
             case Step::Op::discard: stack.pop_back(); continue;
             case Step::Op::require_true:
                 if (stack.pop_back() != atom::true_) return Term::none();

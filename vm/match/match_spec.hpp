@@ -62,6 +62,7 @@ private:
             cons,
             map,
             native,
+            order,
             length,
             all,
             any,
@@ -77,6 +78,9 @@ private:
         Term operand = Term::none();
         NativeFunction function = nullptr;
     };
+
+    /// What the operand of an `order` step adds up: the outcomes for which it is true.
+    enum Outcome : uint8_t { less = 1, equal = 2, greater = 4 };
 
     /// Each clause's tests and steps start where those of the one before end.
     struct Clause {
