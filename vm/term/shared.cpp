@@ -1,7 +1,8 @@
 #include "vm/term/shared.hpp"
 
-#include <cstdlib>
 #include <new>
+
+#include "vm/support/block_cache.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -18,8 +19,9 @@ public:
 private:
     void destroy() override {
         buffer_bytes.fetch_sub(capacity(), std::memory_order_relaxed);
+        const size_t size = sizeof(InlineBuffer) + capacity();
         this->~InlineBuffer();
-        std::free(this);
+        free_block(this, size);
     }
 };
 
@@ -27,7 +29,7 @@ private:
 
 Ref<Buffer> Buffer::allocate(size_t capacity) {
     constexpr size_t max_capacity = size_t{1} << 40;
-    void* memory = capacity < max_capacity ? std::malloc(sizeof(InlineBuffer) + capacity) : nullptr;
+    void* memory = capacity < max_capacity ? allocate_block(sizeof(InlineBuffer) + capacity) : nullptr;
     if (!memory) throw std::bad_alloc();
     return Ref<Buffer>::adopt(new (memory) InlineBuffer(capacity));
 }
