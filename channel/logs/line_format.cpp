@@ -30,6 +30,45 @@ void append_escaped(vm::ByteBuffer& out, uint8_t byte) {
     }
 }
 
+using Vector = char __attribute__((ext_vector_type(16)));
+using Lanes = bool __attribute__((ext_vector_type(16)));
+
+/// Copies a vector at a time while looking for the newline, and lets what follows overwrite the excess.
+/// Returns the last lines, of which a whole vector cannot be read.
+std::string_view append_labelled_by_vectors(vm::ByteBuffer& out, std::string_view label,
+                                            std::string_view lines) {
+    constexpr size_t portion = 4096;
+    Vector padded_label{};
+    std::memcpy(&padded_label, label.data(), label.size());
+    const size_t safe_size =
+        whole_lines_size(lines.substr(0, lines.size() - std::min(lines.size(), sizeof(Vector))));
+
+    for (size_t at = 0; at != safe_size;) {
+        const size_t end = lines.find('\n', std::min(at + portion, safe_size - 1)) + 1;
+        uint8_t* to = out.reserve(end - at + (portion + 1) * label.size() + sizeof(Vector));
+        while (at != end) {
+            std::memcpy(to, &padded_label, sizeof(Vector));
+            to += label.size();
+            __builtin_prefetch(lines.data() + std::min(at + 1024, safe_size));  // another core wrote them
+            for (uint16_t newlines = 0; newlines == 0;) {
+                Vector bytes;
+                std::memcpy(&bytes, lines.data() + at, sizeof bytes);
+                std::memcpy(to, &bytes, sizeof bytes);
+                newlines = std::bit_cast<uint16_t>(__builtin_convertvector(bytes == '\n', Lanes));
+                if (newlines == 0) [[likely]] {
+                    at += sizeof bytes;
+                    to += sizeof bytes;
+                } else {
+                    at += std::countr_zero(newlines) + 1;
+                    to += std::countr_zero(newlines) + 1;
+                }
+            }
+        }
+        out.set_size(static_cast<size_t>(to - out.data()));
+    }
+    return lines.substr(safe_size);
+}
+
 }  // namespace
 
 void append_labelled(vm::ByteBuffer& out, std::string_view label, std::string_view lines) {
@@ -37,20 +76,10 @@ void append_labelled(vm::ByteBuffer& out, std::string_view label, std::string_vi
         out.append(lines);
         return;
     }
-    // A copy of fixed size is one instruction, and the line then overwrites the excess.
-    constexpr size_t padded_size = 16;
-    char padded[padded_size] = {};
-    const bool is_short = label.size() <= padded_size;
-    label.copy(padded, padded_size);
+    if (label.size() <= sizeof(Vector)) lines = append_labelled_by_vectors(out, label, lines);
     for_each_line(lines, [&](std::string_view line) {
-        const size_t size = label.size() + line.size() + 1;
-        uint8_t* at = out.reserve(size + padded_size);
-        if (is_short) [[likely]]
-            std::memcpy(at, padded, padded_size);
-        else
-            std::memcpy(at, label.data(), label.size());
-        std::memcpy(at + label.size(), line.data(), line.size() + 1);
-        out.set_size(out.size() + size);
+        out.append(label);
+        out.append({line.data(), line.size() + 1});
     });
 }
 

@@ -51,8 +51,12 @@ TEST_CASE("the recent lines are the last hundred, within a bound on bytes") {
 TEST_CASE("a label of any size goes before each line") {
     const std::string label(GENERATE(0, 4, 16, 17), '>');
     vm::ByteBuffer out;
-    append_labelled(out, label, "a\n\nb\n");
-    CHECK(out.text() == label + "a\n" + label + "\n" + label + "b\n");
+    std::string lines(5000, '\n');
+    for (const size_t size : {1, 14, 15, 16, 17, 9000, 0, 40, 3}) lines += std::string(size, 'x') + '\n';
+    std::string expected;
+    for_each_line(lines, [&](std::string_view line) { expected += label + std::string(line) + '\n'; });
+    append_labelled(out, label, lines);
+    CHECK(out.text() == expected);
 }
 
 TEST_CASE("a JSON record escapes its line, and keeps bytes that are not UTF-8 in base 64") {
