@@ -35,7 +35,9 @@ struct RuntimeOptions {
     JitMode jit = JitMode::on;
     /// Collect at every Nth safe point; 0 is only when needed.
     unsigned gc_stress = 0;
-    /// Holds the JIT plug-in and, under `ebin`, Purlin's own Erlang modules.
+    /// Moves each function up a tier after a few calls, and waits for the compiler; for tests.
+bool jit_stress = false;
+/// Holds the JIT plug-in and, under `ebin`, Purlin's own Erlang modules.
     std::string library_directory;
 };
 

@@ -40,8 +40,18 @@ struct Mfa {
     bool operator==(const Mfa&) const = default;
 };
 
+/// Loads the argument registers from Process::x, and goes on to the handler of `at`.
+PURLIN_VM_CALL void load_arguments(Process* self, Term* stack_top, Term* heap_top, int64_t reductions, const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
+
 struct Callee : Code {
+    void set_entries(Handler from_registers, Handler from_memory = load_arguments) {
+        set_handler(from_registers);
+        memory_entry.store(from_memory, std::memory_order_release);
+    }
+
     Mfa mfa;
+    /// For a caller that has the arguments in Process::x, and the address of that in `a0`.
+    std::atomic<Handler> memory_entry = load_arguments;
 };
 
 /// A function written in C++. One with no module stands for an instruction, and gets no stack frame.

@@ -9,6 +9,7 @@
 #include "vm/native.hpp"
 #include "vm/process/literal_sweep.hpp"
 #include "vm/runtime.hpp"
+#include "vm/tiering/tiering.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -21,8 +22,7 @@ void set_up_native(Native& native, const Mfa& mfa) {
 
 void redirect(Function& function, const Native& native) {
     function.replacement = &native;
-    function.tier = Tier::declined;
-    function.set_handler(entry_points.replaced_function);
+    function.set_entries(entry_points.replaced_function);
 }
 
 }  // namespace
@@ -235,10 +235,11 @@ void CodeTable::discard(Module& module) {
     }
     // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next
     // call.
-    std::unique_lock lock(state_->decoding);
-    module.is_purged = true;
+    const std::scoped_lock compiler_waits(runtime_.tiering().purging_mutex());
+runtime_.tiering().retire(module);
+std::unique_lock lock(state_->decoding);
     module.code = {};
-    for (Function& function : module.functions()) function.set_handler(entry_points.purged_function);
+    
     lock.unlock();
     retire_literals(runtime_, std::move(module.literal_area));
 }

@@ -38,6 +38,7 @@ private:
 /// The cases of a select, in source order. Large ones are followed by a hash index.
 struct SelectTable {
     static constexpr uint32_t max_linear = 4;
+static constexpr Word multiplier = 0x9E3779B97F4A7C15;
 
     struct Case {
         Word value;
@@ -45,7 +46,7 @@ struct SelectTable {
     };
 
     static uint32_t home_of(Word value, uint32_t shift) {
-        return static_cast<uint32_t>(value * 0x9E3779B97F4A7C15 >> shift);
+        return static_cast<uint32_t>(value * multiplier >> shift);
     }
     std::span<const Case> cases() const { return {reinterpret_cast<const Case*>(this + 1), count}; }
     /// Each is a case's index plus one, or 0. There are spare slots at the end, so probing never wraps.

@@ -25,7 +25,7 @@ struct Body {
     }
 };
 
-enum class Tier : uint8_t { interpreted, queued, compiled, declined };
+
 
 /// A bytecode function. It is decoded on its first call.
 struct Function : Callee {
@@ -34,8 +34,13 @@ struct Function : Callee {
     std::atomic<const Instruction*> entry = nullptr;  // the body's, one load nearer
     std::atomic<uint32_t> calls_until_hot = 0;  // the interpreter counts it down, roughly, and stops at 0
     std::atomic<uint32_t> failed_guards = 0;
-    std::atomic<Tier> tier = Tier::interpreted;
+    std::atomic<bool> is_traced = false;
+    // Tiering's own, under its lock.
+    bool is_queued = false;
+    bool is_declined = false;
     uint8_t compilations = 0;
+    uint16_t heat = 0;  // how many times the countdown has run out
+    uint32_t baseline_size = 0;  // the instructions that had run when baseline code was last made
     uint32_t entry_label = 0;
     uint32_t code_begin = 0;  // its bytes in Module::code
     uint32_t code_end = 0;

@@ -6,6 +6,7 @@
 #include "vm/runtime.hpp"
 #include "vm/semantics/calls.hpp"
 #include "vm/tiering/tiering.hpp"
+#include "vm/tiering/unit.hpp"
 
 /// The Machine of a function that has just been entered, with its arguments in the X registers.
 #define PURLIN_ENTERED() entered(machine(self, sp, hp, reductions, at, self->x), {a0, a1, a2, a3, a4, a5})
@@ -22,9 +23,32 @@ namespace {
 Function& function_of(const Code* at) { return const_cast<Function&>(static_cast<const Function&>(*at)); }
 
 PURLIN_VM_CALL void preempt(PURLIN_HANDLER_PARAMETERS) {
+    machine(self, sp, hp, reductions, at, self->x).store_state();
+    come_to_rest(*self, *at, self->x, function_of(at).mfa.arity);
+}
+
+PURLIN_VM_CALL void turn_hot(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = machine(self, sp, hp, reductions, at, self->x);
+    self->runtime().tiering().on_hot(function_of(at));
+    PURLIN_ENTER(&function_of(at), m);
+}
+
+PURLIN_VM_CALL void interpret_from_memory(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = machine(self, sp, hp, reductions, at, registers_in(a0));
+    if (reductions <= 0) [[unlikely]] PURLIN_GO(preempt, m);
+    Function& function = function_of(at);
+    if (const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed); countdown != 0) {
+        function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
+        if (countdown == 1) [[unlikely]] PURLIN_GO(turn_hot, m);
+    }
+    --m.reductions;
+    m.at = function.entry.load(std::memory_order_relaxed);
+    PURLIN_GO(m.at->handler(), m);
+}
+
+PURLIN_VM_CALL void interpret_function(PURLIN_HANDLER_PARAMETERS) {
     const Machine m = PURLIN_ENTERED();
-    m.store_state();
-    come_to_rest(*self, *at, m.x, function_of(at).mfa.arity);
+    PURLIN_GO(interpret_from_memory, m);
 }
 
 PURLIN_VM_CALL void first_call(PURLIN_HANDLER_PARAMETERS) {
@@ -32,7 +56,7 @@ PURLIN_VM_CALL void first_call(PURLIN_HANDLER_PARAMETERS) {
     m.store_state();
     self->runtime().code().body_of(function_of(at));
     self->runtime().tiering().on_first_call(function_of(at));
-    PURLIN_ENTER(at, m);
+    PURLIN_ENTER(&function_of(at), m);
 }
 
 PURLIN_VM_CALL void call_native(PURLIN_HANDLER_PARAMETERS) {
@@ -90,18 +114,32 @@ PURLIN_VM_CALL void first_visit(PURLIN_HANDLER_PARAMETERS) {
     PURLIN_GO_WITH(at->handler(), m, a0);
 }
 
-PURLIN_VM_CALL void interpret(PURLIN_HANDLER_PARAMETERS) {
-    const Machine m = machine(self, sp, hp, reductions, at, self->x);
-    // The handler of a peek may be the compiled code that has just given up on it.
-    PURLIN_GO(m.at->op == Op::peek_message ? interpret_peek : at->handler(), m);
+void box_floats(Process& self, const ExitSite& site) {
+    for (size_t half = 0; half < site.unboxed.size(); ++half) {
+        for (uint64_t left = site.unboxed[half]; left != 0; left &= left - 1) {
+            Term& word = self.x[register_of_slot(64 * half + static_cast<size_t>(std::countr_zero(left)))];
+            word = self.heap().make_float(std::bit_cast<double>(word.raw()));
+        }
+    }
 }
 
-/// The function whose compiled code gave up is in a0.
-PURLIN_VM_CALL void deoptimise(PURLIN_HANDLER_PARAMETERS) {
-    const Machine m = machine(self, sp, hp, reductions, at, self->x);
-    visit(m);
-    self->runtime().tiering().on_failed_guard(*reinterpret_cast<Function*>(a0.raw()), *m.at);
-    PURLIN_GO(interpret, m);
+PURLIN_VM_CALL void leave_compiled_code(PURLIN_HANDLER_PARAMETERS) {
+    const auto& site = *reinterpret_cast<const ExitSite*>(at);
+    Machine m = PURLIN_ENTERED();
+    m.at = static_cast<const Instruction*>(site.resume_at);
+    if ((site.unboxed[0] | site.unboxed[1]) != 0) {
+        m.store_state();
+        box_floats(*self, site);
+        m.load_state();
+    }
+    if (site.resume_at->type == Code::Type::function) PURLIN_GO(preempt, m);
+    if (site.blame) {
+        // If what it meets here explains nothing new, the short cut itself is at fault.
+        if (site.blame == m.at) visit(m);
+        if (site.blame->seen() == site.feedback) site.blame->note(seen::miss);
+        self->runtime().tiering().on_failed_guard(site);
+    }
+    PURLIN_GO(m.at->handler(), m);
 }
 
 PURLIN_VM_CALL void return_value(PURLIN_HANDLER_PARAMETERS) {
@@ -118,32 +156,23 @@ PURLIN_VM_CALL void end_of_process(PURLIN_HANDLER_PARAMETERS) {
 
 }  // namespace
 
-PURLIN_VM_CALL void interpret_function(PURLIN_HANDLER_PARAMETERS) {
-    if (reductions <= 0) [[unlikely]]
-        [[clang::musttail]] return preempt(self, sp, hp, reductions, at, a0, a1, a2, a3, a4, a5);
-    Machine m = PURLIN_ENTERED();
-    Function& function = function_of(at);
-    if (const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed); countdown != 0) {
-        function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
-        if (countdown == 1) [[unlikely]]
-            self->runtime().tiering().on_hot(function);
-    }
-    --m.reductions;
-    m.at = function.entry.load(std::memory_order_relaxed);
-    PURLIN_GO(m.at->handler(), m);
+PURLIN_VM_CALL void load_arguments(PURLIN_HANDLER_PARAMETERS) {
+    const Term* x = registers_in(a0);
+    [[clang::musttail]] return at->handler()(self, sp, hp, reductions, at, x[0], x[1], x[2], x[3], x[4], x[5]);
 }
 
 constinit const EntryPoints entry_points = {
     .first_call = first_call,
     .interpreted_function = interpret_function,
+    .interpreted_from_memory = interpret_from_memory,
     .replaced_function = replaced_function,
     .purged_function = purged_function,
     .missing_function = missing_function,
     .native = call_native,
     .preempt = preempt,
+    .turn_hot = turn_hot,
     .first_visit = first_visit,
-    .interpret = interpret,
-    .deoptimise = deoptimise,
+    .leave_compiled_code = leave_compiled_code,
     .native_outcome = handle_native_outcome,
     .return_value = {return_value, Code::Type::boundary},
     .end_of_process = {end_of_process, Code::Type::boundary},

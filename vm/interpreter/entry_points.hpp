@@ -9,19 +9,19 @@ struct EntryPoints {
     // For a Callee.
     Handler first_call;
     Handler interpreted_function;
+Handler interpreted_from_memory;
     Handler replaced_function;
     Handler purged_function;
     Handler missing_function;
     Handler native;
-    /// For a Function whose caller has run out of reductions.
-    Handler preempt;
+    // For a Function with its arguments in Process::x, when the reductions or its countdown have run out.
+Handler preempt;
+Handler turn_hot;
 
     // For an Instruction.
     Handler first_visit;
-    /// Interprets from `at`, with the X registers in Process::x.
-    Handler interpret;
-    /// The same, after compiled code has met something there that it was not compiled for.
-    Handler deoptimise;
+    /// Takes an ExitSite for `at`, and the first X registers as a function does.
+Handler leave_compiled_code;
     /// Deals with a Result other than ok from the native of `at`: its value is in a0, and the rest in a1.
     Handler native_outcome;
 

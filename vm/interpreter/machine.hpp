@@ -14,10 +14,8 @@
     [[clang::musttail]] return (handler)((m).self, (m).sp, (m).hp, (m).reductions, (m).at, first, unused(), \
                                          unused(), unused(), unused(), unused())
 #define PURLIN_GO(handler, m) PURLIN_GO_WITH(handler, m, Term::from_raw(reinterpret_cast<Word>((m).x)))
-#define PURLIN_ENTER(callee, m)                                                                      \
-    [[clang::musttail]] return (callee)->handler()((m).self, (m).sp, (m).hp, (m).reductions, callee, \
-                                                   (m).x[0], (m).x[1], (m).x[2], (m).x[3], (m).x[4], \
-                                                   (m).x[5])
+#define PURLIN_ENTER(callee, m) \
+    [[clang::musttail]] return (callee)->memory_entry.load(std::memory_order_acquire)((m).self, (m).sp, (m).hp, (m).reductions, callee, Term::from_raw(reinterpret_cast<Word>((m).x)), unused(), unused(), unused(), unused(), unused())
 
 namespace purlin::vm {
 
@@ -40,7 +38,7 @@ struct Machine {
     int64_t reductions;
     const Instruction* at;
     Term* x;
-    const Code* callee = nullptr;
+    const Callee* callee = nullptr;
 
     template <OperandKind Known = any_kind>
     [[gnu::always_inline]] Term& place(Operand operand) const {
@@ -84,7 +82,6 @@ PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_native_call(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_resume(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_peek(PURLIN_HANDLER_PARAMETERS);
-PURLIN_VM_CALL void interpret_function(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void handle_native_outcome(PURLIN_HANDLER_PARAMETERS);
 
 /// Gives `second` and the instruction before it one handler, if there is one for such a pair.

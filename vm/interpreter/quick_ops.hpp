@@ -324,19 +324,6 @@ struct Fused {
 
 #undef PURLIN_RUN
 
-/// A call of an interpreted function that is neither out of reductions nor about to turn hot.
-[[gnu::always_inline]] inline bool enter_directly(Machine& m) {
-    if (m.callee->handler() != interpret_function || m.reductions <= 0) return false;
-    auto& function = const_cast<Function&>(static_cast<const Function&>(*m.callee));
-    const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed);
-    if (countdown == 1) [[unlikely]]
-        return false;
-    if (countdown != 0) function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
-    --m.reductions;
-    m.at = function.entry.load(std::memory_order_relaxed);
-    return true;
-}
-
 template <typename Quick, Handler Fallback = interpret_slowly>
 PURLIN_VM_CALL void handle(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions, at, registers_in(a0));
@@ -345,7 +332,6 @@ PURLIN_VM_CALL void handle(PURLIN_HANDLER_PARAMETERS) {
         case Flow::jumped: PURLIN_GO(m.at->handler(), m);
         case Flow::slow: PURLIN_GO(Fallback, m);
         case Flow::call:
-            if (enter_directly(m)) PURLIN_GO(m.at->handler(), m);
             PURLIN_ENTER(m.callee, m);
         case Flow::return_:
             m.at = return_target(*m.sp++);

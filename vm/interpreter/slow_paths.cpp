@@ -46,7 +46,7 @@ bool leave_if_tail(Process& self, const Instruction* at) {
     if (m.at->op != Op::call_native) {
         gather_arguments(m, arguments);
         push_return_address(self, m.at);
-    } else if (result.status != Status::tail_call) {
+    } else if (m.at->note(seen::miss); result.status != Status::tail_call) {
         for (size_t i = 0; i < native.mfa.arity; ++i) arguments.push_back(m.x[i]);
         push_return_address(self, m.at + 1);
     } else if (!leave_if_tail(self, m.at)) {
@@ -149,7 +149,7 @@ void note_operand_types(const Machine& m) {
 }
 
 PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS) {
-    Machine m = machine(self, sp, hp, reductions, at, registers_in(a0));
+ Machine m = machine(self, sp, hp, reductions, at, self->x);
     m.store_state();
     switch (m.at->op) {
         case Op::put_list: self->memory.make_room(2); break;
@@ -222,7 +222,6 @@ PURLIN_VM_CALL void interpret_native_call(PURLIN_HANDLER_PARAMETERS) {
     self->resume_at = at;
     const Result result = m.at->native().function(*self, m.x);
     if (!result.is_ok()) [[unlikely]] {
-        m.at->note(seen::miss);
         finish_instruction(m, result);
         return;
     }

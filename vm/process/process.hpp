@@ -137,8 +137,9 @@ public:
     Inbox inbox;
 
 private:
-    template <typename T>
-    static constexpr char attachment_key = 0;
+friend struct PrivateOffsets;
+
+template <typename T> static constexpr char attachment_key = 0;
 
     std::unique_ptr<Attachment>& attachment_slot(const void* key);
     void yield_fiber();

@@ -63,8 +63,7 @@ Result size(Process& /*self*/, Term term) {
 }
 
 Result absolute(Process& self, Number number) {
-    if (number.is_float()) return self.heap().make_float(std::fabs(number.float_value()));
-    return Limbs(number).negative() ? negate(self, &number) : number;
+    return compare_numbers(number, Term::small(0)) < 0 ? negate(self, &number) : number;
 }
 
 Result to_float(Process& self, Term number) {

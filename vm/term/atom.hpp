@@ -7,14 +7,13 @@
 namespace purlin::vm {
 
 // Atoms whose value is the same in every run, so that they are constants to C++ and to compiled code.
-#define PURLIN_FIXED_ATOMS(X)                                                                             \
-    X(false_, "false")                                                                                    \
-    X(true_, "true")                                                                                      \
-    X(ok, "ok") X(error, "error") X(exit, "exit") X(throw_, "throw") X(undefined, "undefined")            \
-        X(badarg, "badarg") X(badarith, "badarith") X(system_limit, "system_limit") X(normal, "normal")   \
-            X(kill, "kill") X(killed, "killed") X(noproc, "noproc") X(infinity, "infinity")               \
-                X(erlang, "erlang") X(EXIT, "EXIT") X(DOWN, "DOWN") X(process, "process") X(port, "port") \
-                    X(all, "all")
+// clang-format off
+#define PURLIN_FIXED_ATOMS(X) \
+    X(false_, "false") X(true_, "true") X(ok, "ok") X(error, "error") X(exit, "exit") X(throw_, "throw") \
+    X(undefined, "undefined") X(badarg, "badarg") X(badarith, "badarith") X(system_limit, "system_limit") \
+    X(normal, "normal") X(kill, "kill") X(killed, "killed") X(noproc, "noproc") X(infinity, "infinity") \
+    X(erlang, "erlang") X(EXIT, "EXIT") X(DOWN, "DOWN") X(process, "process") X(port, "port") X(all, "all")
+// clang-format on
 
 namespace atom {
 enum class Fixed : uint8_t {

@@ -36,7 +36,9 @@ protected:
     virtual void destroy() { delete this; }
 
 private:
-    std::atomic<size_t> references_ = 1;
+friend struct PrivateOffsets;
+
+std::atomic<size_t> references_ = 1;
     size_t weight_;
 };
 

@@ -1,12 +1,267 @@
 #include "vm/tiering/tiering.hpp"
 
+#include <pthread.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <condition_variable>
+#include <thread>
+
+#include "vm/baseline/baseline.hpp"
+#include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
+#include "vm/runtime.hpp"
+#include "vm/tiering/code_space.hpp"
+#include "vm/tiering/jit_log.hpp"
+#include "vm/tiering/optimising_tier.hpp"
 
 namespace purlin::vm {
+namespace {
+
+using Source = OptimisingTier::Source;
+
+/// The calls from one heat to the next. The last repeats.
+constexpr uint32_t countdowns[] = {30, 200, 1000, 4000, 20000};
+constexpr uint16_t heat_to_ask_cache = 4;
+constexpr uint16_t heat_to_compile = 5;
+constexpr uint32_t failures_to_recompile = 40;
+constexpr uint8_t max_compilations = 12;
+/// LLVM takes tens of milliseconds and megabytes to load, which a boot or a short script should not pay.
+constexpr Nanoseconds earliest_compilation = 100 * millisecond;
+
+bool is_diverted(const Function& function) { return function.replacement || function.is_traced || function.module->is_purged; }
+
+void assume_all_runs(const Body& body) {
+    for (const Instruction& instruction : body.instructions) instruction.note(seen::visited);
+}
+
+std::string describe(const ExitSite& site) {
+    const Function& function = site.blame->function();
+    const uint32_t line = function.module->locations[function.body()->locations[function.body()->index_of(site.blame)]].line;
+    const auto news = static_cast<uint8_t>(site.blame->seen() & ~site.feedback);
+    const char* cause = (news & seen::visited) != 0 ? "a path that had not run" : (news & ~seen::miss) != 0 ? "a new type" : "a failed short cut";
+    return std::string("deoptimised by ") + cause + " in " + std::string(atom_text(function.mfa.name)) + " near line " + std::to_string(line);
+}
+
+}  // namespace
+
+struct Tiering::State {
+    explicit State(Runtime& owner) : runtime(owner), mode(owner.options().jit), is_synchronous(mode == JitMode::eager || owner.options().jit_stress) {}
+
+    uint32_t countdown_at(uint16_t heat) const {
+        constexpr uint32_t under_stress = 3;
+        return runtime.options().jit_stress ? under_stress : countdowns[std::min<size_t>(heat, std::size(countdowns) - 1)];
+    }
+    OptimisingTier& tier() {
+        if (!optimising) optimising.emplace(runtime.code(), space, runtime.options().library_directory, purging, is_synchronous);
+        return *optimising;
+    }
+
+    // These need `mutex`.
+    void interpret(Function& function) const;
+    void update_baseline(Function& function);
+    void enqueue(Function& function);
+    void install(Function& root, const OptimisingTier::Product& product);
+
+    void optimise(Function& function);
+    void work();
+
+    Runtime& runtime;
+    const JitMode mode;
+    const bool is_synchronous;
+    CodeSpace space;
+    JitLog log;
+    std::mutex purging;
+
+    std::mutex compiling;
+    std::optional<OptimisingTier> optimising;
+
+    std::mutex mutex;
+    std::condition_variable has_work;
+    std::vector<Function*> queue;  // holds a function at most once
+    std::vector<Function*> optimised;
+    std::thread worker;
+    Figures figures;
+    bool is_stopping = false;
+};
+
+void Tiering::State::interpret(Function& function) const {
+    function.heat = 0;
+    function.baseline_size = 0;
+    function.calls_until_hot = mode == JitMode::on && space.is_available() ? countdown_at(0) : 0;
+    function.set_entries(entry_points.interpreted_function, entry_points.interpreted_from_memory);
+}
+
+void Tiering::State::update_baseline(Function& function) {
+    const auto size = static_cast<uint32_t>(std::ranges::count_if(function.body()->instructions, [](const Instruction& in) { return (in.seen() & seen::visited) != 0; }));
+    if (std::exchange(function.baseline_size, size) == size) return;
+    const std::span<const uint8_t> code = install_baseline_code(function, space);
+    if (code.empty()) return;
+    ++figures.baseline;
+    log.name_code(function.mfa, "baseline", code.data(), code.data() + code.size());
+}
+
+void Tiering::State::enqueue(Function& function) {
+    if (is_stopping || function.is_declined || std::exchange(function.is_queued, true)) return;
+    queue.push_back(&function);
+    if (!worker.joinable()) worker = std::thread([this] { work(); });
+    has_work.notify_one();
+}
+
+void Tiering::State::install(Function& root, const OptimisingTier::Product& product) {
+    if (std::ranges::any_of(product.unit.functions, [](const Function* function) { return is_diverted(*function); })) return;
+    const std::span<const Instruction> instructions = root.body()->instructions;
+    for (size_t i = 1; i < product.entries.size(); ++i) instructions[product.unit.entries[i]].set_handler(product.entries[i]);
+    root.set_entries(product.entries[0]);
+    root.calls_until_hot = 0;
+    root.failed_guards = 0;
+    ++(root.compilations++ != 0 ? figures.recompiled : product.is_from_cache ? figures.from_cache : figures.compiled);
+    if (root.compilations == 1) optimised.push_back(&root);
+    log.name_code(root.mfa, "optimised", reinterpret_cast<const void*>(*std::ranges::min_element(product.entries, {}, [](Handler entry) { return reinterpret_cast<Word>(entry); })), product.end);
+    if (is_synchronous) return;
+    for (const uint32_t index : product.unit.also_hot) {
+        Function& callee = *product.unit.functions[index];
+        callee.heat = std::max(callee.heat, root.heat);
+        if (callee.compilations == 0) enqueue(callee);
+    }
+}
+
+void Tiering::State::optimise(Function& function) {
+    const std::scoped_lock one_at_a_time(compiling);
+    std::unique_lock lock(mutex);
+    const Source source = function.compilations != 0 ? Source::compiler : is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler : Source::cache;
+    lock.unlock();
+    const Nanoseconds start = monotonic_now();
+    const std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
+    const Nanoseconds time = monotonic_now() - start;
+    lock.lock();
+    figures.compile_time += time;
+    function.is_queued = false;
+    if (product) {
+        install(function, *product);
+        log.say(function.mfa, std::string(product->is_from_cache ? "loaded from the cache" : "compiled") + " in " + std::to_string(time / microsecond) + " us, inlining " + std::to_string(product->unit.functions.size() - 1));
+    } else if (!product.error().empty()) {
+        function.is_declined = true;
+        ++figures.declined;
+        log.say(function.mfa, "declined: " + product.error());
+    }
+}
+
+void Tiering::State::work() {
+    constexpr int niceness = 5;
+    pthread_setname_np(pthread_self(), "purlin-jit");
+    setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
+    std::unique_lock lock(mutex);
+    has_work.wait_for(lock, std::chrono::nanoseconds(runtime.start_time() + earliest_compilation - monotonic_now()), [&] { return is_stopping; });
+    for (;;) {
+        has_work.wait(lock, [&] { return is_stopping || !queue.empty(); });
+        if (is_stopping) return;
+        // What only asks the cache is quick, and what fails its guards is known to matter. Then the hottest.
+        const auto next = std::ranges::max_element(queue, {}, [](const Function* function) { return function->heat < heat_to_compile || function->compilations != 0 ? UINT16_MAX : function->heat; });
+        Function& function = **next;
+        queue.erase(next);
+        lock.unlock();
+        optimise(function);
+        lock.lock();
+    }
+}
+
+Tiering::Tiering(Runtime& runtime) : state_(std::make_unique<State>(runtime)) {}
+Tiering::~Tiering() { stop(); }
 
 void Tiering::on_first_call(Function& function) {
-    Handler expected = entry_points.first_call;
-    function.current_handler.compare_exchange_strong(expected, entry_points.interpreted_function);
+    {
+        const std::scoped_lock lock(state_->mutex);
+        if (function.handler() != entry_points.first_call) return;
+        state_->interpret(function);
+    }
+    if (state_->mode != JitMode::eager) return;
+    assume_all_runs(*function.body());
+    state_->optimise(function);
+}
+
+void Tiering::on_hot(Function& function) {
+    State& state = *state_;
+    std::unique_lock lock(state.mutex);
+    if (is_diverted(function) || function.compilations != 0) return;
+    if (function.heat < UINT16_MAX - 1) ++function.heat;
+    function.calls_until_hot = state.countdown_at(function.heat);
+    state.update_baseline(function);
+    if (!state.is_synchronous) {
+        if (function.heat >= heat_to_ask_cache) state.enqueue(function);
+    } else if (function.heat == heat_to_compile) {
+        lock.unlock();
+        state.optimise(function);
+    }
+}
+
+void Tiering::on_failed_guard(const ExitSite& site) {
+    Function& root = *site.root;
+    const uint32_t failures = root.failed_guards.load(std::memory_order_relaxed) + 1;
+    root.failed_guards.store(failures, std::memory_order_relaxed);
+    if (failures % failures_to_recompile != 0) return;
+    State& state = *state_;
+    std::unique_lock lock(state.mutex);
+    // Each new try needs more evidence than the last, as a rare path is not worth one.
+    if (site.generation != root.compilations || root.is_queued || root.is_declined || root.compilations >= max_compilations || failures < failures_to_recompile << root.compilations) return;
+    if (state.log.is_verbose()) state.log.say(root.mfa, describe(site));
+    if (!state.is_synchronous) {
+        state.enqueue(root);
+        return;
+    }
+    root.is_queued = true;
+    lock.unlock();
+    state.optimise(root);
+}
+
+std::string Tiering::precompile(Function& function) {
+    assume_all_runs(state_->runtime.code().body_of(function));
+    const std::scoped_lock lock(state_->compiling);
+    return state_->tier().produce(function, Source::cache_or_compiler).error_or("");
+}
+
+void Tiering::intercept(Function& function, Handler handler) {
+    state_->runtime.code().body_of(function);
+    const std::scoped_lock lock(state_->mutex);
+    if (function.replacement || function.module->is_purged) return;
+    function.is_traced = handler != nullptr;
+    if (handler) function.set_entries(handler);
+    else state_->interpret(function);
+}
+
+void Tiering::discard_optimised_code() {
+    const std::scoped_lock lock(state_->mutex);
+    for (Function* function : std::exchange(state_->optimised, {})) {
+        function->compilations = 0;
+        for (const Instruction& instruction : function->body()->instructions) instruction.set_handler(entry_points.first_visit);
+        if (!is_diverted(*function)) state_->interpret(*function);
+    }
+}
+
+std::mutex& Tiering::purging_mutex() { return state_->purging; }
+
+void Tiering::retire(Module& module) {
+    const std::scoped_lock lock(state_->mutex);
+    module.is_purged = true;
+    for (Function& function : module.functions()) function.set_entries(entry_points.purged_function);
+}
+
+Tiering::Figures Tiering::figures() const {
+    const std::scoped_lock lock(state_->mutex);
+    Figures figures = state_->figures;
+    figures.queued = state_->queue.size();
+    figures.code_bytes = state_->space.used();
+    return figures;
+}
+
+void Tiering::stop() {
+    {
+        const std::scoped_lock lock(state_->mutex);
+        state_->is_stopping = true;
+    }
+    state_->has_work.notify_one();
+    if (state_->worker.joinable()) state_->worker.join();
 }
 
 }  // namespace purlin::vm

@@ -1,27 +1,58 @@
 #pragma once
 
+#include <memory>
+#include <mutex>
+#include <string>
+
 #include "vm/code/module.hpp"
 
 namespace purlin::vm {
 
 class Runtime;
+struct ExitSite;
 
-/// Decides when a function moves between the interpreter and compiled code.
+/// Moves functions between the interpreter, baseline code and optimised code. Safe to use from any thread.
+///
+/// Each call counts a function's `calls_until_hot` down. The first times that runs out, the function gets
+/// baseline code for what has run of it; later it joins the queue of the thread that optimises.
 class Tiering {
 public:
-    explicit Tiering(Runtime& /*runtime*/) {}
-    void on_first_call(Function& function);
-    void on_hot(Function& /*function*/) {}
-    void on_failed_guard(Function& /*function*/, const Instruction& /*at*/) {}
-    void stop() {}
     struct Figures {
-        size_t compiled = 0, from_cache = 0, declined = 0, recompiled = 0, queued = 0, code_bytes = 0;
+        size_t baseline = 0;
+        size_t compiled = 0;
+        size_t from_cache = 0;
+        size_t declined = 0;
+        size_t recompiled = 0;
+        size_t queued = 0;
+        size_t code_bytes = 0;
         int64_t compile_time = 0;
     };
-    Figures figures() const { return figures_; }
+
+    explicit Tiering(Runtime& runtime);
+    ~Tiering();
+
+    void on_first_call(Function& function);
+    void on_hot(Function& function);
+    void on_failed_guard(const ExitSite& site);
+
+    /// Compiles all of a function that is not installed, for the cache. Gives why not, if it is declined.
+    std::string precompile(Function& function);
+    /// Sends every call of `function` to `handler`, or back to the interpreter if that is null.
+    void intercept(Function& function, Handler handler);
+    /// Drops all optimised code, which may have inlined a function that is now intercepted.
+    void discard_optimised_code();
+
+    /// Held by whoever frees literals, and by the compiler while it reads them.
+    std::mutex& purging_mutex();
+    /// Stops all further calls of the module's functions.
+    void retire(Module& module);
+    Figures figures() const;
+    /// Waits for the function that is being compiled, and drops the rest.
+    void stop();
 
 private:
-    Figures figures_;
+    struct State;
+    std::unique_ptr<State> state_;
 };
 
 }  // namespace purlin::vm

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "vm/code/module.hpp"
+
+namespace purlin::vm {
+
+class CodeSpace;
+
+/// Writes machine code for the instructions of `function` that have run, in a few microseconds, and makes it
+/// their handlers. The code keeps the interpreter's state, so either can go on where the other stops, and
+/// all that is rare is left to the interpreter. Returns the code; none if this build or processor has no
+/// baseline tier, or the space is full.
+std::span<const uint8_t> install_baseline_code(Function& function, CodeSpace& space);
+
+}  // namespace purlin::vm

@@ -1,0 +1,111 @@
+// Frames, construction, arithmetic and look-ups.
+
+#include "vm/baseline/writer.hpp"
+
+namespace purlin::vm::x86 {
+
+void Writer::write_frame() {
+    constexpr auto nil = static_cast<int32_t>(tag::nil);
+    const int32_t bytes = static_cast<int32_t>(in_->a.index()) * offset::word;
+    if (in_->op == Op::kill) {
+        for (const Operand slot : in_->list(in_->b)) out_.store_immediate(place_of(slot), nil);
+    } else if (in_->op == Op::deallocate) {
+        if (bytes != 0) out_.alu_immediate(Alu::add, stack_top, bytes);
+    } else {
+        out_.address(rax, {stack_top, -bytes});
+        out_.alu(Alu::compare, rax, {self, offset::stack_limit});
+        out_.jump_if(below, slow_path());
+        out_.move(stack_top, rax);
+        // Slots that the next instructions set need no filling.
+        std::vector<bool> is_set(in_->a.index());
+        for (const Instruction* next = in_ + 1; next->op == Op::move || next->op == Op::kill || next->op == Op::get_field || next->op == Op::get_list; ++next) {
+            next->for_each_destination([&](Operand slot) {
+                if (slot.is(Operand::Kind::y) && slot.index() < is_set.size()) is_set[slot.index()] = true;
+            });
+        }
+        for (size_t slot = 0; slot < is_set.size(); ++slot) {
+            if (!is_set[slot]) out_.store_immediate(place_of(Operand::y(slot)), nil);
+        }
+    }
+}
+
+void Writer::write_construction() {
+    const bool is_cell = in_->op == Op::put_list;
+    const std::span<const Operand> rest = is_cell ? std::span(&in_->b, 1) : in_->list(in_->b);
+    out_.address(rcx, {heap_top, static_cast<int32_t>(rest.size() + 1) * offset::word});
+    out_.alu(Alu::compare, rcx, {self, offset::heap_limit});
+    out_.jump_if(above, slow_path());
+    store({heap_top, 0}, in_->a);
+    int32_t place = 0;
+    for (const Operand word : rest) store({heap_top, place += offset::word}, word);
+    out_.address(rax, {heap_top, static_cast<int32_t>(is_cell ? tag::cons : tag::boxed)});
+    out_.move(heap_top, rcx);
+    give(rax);
+}
+
+void Writer::write_arithmetic() {
+    const Op op = in_->op;
+    const std::optional<int32_t> count = immediate(in_->b);
+    constexpr int32_t max_count = 63;
+    const bool shifts_by_constant = op == Op::shift_right && count && *count >= 0 && *count >> tag::bits <= max_count;
+    if (!shifts_by_constant && op > Op::multiply && (op < Op::bit_and || op > Op::bit_xor)) {
+        out_.jump(slow_path());
+        return;
+    }
+    load(rax, in_->a);
+    require_smalls(slow_path());
+    if (shifts_by_constant) {
+        out_.shift(Shift::right, rax, static_cast<uint8_t>(*count >> tag::bits));
+        out_.alu_immediate(Alu::bit_and, rax, ~static_cast<int32_t>(tag::mask));
+    } else if (op == Op::multiply) {
+        load(rcx, in_->b);
+        out_.shift(Shift::right, rcx, tag::bits);
+        out_.multiply(rax, rcx);
+    } else {
+        alu(op == Op::add ? Alu::add : op == Op::subtract ? Alu::subtract : op == Op::bit_and ? Alu::bit_and : op == Op::bit_or ? Alu::bit_or : Alu::bit_xor, rax, in_->b);
+    }
+    if (op <= Op::multiply) out_.jump_if(overflow, slow_path());
+    give(rax);
+}
+
+void Writer::write_element() {
+    load(rax, in_->b);
+    require_kind(rax, Kind::tuple, slow_path());
+    load(rcx, in_->a);
+    require_tag(rcx, tag::small, slow_path());
+    out_.move(rdx, {rax, offset::header});
+    out_.shift(Shift::right_unsigned, rdx, tag::byte_bits);
+    out_.shift(Shift::left, rdx, tag::bits);
+    out_.alu_immediate(Alu::subtract, rcx, offset::word);  // a tagged index is a byte offset
+    out_.alu(Alu::compare, rcx, rdx);
+    out_.jump_if(not_below, slow_path());
+    out_.alu(Alu::add, rax, rcx);
+    out_.move(rax, {rax, offset::field(0)});
+    give(rax);
+}
+
+void Writer::write_map_get() {
+    if (!in_->a.is_pooled() || (in_->seen() & seen::miss) != 0) {
+        write_bif();
+        return;
+    }
+    const size_t hint = in_->n();
+    const Label elsewhere = out_.new_label();
+    const Label done = out_.new_label();
+    load(rax, in_->b);
+    require_kind(rax, Kind::flat_map, elsewhere);
+    out_.alu_immediate(Alu::compare, {rax, offset::header}, static_cast<int32_t>(make_header(Kind::flat_map, hint + 2)));
+    out_.jump_if(below, elsewhere);
+    out_.move(rdx, {rax, offset::field(0)});
+    out_.move(rdx, {rdx, offset::field(hint)});
+    alu(Alu::compare, rdx, in_->a);
+    out_.jump_if(not_equal, elsewhere);
+    out_.move(rax, {rax, offset::field(hint + 1)});
+    give(rax);
+    out_.jump(done);
+    out_.bind(elsewhere);
+    write_bif();
+    out_.bind(done);
+}
+
+}  // namespace purlin::vm::x86

@@ -1,0 +1,136 @@
+// The plug-in's face: from a function, through LLVM's optimiser and ORC, to machine code.
+
+#include <llvm/ExecutionEngine/Orc/CompileUtils.h>
+#include <llvm/ExecutionEngine/Orc/JITTargetMachineBuilder.h>
+#include <llvm/ExecutionEngine/Orc/RTDyldObjectLinkingLayer.h>
+#include <llvm/IR/Module.h>
+#include <llvm/IR/Verifier.h>
+#include <llvm/Support/TargetSelect.h>
+#include <llvm/Target/TargetMachine.h>
+
+#include "vm/jit/optimiser.hpp"
+#include "vm/jit/unit_builder.hpp"
+#include "vm/tiering/code_space.hpp"
+
+namespace purlin::vm::jit {
+namespace {
+
+namespace orc = llvm::orc;
+
+class SpaceManager final : public llvm::RuntimeDyld::MemoryManager {
+public:
+    explicit SpaceManager(CodeSpace& space) : space_(space) {}
+
+    uint8_t* allocateCodeSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/, llvm::StringRef /*name*/) override { return space_.allocate(size); }
+    uint8_t* allocateDataSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/, llvm::StringRef /*name*/, bool /*is_read_only*/) override { return space_.allocate(size); }
+    // No exception passes through compiled code.
+    void registerEHFrames(uint8_t* /*address*/, uint64_t /*load_address*/, size_t /*size*/) override {}
+    void deregisterEHFrames() override {}
+    bool finalizeMemory(std::string* /*error*/) override { return false; }
+
+private:
+    CodeSpace& space_;
+};
+
+/// Only integers and floats are worth keeping a loop's arguments as.
+LoopTypes worth_assuming(LoopTypes found) {
+    std::erase_if(found, [](auto& entry) {
+        bool is_useful = false;
+        for (Types& types : entry.second) {
+            if (types != type::small && types != type::float_) types = type::any;
+            is_useful = is_useful || types != type::any;
+        }
+        return !is_useful;
+    });
+    return found;
+}
+
+class OrcCompiler final : public Compiler {
+public:
+    OrcCompiler(CodeSpace& space, std::unique_ptr<llvm::TargetMachine> machine)
+        : space_(space), machine_(std::move(machine)), session_(std::make_unique<orc::UnsupportedExecutorProcessControl>()),
+          linker_(session_, [&space] { return std::make_unique<SpaceManager>(space); }) {}
+    ~OrcCompiler() override { llvm::consumeError(session_.endSession()); }
+
+    std::expected<Unit, std::string> compile(Function& root, std::mutex& purging, bool is_hurried) override {
+        llvm::LLVMContext context;
+        context.setDiscardValueNames(true);
+        std::unique_ptr<llvm::Module> module;
+        std::expected<Unit, std::string> unit = generate(context, module, root, purging);
+        if (!unit) return unit;
+        std::string complaint;
+        llvm::raw_string_ostream complaints(complaint);
+        if (llvm::verifyModule(*module, &complaints)) return std::unexpected("its IR is invalid: " + complaint);
+        if (!is_hurried) optimise(*module, *machine_);
+        machine_->setOptLevel(is_hurried ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less);
+        machine_->setFastISel(false);
+        auto object = orc::SimpleCompiler(*machine_)(*module);
+        if (!object) return std::unexpected(llvm::toString(object.takeError()));
+        unit->object = (*object)->getBuffer();
+        return unit;
+    }
+
+    std::expected<Linked, std::string> link(const Unit& unit) override {
+        constexpr size_t margin = size_t{16} << 20;  // LLVM aborts if an allocation fails
+        if (!space_.has_room(unit.object.size() + margin)) return std::unexpected("the space for code is full");
+        orc::JITDylib& library = session_.createBareJITDylib("unit" + std::to_string(++linked_));
+        std::expected<Linked, std::string> linked = link_into(library, unit);
+        llvm::consumeError(session_.removeJITDylib(library));  // the code stays, as the space owns it
+        return linked;
+    }
+
+private:
+    /// A first try finds the types that loops carry, and a second keeps them unboxed and untested.
+    std::expected<Unit, std::string> generate(llvm::LLVMContext& context, std::unique_ptr<llvm::Module>& module, Function& root, std::mutex& purging) const {
+        const std::scoped_lock lock(purging);
+        if (root.module->is_purged) return std::unexpected("its module has been purged");
+        for (LoopTypes assumed;;) {
+            module = std::make_unique<llvm::Module>("unit", context);
+            module->setDataLayout(machine_->createDataLayout());
+            module->setTargetTriple(machine_->getTargetTriple().str());
+            UnitBuilder builder(*module, root, assumed);
+            std::expected<Unit, std::string> unit = builder.build();
+            if (!unit || !assumed.empty()) return unit;
+            assumed = worth_assuming(builder.found_loop_types);
+            if (assumed.empty()) return unit;
+        }
+    }
+
+    std::expected<Linked, std::string> link_into(orc::JITDylib& library, const Unit& unit) {
+        if (llvm::Error error = linker_.add(library, llvm::MemoryBuffer::getMemBuffer(unit.object, "", false))) return std::unexpected(llvm::toString(std::move(error)));
+        Linked linked{};
+        for (size_t i = 0; i <= unit.entries.size(); ++i) {
+            const bool is_entry = i < unit.entries.size();
+            auto symbol = session_.lookup({&library}, is_entry ? Emitter::entry_name(i) : Emitter::symbols_name);
+            if (!symbol) return std::unexpected(llvm::toString(symbol.takeError()));
+            if (is_entry) linked.entries.push_back(reinterpret_cast<Handler>(symbol->getAddress().getValue()));
+            else linked.symbols = symbol->getAddress().toPtr<Word*>();
+        }
+        return linked;
+    }
+
+    CodeSpace& space_;
+    std::unique_ptr<llvm::TargetMachine> machine_;
+    orc::ExecutionSession session_;
+    orc::RTDyldObjectLinkingLayer linker_;
+    size_t linked_ = 0;
+};
+
+std::unique_ptr<llvm::TargetMachine> create_machine() {
+    static const bool has_failed = llvm::InitializeNativeTarget() || llvm::InitializeNativeTargetAsmPrinter();
+    if (has_failed) return nullptr;
+    auto host = llvm::expectedToOptional(orc::JITTargetMachineBuilder::detectHost());
+    if (!host) return nullptr;
+    host->setRelocationModel(llvm::Reloc::PIC_).setCodeModel(llvm::CodeModel::Small);
+    host->getOptions().AllowFPOpFusion = llvm::FPOpFusion::Strict;  // a fused multiply-add rounds differently
+    auto machine = llvm::expectedToOptional(host->createTargetMachine());
+    return machine ? std::move(*machine) : nullptr;
+}
+
+}  // namespace
+}  // namespace purlin::vm::jit
+
+extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler(purlin::vm::CodeSpace& space) {
+    auto machine = purlin::vm::jit::create_machine();
+    return machine ? new purlin::vm::jit::OrcCompiler(space, std::move(machine)) : nullptr;
+}

@@ -1,0 +1,134 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace llvm {
+class BasicBlock;
+class Module;
+class Value;
+}  // namespace llvm
+
+namespace purlin::vm::jit {
+
+class Emitter;
+using Block = llvm::BasicBlock*;
+
+/// A value in the code being generated: a 64-bit word, which may be an address, or a double or a condition.
+/// Operators emit the instruction of their name; comparisons and `>>` are signed.
+class Expr {
+public:
+    Expr() = default;
+    Expr(Emitter& emitter, llvm::Value* value) : emitter_(&emitter), value_(value) {}
+
+    explicit operator bool() const { return value_ != nullptr; }
+    bool is(const Expr& other) const { return value_ == other.value_; }
+    llvm::Value* value() const { return value_; }
+    Emitter& emitter() const { return *emitter_; }
+    /// Of a word or a condition that has folded to a constant.
+    std::optional<uint64_t> known() const;
+
+private:
+    Emitter* emitter_ = nullptr;
+    llvm::Value* value_ = nullptr;
+};
+
+enum class Binary : uint8_t {
+    add, subtract, multiply, divide, remainder, bit_and, bit_or, bit_xor, shift_left, shift_right, shift_right_unsigned,
+    equal, not_equal, less, not_less, below, not_below,
+};
+enum class Unary : uint8_t { negate, absolute, square_root, swap_bytes, logical_not, to_bits, from_bits, to_double, to_word };
+enum class Odds : uint8_t { even, likely, unlikely };
+
+/// All that the JIT asks of LLVM's IR builder, whose headers are too slow to include in every file.
+class Emitter {
+public:
+    /// The parameters of a Handler.
+    static constexpr size_t handler_parameters = 11;
+    using HandlerArguments = std::array<Expr, handler_parameters>;
+    struct Incoming {
+        Expr value;
+        Block from;
+    };
+    struct Pair {
+        Expr first;
+        Expr second;
+    };
+
+    explicit Emitter(llvm::Module& module);
+    ~Emitter();
+
+    static std::string entry_name(size_t index) { return "entry" + std::to_string(index); }
+    static constexpr const char* symbols_name = "symbols";
+
+    HandlerArguments begin_entry(size_t index);
+    /// Gives the table of symbols its size.
+    void finish(size_t symbol_count);
+
+    Block new_block();
+    Block block() const;
+    void move_to(Block block);
+    void jump(Block target);
+    void branch(Expr condition, Block yes, Block no, Odds odds);
+    void select_case(Expr word, std::span<const std::pair<uint64_t, Block>> cases, Block otherwise);
+    /// A null argument is left undefined.
+    void tail_call(Expr handler, const HandlerArguments& arguments);
+    void tail_call_entry(size_t index, const HandlerArguments& arguments);
+    /// Calls a C++ function of words. Its result is what it leaves in the two return registers.
+    Pair call(Expr function, std::initializer_list<Expr> arguments);
+
+    Expr word(uint64_t value);
+    Expr real(double value);
+    Expr condition(bool value);
+    Expr symbol(size_t index);
+    /// Zero-extended.
+    Expr load(Expr address, int64_t offset, unsigned bytes = 8);
+    void store(Expr address, int64_t offset, Expr value);
+    Expr apply(Binary operation, Expr left, Expr right);
+    Expr apply(Unary operation, Expr operand);
+    /// The result, and whether it has overflowed.
+    Pair checked(Binary operation, Expr left, Expr right);
+    Expr rotate_left(Expr word, unsigned count);
+    Expr choose(Expr condition, Expr yes, Expr no);
+    Expr phi(std::span<const Incoming> incoming);
+    static void extend_phi(Expr phi, Incoming incoming);
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+#define PURLIN_EXPR_OPERATOR(name, operation) \
+    inline Expr name(Expr left, Expr right) { return left.emitter().apply(Binary::operation, left, right); } \
+    template <std::integral Integer> \
+    Expr name(Expr left, Integer right) { return name(left, left.emitter().word(static_cast<uint64_t>(right))); }
+PURLIN_EXPR_OPERATOR(operator+, add)
+PURLIN_EXPR_OPERATOR(operator-, subtract)
+PURLIN_EXPR_OPERATOR(operator*, multiply)
+PURLIN_EXPR_OPERATOR(operator/, divide)
+PURLIN_EXPR_OPERATOR(operator%, remainder)
+PURLIN_EXPR_OPERATOR(operator&, bit_and)
+PURLIN_EXPR_OPERATOR(operator|, bit_or)
+PURLIN_EXPR_OPERATOR(operator^, bit_xor)
+PURLIN_EXPR_OPERATOR(operator<<, shift_left)
+PURLIN_EXPR_OPERATOR(operator>>, shift_right)
+PURLIN_EXPR_OPERATOR(shift_down, shift_right_unsigned)
+PURLIN_EXPR_OPERATOR(equal, equal)
+PURLIN_EXPR_OPERATOR(differ, not_equal)
+PURLIN_EXPR_OPERATOR(operator<, less)
+PURLIN_EXPR_OPERATOR(operator>=, not_less)
+PURLIN_EXPR_OPERATOR(below, below)
+PURLIN_EXPR_OPERATOR(not_below, not_below)
+#undef PURLIN_EXPR_OPERATOR
+
+inline Expr apply(Unary operation, Expr operand) { return operand.emitter().apply(operation, operand); }
+inline Expr operator~(Expr condition) { return apply(Unary::logical_not, condition); }
+inline Expr load(Expr address, int64_t offset = 0, unsigned bytes = 8) { return address.emitter().load(address, offset, bytes); }
+inline void store(Expr address, int64_t offset, Expr value) { address.emitter().store(address, offset, value); }
+
+}  // namespace purlin::vm::jit

@@ -1,0 +1,203 @@
+#include "vm/tiering/code_cache.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
+#include "vm/code/code_table.hpp"
+
+namespace purlin::vm {
+namespace {
+
+namespace fs = std::filesystem;
+
+template <typename T>
+void append(std::string& bytes, const T& value) { bytes.append(reinterpret_cast<const char*>(&value), sizeof(value)); }
+
+template <typename Items>
+void append_all(std::string& bytes, const Items& items) {
+    append(bytes, items.size());
+    bytes.append(reinterpret_cast<const char*>(items.data()), items.size() * sizeof(items[0]));
+}
+
+/// Reads back what `append` wrote to a file whose checksum is right.
+struct Reader {
+    template <typename T>
+    T take() {
+        T value;
+        std::memcpy(&value, std::exchange(next, next + sizeof(T)), sizeof(T));
+        return value;
+    }
+    template <typename Items>
+    Items take_all() {
+        Items items(take<size_t>(), typename Items::value_type());
+        const size_t size = items.size() * sizeof(items[0]);
+        std::copy_n(std::exchange(next, next + size), size, reinterpret_cast<char*>(items.data()));
+        return items;
+    }
+    const char* next;
+};
+
+XXH128_hash_t hash(std::string_view bytes) { return XXH3_128bits(bytes.data(), bytes.size()); }
+
+std::string describe_build(const std::string& plug_in) {
+    std::string identity;
+    for (const char* path : {"/proc/self/exe", plug_in.c_str()}) {
+        struct stat status {};
+        stat(path, &status);
+        append(identity, status.st_size);
+        append(identity, status.st_mtim);
+    }
+#if defined(__x86_64__)
+    for (const unsigned leaf : {1U, 7U, 0x80000001U}) {
+        std::array<unsigned, 4> words{};
+        __get_cpuid_count(leaf, 0, words.data(), &words[1], &words[2], &words[3]);
+        if (leaf == 1) words[1] = 0;  // the number of the core
+        append(identity, words);
+    }
+#endif
+    return identity;
+}
+
+/// The files are run as code, so nobody else may be able to write them.
+std::string private_folder() {
+    // NOLINTBEGIN(concurrency-mt-unsafe): the VM never changes its environment
+    const char* chosen = std::getenv("XDG_CACHE_HOME");
+    const char* home = std::getenv("HOME");
+    // NOLINTEND(concurrency-mt-unsafe)
+    const std::string parent = chosen && *chosen == '/' ? chosen : home ? std::string(home) + "/.cache" : "";
+    if (parent.empty()) return {};
+    std::error_code ignored;
+    fs::create_directories(parent, ignored);
+    std::string folder = parent + "/purlin";
+    mkdir(folder.c_str(), S_IRWXU);
+    struct stat status {};
+    return stat(folder.c_str(), &status) == 0 && status.st_uid == geteuid() && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0 ? folder : "";
+}
+
+size_t index_in_module(const Function& function) { return static_cast<size_t>(&function - function.module->functions().data()); }
+
+/// How a function decodes also depends on which natives there are.
+uint64_t fingerprint(const Function& function) {
+    std::string bytes(function.module->md5.begin(), function.module->md5.end());
+    for (const Instruction& instruction : function.body()->instructions) append(bytes, instruction.op);
+    return hash(bytes).low64;
+}
+
+std::string serialise(const Unit& unit) {
+    std::string bytes;
+    append(bytes, unit.functions.size());
+    for (const Function* function : unit.functions) {
+        append_all(bytes, atom_text(function->mfa.module));
+        append(bytes, index_in_module(*function));
+        append(bytes, fingerprint(*function));
+        std::vector<uint8_t> feedback;
+        for (const Instruction& instruction : function->body()->instructions) feedback.push_back(instruction.seen());
+        append_all(bytes, feedback);
+    }
+    append_all(bytes, unit.symbols);
+    append_all(bytes, unit.exits);
+    append_all(bytes, unit.entries);
+    append_all(bytes, unit.also_hot);
+    append_all(bytes, unit.object);
+    return bytes;
+}
+
+std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) {
+    Unit unit;
+    for (auto left = reader.take<size_t>(); left != 0; --left) {
+        const Term name = find_atom(reader.take_all<std::string>());
+        const Module* module = name == root.mfa.module ? root.module : code.versions(name).current;
+        const auto index = reader.take<size_t>();
+        if (!module || index >= module->function_count) return std::nullopt;
+        Function& function = module->functions()[index];
+        const Body& body = code.body_of(function);
+        if (reader.take<uint64_t>() != fingerprint(function)) return std::nullopt;
+        const auto feedback = reader.take_all<std::vector<uint8_t>>();
+        for (size_t i = 0; i < feedback.size(); ++i) body.instructions[i].note(feedback[i]);
+        unit.functions.push_back(&function);
+    }
+    unit.symbols = reader.take_all<std::vector<Symbol>>();
+    unit.exits = reader.take_all<std::vector<Exit>>();
+    unit.entries = reader.take_all<std::vector<uint32_t>>();
+    unit.also_hot = reader.take_all<std::vector<uint32_t>>();
+    unit.object = reader.take_all<std::string>();
+    return unit;
+}
+
+/// The name is part of it, so that a file is good only under the name that it was written for.
+XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
+    return XXH3_128bits_withSeed(contents.data(), contents.size(), hash(fs::path(path).filename().native()).low64);
+}
+
+}  // namespace
+
+CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried) : code_(code), folder_(private_folder()), build_(describe_build(plug_in) + (is_hurried ? "hurried" : "")) {}
+
+std::string CodeCache::path_of(const Function& root) const {
+    std::string key = build_;
+    append(key, root.module->md5);
+    append(key, index_in_module(root));
+    const XXH128_hash_t digest = hash(key);
+    std::array<char, 33> name{};
+    (void)std::snprintf(name.data(), name.size(), "%016lx%016lx", digest.high64, digest.low64);
+    return folder_ + "/" + name.data();
+}
+
+std::optional<Unit> CodeCache::load(Function& root) {
+    if (folder_.empty()) return std::nullopt;
+    const std::string path = path_of(root);
+    std::error_code error;
+    const uintmax_t size = fs::file_size(path, error);
+    if (error || size < sizeof(XXH128_hash_t) || size > max_bytes) return std::nullopt;
+    std::string bytes(size, '\0');
+    std::ifstream(path, std::ios::binary).read(bytes.data(), static_cast<std::streamsize>(size));
+    Reader reader{bytes.data()};
+    const auto recorded = reader.take<XXH128_hash_t>();
+    if (XXH128_isEqual(recorded, checksum(path, std::string_view(bytes).substr(sizeof(recorded)))) == 0) return std::nullopt;
+    return deserialise(code_, root, reader);
+}
+
+void CodeCache::store(const Unit& unit) {
+    if (folder_.empty()) return;
+    constexpr size_t stores_between_trims = 1024;
+    if (stores_++ % stores_between_trims == 0) trim();
+    const std::string path = path_of(*unit.functions.front());
+    const std::string contents = serialise(unit);
+    std::string header;
+    append(header, checksum(path, contents));
+    // Readers see a whole file or none.
+    const std::string draft = path + "." + std::to_string(gettid());
+    std::ofstream file(draft, std::ios::binary);
+    file << header << contents;
+    file.close();
+    if (!file || std::rename(draft.c_str(), path.c_str()) != 0) (void)std::remove(draft.c_str());
+}
+
+/// When the folder is over its bound, the older half goes.
+void CodeCache::trim() const {
+    std::vector<std::pair<time_t, fs::path>> files;
+    size_t total = 0;
+    std::error_code error;
+    for (fs::directory_iterator entry(folder_, error); !error && entry != fs::directory_iterator(); entry.increment(error)) {
+        struct stat status {};
+        if (lstat(entry->path().c_str(), &status) != 0 || !S_ISREG(status.st_mode)) continue;
+        constexpr size_t block_bytes = 512;
+        total += static_cast<size_t>(status.st_blocks) * block_bytes;
+        files.emplace_back(std::max(status.st_atime, status.st_mtime), entry->path());
+    }
+    if (total <= max_bytes) return;
+    std::ranges::sort(files);
+    for (size_t i = 0; i <= files.size() / 2; ++i) fs::remove(files[i].second, error);
+}
+
+}  // namespace purlin::vm

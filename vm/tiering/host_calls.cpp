@@ -1,0 +1,42 @@
+#include "vm/tiering/host_calls.hpp"
+
+#include "vm/code/code_table.hpp"
+#include "vm/interpreter/entry_points.hpp"
+#include "vm/process/process.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/compare.hpp"
+
+namespace purlin::vm {
+namespace {
+
+int64_t compare_terms(Term left, Term right) { return compare(left, right); }
+Word are_equal(Term left, Term right) { return deep_equal(left, right) ? 1 : 0; }
+
+Term peek_message(Process& self) {
+    try {
+        return self.mailbox.peek(self.heap());
+    } catch (const std::bad_alloc&) {
+        self.doom(atom::system_limit);
+        return Term::none();
+    }
+}
+
+const Callee* find_callee(Process& self, Term module, Term name, uint64_t arity) {
+    const Export* found = self.runtime().code().find_export({module, name, static_cast<uint32_t>(arity)});
+    return found ? found->target() : nullptr;
+}
+
+}  // namespace
+
+Word address_of(HostCall call) {
+    switch (call) {
+        case HostCall::leave_compiled_code: return reinterpret_cast<Word>(entry_points.leave_compiled_code);
+        case HostCall::native_outcome: return reinterpret_cast<Word>(entry_points.native_outcome);
+        case HostCall::compare: return reinterpret_cast<Word>(compare_terms);
+        case HostCall::deep_equal: return reinterpret_cast<Word>(are_equal);
+        case HostCall::peek_message: return reinterpret_cast<Word>(peek_message);
+        default: return reinterpret_cast<Word>(find_callee);
+    }
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,75 @@
+#include "vm/tiering/optimising_tier.hpp"
+
+#include <dlfcn.h>
+
+#include <cstdio>
+
+#include "vm/tiering/code_space.hpp"
+#include "vm/tiering/host_calls.hpp"
+
+namespace purlin::vm {
+namespace {
+
+const Instruction* instruction_at(const Unit& unit, size_t function, size_t index) { return &unit.functions[function]->body()->instructions[index]; }
+
+Word resolve(const Unit& unit, const Symbol& symbol, const ExitSite* exits) {
+    const Instruction* instruction = instruction_at(unit, symbol.function, symbol.instruction);
+    switch (symbol.kind) {
+        case Symbol::Kind::host: return address_of(static_cast<HostCall>(symbol.detail));
+        case Symbol::Kind::exits: return reinterpret_cast<Word>(exits);
+        case Symbol::Kind::function: return reinterpret_cast<Word>(static_cast<const Callee*>(unit.functions[symbol.function]));
+        case Symbol::Kind::instruction: return reinterpret_cast<Word>(instruction);
+        case Symbol::Kind::pool_word: return reinterpret_cast<const Word*>(instruction)[symbol.detail];
+        default: return reinterpret_cast<Word>(instruction->native().function);
+    }
+}
+
+ExitSite resolve(const Unit& unit, const Exit& exit) {
+    Function* root = unit.functions.front();
+    const Code* resume_at = unit.functions[exit.function];
+    if (exit.instruction != 0) resume_at = instruction_at(unit, exit.function, exit.instruction);
+    const Instruction* blame = exit.blame == Exit::nobody ? nullptr : instruction_at(unit, exit.function, exit.blame);
+    return {resume_at, blame, root, static_cast<uint8_t>(exit.feedback), static_cast<uint8_t>(root->compilations + 1), exit.unboxed};
+}
+
+}  // namespace
+
+OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory, std::mutex& purging, bool is_hurried)
+    : space_(space), purging_(purging), plug_in_(library_directory + "/jit.so"), cache_(code, plug_in_, is_hurried), is_hurried_(is_hurried) {}
+
+bool OptimisingTier::load_plug_in() {
+    if (std::exchange(has_tried_loading_, true)) return is_loaded();
+    // It is never unloaded: LLVM has global state, and another runtime may want it.
+    void* library = dlopen(plug_in_.c_str(), RTLD_LAZY | RTLD_LOCAL);
+    void* create = library ? dlsym(library, "purlin_create_compiler") : nullptr;
+    if (create) compiler_.reset(reinterpret_cast<CreateCompiler>(create)(space_));
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): glibc keeps the text for each thread
+    if (!compiler_) (void)std::fprintf(stderr, "purlin: running without the JIT plug-in: %s\n", create ? "LLVM does not know this processor" : dlerror());
+    return is_loaded();
+}
+
+std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit unit) {
+    std::expected<Compiler::Linked, std::string> linked = compiler_->link(unit);
+    if (!linked) return std::unexpected(linked.error());
+    std::vector<ExitSite>& exits = exit_sites_.emplace_back();
+    for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
+    for (size_t i = 0; i < unit.symbols.size(); ++i) linked->symbols[i] = resolve(unit, unit.symbols[i], exits.data());
+    return Product{std::move(unit), std::move(linked->entries), space_.end(), false};
+}
+
+std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root, Source source) {
+    std::optional<Unit> cached = source == Source::compiler ? std::nullopt : cache_.load(root);
+    if (!cached && source == Source::cache) return std::unexpected("");
+    if (!load_plug_in()) return std::unexpected("there is no JIT plug-in");
+    if (cached) {
+        std::expected<Product, std::string> product = link(std::move(*cached));
+        if (product) product->is_from_cache = true;
+        return product;
+    }
+    std::expected<Unit, std::string> unit = compiler_->compile(root, purging_, is_hurried_);
+    if (!unit) return std::unexpected(unit.error());
+    cache_.store(*unit);
+    return link(std::move(*unit));
+}
+
+}  // namespace purlin::vm

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <expected>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "vm/code/module.hpp"
+
+namespace purlin::vm {
+
+class CodeSpace;
+
+/// The VM's own functions that compiled code calls.
+enum class HostCall : uint8_t { leave_compiled_code, native_outcome, compare, deep_equal, peek_message, find_callee, count };
+
+/// A word that compiled code needs and that differs from run to run, named so that any run can find it.
+struct Symbol {
+    enum class Kind : uint8_t {
+        host,             // the HostCall `detail`
+        exits,            // the unit's first ExitSite
+        function,
+        instruction,
+        pool_word,        // the word `detail` words after the instruction
+        native_function,  // of the instruction
+    };
+
+    Kind kind;
+    uint16_t function = 0;  // an index into Unit::functions
+    uint32_t instruction = 0;
+    uint32_t detail = 0;
+
+    auto operator<=>(const Symbol&) const = default;
+};
+
+/// Compiled code tracks the first 64 X registers, and the first 64 of those that the decoder adds.
+inline constexpr size_t tracked_registers = 128;
+constexpr size_t register_of_slot(size_t slot) { return slot < tracked_registers / 2 ? slot : slot - tracked_registers / 2 + bytecode_registers; }
+
+/// A way from compiled code back to the interpreter.
+struct Exit {
+    static constexpr uint32_t nobody = UINT32_MAX;
+
+    uint32_t function;
+    uint32_t instruction;  // 0 to preempt the function at its entry
+    uint32_t blame;        // the instruction whose feedback has turned out wrong, or nobody
+    uint32_t feedback;     // what that feedback was
+    std::array<uint64_t, 2> unboxed;  // the tracked registers that hold the bits of a double
+};
+
+/// An Exit of an installed unit.
+struct ExitSite {
+    const Code* resume_at;
+    const Instruction* blame;
+    Function* root;
+    uint8_t feedback;
+    uint8_t generation;  // the root's `compilations` at the time
+    std::array<uint64_t, 2> unboxed;
+};
+
+/// A function compiled with the functions that it inlines. It holds no address, so it can be cached.
+struct Unit {
+    std::vector<Function*> functions;  // the root first
+    std::vector<Symbol> symbols;
+    std::vector<Exit> exits;
+    std::vector<uint32_t> entries;  // instructions of the root, or 0 for the function itself
+    /// Inlined functions whose own code still runs, because they loop or call.
+    std::vector<uint32_t> also_hot;
+    std::string object;
+};
+
+/// What the JIT plug-in offers. One thread at a time uses it.
+class Compiler {
+public:
+    struct Linked {
+        Word* symbols;  // for the caller to fill in
+        std::vector<Handler> entries;
+    };
+
+    virtual ~Compiler() = default;
+    /// Holds `purging` while it reads code and literals. The error says why it declines.
+    virtual std::expected<Unit, std::string> compile(Function& root, std::mutex& purging, bool is_hurried) = 0;
+    virtual std::expected<Linked, std::string> link(const Unit& unit) = 0;
+};
+
+/// The type of the plug-in's one export, `purlin_create_compiler`.
+using CreateCompiler = Compiler* (*)(CodeSpace& space);
+
+}  // namespace purlin::vm
