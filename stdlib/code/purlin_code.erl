@@ -1,9 +1,15 @@
 %% What the VM can say about bytecode.
 -module(purlin_code).
 
--export([explain/1]).
+-export([explain/1, precompile/1]).
 
 %% Checks all of a .beam file without loading it, and says what is wrong.
 -spec explain(binary()) -> ok | {error, string()}.
 explain(_Beam) ->
+    erlang:nif_error(undef).
+
+%% Puts a module's optimised code in the cache, without loading it.
+-spec precompile(binary()) ->
+          {ok, Cached :: non_neg_integer(), Declined :: non_neg_integer()} | {error, string()}.
+precompile(_Beam) ->
     erlang:nif_error(undef).

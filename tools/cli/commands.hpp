@@ -14,6 +14,8 @@ int erl_link(const Arguments& arguments);
 int erlexec_link(const Arguments& arguments);
 int erlc_command(const Arguments& arguments);
 int escript_command(const Arguments& arguments);
+int inspect_command(const Arguments& arguments);
+int precompile_command(const Arguments& arguments);
 int launch_command(const Arguments& arguments);
 int logs_command(const Arguments& arguments);
 int pub_command(const Arguments& arguments);

@@ -21,7 +21,9 @@ constexpr Subcommand subcommands[] = {
     {"sub", sub_command, "print a channel's messages"},
     {"node", node_command, "run a node of a cluster, without a shell"},
     {"status", status_command, "show a cluster's nodes, channels, jobs and failures"},
-    {"erl", erl_command, "take erl's command line"},
+    {"inspect", inspect_command, "show a .beam file, and the imports that this VM cannot serve"},
+{"precompile", precompile_command, "fill the code cache ahead of time"},
+{"erl", erl_command, "take erl's command line"},
     {"erlc", erlc_command, "take erlc's command line"},
     {"escript", escript_command, "take escript's command line"},
 };

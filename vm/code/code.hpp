@@ -29,7 +29,7 @@ struct Code {
     void set_handler(Handler handler) const { current_handler.store(handler, std::memory_order_release); }
 
     mutable std::atomic<Handler> current_handler = nullptr;
-    enum class Type : uint8_t { instruction, function, native, missing, boundary } type = Type::instruction;
+    enum class Type : uint8_t { instruction, function, native, body, missing, boundary } type = Type::instruction;
 };
 
 struct Mfa {

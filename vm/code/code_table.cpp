@@ -14,12 +14,6 @@
 namespace purlin::vm {
 namespace {
 
-void set_up_native(Native& native, const Mfa& mfa) {
-    native.type = Code::Type::native;
-    native.mfa = mfa;
-    native.set_handler(entry_points.native);
-}
-
 void redirect(Function& function, const Native& native) {
     function.replacement = &native;
     function.set_entries(entry_points.replaced_function);
@@ -191,7 +185,8 @@ void CodeTable::make_old(Versions& versions) {
     if (!versions.current) return;
     for (Function* function : versions.current->exports) {
         Export& entry = exports_->intern(function->mfa);
-        if (entry.target() == function) entry.link.target = &entry;
+        const bool is_tracepoint = !entry.native && entry.target()->type == Code::Type::native;
+if (entry.target() == function || is_tracepoint) entry.link.target = &entry;
     }
     versions.old = std::exchange(versions.current, nullptr);
 }
@@ -242,6 +237,12 @@ std::unique_lock lock(state_->decoding);
     
     lock.unlock();
     retire_literals(runtime_, std::move(module.literal_area));
+}
+
+void set_up_native(Native& native, const Mfa& mfa) {
+    native.type = Code::Type::native;
+    native.mfa = mfa;
+    native.set_handler(entry_points.native);
 }
 
 void replace_function(Function& function, Native& native) {

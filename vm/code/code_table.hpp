@@ -61,6 +61,14 @@ private:
     std::unique_ptr<State> state_;
 };
 
+/// A way into a function that passes by whatever has replaced it. Its handler is EntryPoints::function_body.
+struct FunctionBody : Callee {
+    FunctionBody() { type = Type::body; }
+    const Instruction* entry = nullptr;
+};
+
+/// Fills in all of `native` but its `function` and `data`.
+void set_up_native(Native& native, const Mfa& mfa);
 /// Makes every call of `function`, local or not, go to `native`, which must outlive it. `native.function`
 /// and `native.data` are the caller's to set; the rest is filled in.
 void replace_function(Function& function, Native& native);

@@ -79,8 +79,13 @@ PURLIN_VM_CALL void call_native(PURLIN_HANDLER_PARAMETERS) {
 }
 
 PURLIN_VM_CALL void replaced_function(PURLIN_HANDLER_PARAMETERS) {
-    [[clang::musttail]] return call_native(self, sp, hp, reductions, function_of(at).replacement, a0, a1, a2,
-                                           a3, a4, a5);
+    const Code* replacement = function_of(at).replacement;  // null if tracing has just been switched off
+[[clang::musttail]] return (replacement ? call_native : interpret_function)(self, sp, hp, reductions, replacement ? replacement : at, a0, a1, a2, a3, a4, a5); }
+
+PURLIN_VM_CALL void function_body(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = PURLIN_ENTERED();
+    m.at = static_cast<const FunctionBody*>(at)->entry;
+    PURLIN_GO(m.at->handler(), m);
 }
 
 PURLIN_VM_CALL void purged_function(PURLIN_HANDLER_PARAMETERS) {
@@ -166,7 +171,8 @@ constinit const EntryPoints entry_points = {
     .interpreted_function = interpret_function,
     .interpreted_from_memory = interpret_from_memory,
     .replaced_function = replaced_function,
-    .purged_function = purged_function,
+    .function_body = function_body,
+.purged_function = purged_function,
     .missing_function = missing_function,
     .native = call_native,
     .preempt = preempt,

@@ -11,7 +11,8 @@ struct EntryPoints {
     Handler interpreted_function;
 Handler interpreted_from_memory;
     Handler replaced_function;
-    Handler purged_function;
+    Handler function_body;
+Handler purged_function;
     Handler missing_function;
     Handler native;
     // For a Function with its arguments in Process::x, when the reductions or its countdown have run out.

@@ -4,6 +4,7 @@
 #include "vm/process/error_report.hpp"
 #include "vm/semantics/exceptions.hpp"
 #include "vm/term/layout.hpp"
+#include "vm/process/extras.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -55,7 +56,10 @@ void unwind(Process& self, const Exception& exception) {
         exception.trace == atom::false_ ? capture_trace(self, self.heap(), exception) : exception.trace;
     Term* frame = self.stack.top;
     for (Term& word : self.stack.words()) {
-        if (is_return_address(word)) frame = &word + 1;
+        if (is_return_address(word)) {
+ frame = &word + 1;
+ if (is_traced(self) && return_target(word)->type == Code::Type::native) self.extras().tracer->on_unwind(self, *frame, exception.kind, exception.reason);
+}
         if (!word.has_byte(tag::catcher)) continue;
         const Catcher catcher = Catcher::from_word(word);
         self.stack.top = frame;

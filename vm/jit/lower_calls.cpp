@@ -79,7 +79,7 @@ bool Region::should_inline(const Callee* callee) {
     constexpr size_t max_depth = 4;
     if (!callee || callee->type != Code::Type::function) return false;
     const auto& function = static_cast<const Function&>(*callee);
-    if (!function.body() || !has_run(*function.body()->entry) || function.replacement || function.is_traced || function.module->loads_nifs || function.module->is_purged) return false;
+    if (!function.body() || !has_run(*function.body()->entry) || function.replacement || function.module->loads_nifs || function.module->is_purged) return false;
     size_t depth = 0;
     size_t recursions = 0;
     for (const Activation* activation = active_; activation; activation = activation->caller) {

@@ -15,7 +15,9 @@ public:
     virtual void on_event(Process& self, Term what, std::span<const Term> details) = 0;
     /// `child` has yet to run, and may be given a tracer.
     virtual void on_spawn(Process& self, Process& child, Term call, bool is_linked) = 0;
-    virtual uint32_t flag_bits() const = 0;
+    /// An exception is passing the return address of a Native, under which `frame` lies.
+virtual void on_unwind(Process& self, Term frame, Term kind, Term reason) = 0;
+virtual uint32_t flag_bits() const = 0;
 };
 
 /// What few processes need, kept apart so that the others stay small.

@@ -167,8 +167,7 @@ std::optional<Unit> CodeCache::load(Function& root) {
     return deserialise(code_, root, reader);
 }
 
-void CodeCache::store(const Unit& unit) {
-    if (folder_.empty()) return;
+bool CodeCache::store(const Unit& unit) { if (folder_.empty()) return false;
     constexpr size_t stores_between_trims = 1024;
     if (stores_++ % stores_between_trims == 0) trim();
     const std::string path = path_of(*unit.functions.front());
@@ -180,7 +179,9 @@ void CodeCache::store(const Unit& unit) {
     std::ofstream file(draft, std::ios::binary);
     file << header << contents;
     file.close();
-    if (!file || std::rename(draft.c_str(), path.c_str()) != 0) (void)std::remove(draft.c_str());
+    if (file && std::rename(draft.c_str(), path.c_str()) == 0) return true;
+(void)std::remove(draft.c_str());
+return false;
 }
 
 /// When the folder is over its bound, the older half goes.

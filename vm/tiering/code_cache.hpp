@@ -19,7 +19,8 @@ public:
 
     /// Also restores the feedback that the unit was compiled with.
     std::optional<Unit> load(Function& root);
-    void store(const Unit& unit);
+    /// False if it could not be written.
+bool store(const Unit& unit);
 
 private:
     std::string path_of(const Function& root) const;

@@ -72,4 +72,18 @@ std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Func
     return link(std::move(*unit));
 }
 
+std::expected<size_t, std::string> OptimisingTier::precompile(Module& module) {
+    if (!load_plug_in()) return std::unexpected("there is no JIT plug-in");
+    size_t cached = 0;
+    for (Function& function : module.functions()) {
+        if (!cache_.load(function)) {
+            const std::expected<Unit, std::string> unit = compiler_->compile(function, purging_, is_hurried_);
+            if (!unit) continue;
+            if (!cache_.store(*unit)) return std::unexpected("the code cache cannot be written; it needs $XDG_CACHE_HOME/purlin to be writable by this user alone");
+        }
+        ++cached;
+    }
+    return cached;
+}
+
 }  // namespace purlin::vm

@@ -22,7 +22,8 @@ public:
 
     /// The error is empty if only the cache was asked, and it has nothing.
     std::expected<Product, std::string> produce(Function& root, Source source);
-    bool is_loaded() const { return compiler_ != nullptr; }
+    std::expected<size_t, std::string> precompile(Module& module);
+bool is_loaded() const { return compiler_ != nullptr; }
 
 private:
     bool load_plug_in();

@@ -30,7 +30,7 @@ constexpr uint8_t max_compilations = 12;
 /// LLVM takes tens of milliseconds and megabytes to load, which a boot or a short script should not pay.
 constexpr Nanoseconds earliest_compilation = 100 * millisecond;
 
-bool is_diverted(const Function& function) { return function.replacement || function.is_traced || function.module->is_purged; }
+bool is_diverted(const Function& function) { return function.replacement || function.module->is_purged; }
 
 void assume_all_runs(const Body& body) {
     for (const Instruction& instruction : body.instructions) instruction.note(seen::visited);
@@ -215,18 +215,18 @@ void Tiering::on_failed_guard(const ExitSite& site) {
     state.optimise(root);
 }
 
-std::string Tiering::precompile(Function& function) {
-    assume_all_runs(state_->runtime.code().body_of(function));
+std::expected<size_t, std::string> Tiering::precompile(Module& module) {
+    for (Function& function : module.functions()) assume_all_runs(state_->runtime.code().body_of(function));
     const std::scoped_lock lock(state_->compiling);
-    return state_->tier().produce(function, Source::cache_or_compiler).error_or("");
+    return state_->tier().precompile(module);
 }
 
-void Tiering::intercept(Function& function, Handler handler) {
-    state_->runtime.code().body_of(function);
+void Tiering::intercept(Function& function, const Native* tracepoint) {
     const std::scoped_lock lock(state_->mutex);
-    if (function.replacement || function.module->is_purged) return;
-    function.is_traced = handler != nullptr;
-    if (handler) function.set_entries(handler);
+    if ((function.replacement != nullptr) != function.is_traced || function.replacement == tracepoint || function.module->is_purged) return;
+function.is_traced = tracepoint != nullptr;
+function.replacement = tracepoint;
+if (tracepoint) function.set_entries(entry_points.replaced_function);
     else state_->interpret(function);
 }
 

@@ -3,6 +3,7 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <expected>
 
 #include "vm/code/module.hpp"
 
@@ -35,10 +36,10 @@ public:
     void on_hot(Function& function);
     void on_failed_guard(const ExitSite& site);
 
-    /// Compiles all of a function that is not installed, for the cache. Gives why not, if it is declined.
-    std::string precompile(Function& function);
-    /// Sends every call of `function` to `handler`, or back to the interpreter if that is null.
-    void intercept(Function& function, Handler handler);
+    /// Compiles a module that is not installed, for the cache. Gives how many of its functions are there.
+std::expected<size_t, std::string> precompile(Module& module);
+    /// Sends every call of `function` to `tracepoint`, or back to the function itself if that is null.
+void intercept(Function& function, const Native* tracepoint);
     /// Drops all optimised code, which may have inlined a function that is now intercepted.
     void discard_optimised_code();
 

@@ -1,0 +1,31 @@
+%% Reading the .beam files that a command is given.
+-module(purlin_beam_file).
+
+-export([read/1]).
+
+%% The file's bytecode, uncompressed and checked. The error names the file.
+-spec read(file:filename()) -> {ok, binary()} | {error, unicode:chardata()}.
+read(Path) ->
+    case check(file:read_file(Path)) of
+        {ok, Beam} -> {ok, Beam};
+        {error, Why} -> {error, [Path, ": ", Why]}
+    end.
+
+-spec check({ok, binary()} | {error, atom()}) -> {ok, binary()} | {error, string()}.
+check({ok, <<31, 139, _/binary>> = Compressed}) ->
+    try zlib:gunzip(Compressed) of
+        Beam -> explain(Beam)
+    catch
+        error:_ -> {error, "the file is damaged: it cannot be decompressed"}
+    end;
+check({ok, Beam}) ->
+    explain(Beam);
+check({error, Reason}) ->
+    {error, file:format_error(Reason)}.
+
+-spec explain(binary()) -> {ok, binary()} | {error, string()}.
+explain(Beam) ->
+    case purlin_code:explain(Beam) of
+        ok -> {ok, Beam};
+        {error, Why} -> {error, Why}
+    end.
