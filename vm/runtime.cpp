@@ -40,8 +40,9 @@ RuntimeOptions RuntimeOptions::from_environment() {
         options.jit = JitMode::off;
     else if (jit == "eager")
         options.jit = JitMode::eager;
-    else if (jit == "stress") options.jit_stress = true;
-else if (!jit.empty() && jit != "on")
+    else if (jit == "stress")
+        options.jit_stress = true;
+    else if (!jit.empty() && jit != "on")
         throw std::invalid_argument("PURLIN_JIT must be on, off, eager or stress, not " + std::string(jit));
 
     const std::string_view stress = variable("PURLIN_GC_STRESS");

@@ -36,8 +36,8 @@ struct RuntimeOptions {
     /// Collect at every Nth safe point; 0 is only when needed.
     unsigned gc_stress = 0;
     /// Moves each function up a tier after a few calls, and waits for the compiler; for tests.
-bool jit_stress = false;
-/// Holds the JIT plug-in and, under `ebin`, Purlin's own Erlang modules.
+    bool jit_stress = false;
+    /// Holds the JIT plug-in and, under `ebin`, Purlin's own Erlang modules.
     std::string library_directory;
 };
 

@@ -90,7 +90,8 @@ void register_natives(NativeTable& table) {
                                   register_system_info_natives,
                                   register_system_control_natives,
                                   register_statistics_natives,
-                                  register_trace_natives, register_token_natives,
+                                  register_trace_natives,
+                                  register_token_natives,
                                   register_data_natives,
                                   register_os_natives}) {
         add_family(table);

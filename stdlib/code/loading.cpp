@@ -53,8 +53,10 @@ Result precompile(Process& self, Binary file) {
     try {
         const std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
         const std::expected<size_t, std::string> cached = self.runtime().tiering().precompile(*module);
-        if (!cached) return self.heap().make_tuple(atom::error, make_unicode_string(self.heap(), cached.error()));
-        return self.heap().make_tuple(atom::ok, Term::small(*cached), Term::small(module->function_count - *cached));
+        if (!cached)
+            return self.heap().make_tuple(atom::error, make_unicode_string(self.heap(), cached.error()));
+        return self.heap().make_tuple(atom::ok, Term::small(*cached),
+                                      Term::small(module->function_count - *cached));
     } catch (const BadBeam&) {
         return badarg();
     }
@@ -146,7 +148,7 @@ void register_loading_natives(NativeTable& table) {
     table.add<prepare_loading>("erts_internal", "prepare_loading");
     table.add<explain>("purlin_code", "explain");
     table.add_blocking<precompile>("purlin_code", "precompile");
-table.add<has_on_load>("erlang", "has_prepared_code_on_load");
+    table.add<has_on_load>("erlang", "has_prepared_code_on_load");
     table.add<finish_loading>("erlang", "finish_loading");
     table.add<call_on_load_function>("erlang", "call_on_load_function");
     table.add<finish_after_on_load>("erlang", "finish_after_on_load");

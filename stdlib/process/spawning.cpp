@@ -1,11 +1,11 @@
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "stdlib/trace/process_tracer.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/runtime.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
-#include "stdlib/trace/process_tracer.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -40,10 +40,10 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
             hold_monitor(self, ref, {.target = OwnedTerm(child.pid()), .type = atom::process},
                          *request.monitor);
         const auto call = transient_tuple(module, function, arguments);
-self.runtime().service<NewProcessTracing>().apply_to(child);
-if (is_traced(self)) self.extras().tracer->on_spawn(self, child, call, options.link);
-if (is_traced(child)) trace(child, "spawned"_atom, {self.pid(), call});
-if (is_traced(child) && options.link) trace(child, "getting_linked"_atom, {self.pid()});
+        self.runtime().service<NewProcessTracing>().apply_to(child);
+        if (is_traced(self)) self.extras().tracer->on_spawn(self, child, call, options.link);
+        if (is_traced(child)) trace(child, "spawned"_atom, {self.pid(), call});
+        if (is_traced(child) && options.link) trace(child, "getting_linked"_atom, {self.pid()});
         on_created(child.pid());
     });
     if (pid.is_none()) report_error(self, "Too many processes~n", Term::nil());

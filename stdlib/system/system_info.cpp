@@ -126,7 +126,8 @@ Term describe_jit(Heap& heap, Runtime& runtime) {
     const Term modes[] = {"off"_atom, "on"_atom, "eager"_atom};
     const Tiering::Figures figures = runtime.tiering().figures();
     return Map::of(heap, {{"mode"_atom, modes[static_cast<size_t>(runtime.options().jit)]},
-                          {"baseline"_atom, Term::small(figures.baseline)}, {"compiled"_atom, Term::small(figures.compiled)},
+                          {"baseline"_atom, Term::small(figures.baseline)},
+                          {"compiled"_atom, Term::small(figures.compiled)},
                           {"from_cache"_atom, Term::small(figures.from_cache)},
                           {"declined"_atom, Term::small(figures.declined)},
                           {"recompiled"_atom, Term::small(figures.recompiled)},

@@ -54,16 +54,26 @@ public:
 
     Term perform(Term name, std::span<const Term> arguments) override {
         std::atomic<uint32_t>& word = self_.runtime().service<SystemSettings>().trace_control_word;
-        if (name == "message"_atom) message = arguments[0];
-        else if (name == "return_trace"_atom) traces_return = true;
-        else if (name == "exception_trace"_atom) traces_return = traces_exception = true;
-        else if (name == "caller"_atom) return caller();
-        else if (name == "is_seq_trace"_atom) return atom::false_;
-        else if (name == "get_tcw"_atom) return Term::small(word.load());
-        else if (name == "set_tcw"_atom && arguments[0].is_small()) return Term::small(word.exchange(static_cast<uint32_t>(arguments[0].small_value())));
-        else if (name == "silent"_atom) return switch_flags(self_.heap().make_list({name}), arguments[0] == atom::true_);
-        else if (arguments.size() == 1 && (name == "enable_trace"_atom || name == "disable_trace"_atom)) return switch_flags(self_.heap().make_list(arguments), name == "enable_trace"_atom);
-        else return Term::none();
+        if (name == "message"_atom)
+            message = arguments[0];
+        else if (name == "return_trace"_atom)
+            traces_return = true;
+        else if (name == "exception_trace"_atom)
+            traces_return = traces_exception = true;
+        else if (name == "caller"_atom)
+            return caller();
+        else if (name == "is_seq_trace"_atom)
+            return atom::false_;
+        else if (name == "get_tcw"_atom)
+            return Term::small(word.load());
+        else if (name == "set_tcw"_atom && arguments[0].is_small())
+            return Term::small(word.exchange(static_cast<uint32_t>(arguments[0].small_value())));
+        else if (name == "silent"_atom)
+            return switch_flags(self_.heap().make_list({name}), arguments[0] == atom::true_);
+        else if (arguments.size() == 1 && (name == "enable_trace"_atom || name == "disable_trace"_atom))
+            return switch_flags(self_.heap().make_list(arguments), name == "enable_trace"_atom);
+        else
+            return Term::none();
         return atom::true_;
     }
 
@@ -96,7 +106,8 @@ Result report_return(Process& self, const Term* value) {
 
 void push_return_trace(Process& self, Term function, bool traces_exception) {
     static Native hook;
-    [[maybe_unused]] static const bool is_set_up = (set_up_native(hook, {.arity = 1}), hook.function = report_return, true);
+    [[maybe_unused]] static const bool is_set_up =
+        (set_up_native(hook, {.arity = 1}), hook.function = report_return, true);
     self.stack.reserve(2);
     self.stack.push(self.heap().make_tuple(function, Term::boolean(traces_exception)));
     self.stack.push(make_return_address(&hook));
@@ -109,8 +120,10 @@ void report_call(Process& self, const Mfa& mfa, const Pattern& pattern, bool sho
     if (pattern.specification && pattern.specification->run(self, arguments, &actions).is_none()) return;
     const Term by_arity = heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
     const Term call = shows_arity ? by_arity : heap.make_tuple(mfa.module, mfa.name, arguments);
-    if (actions.message == atom::true_) trace(self, "call"_atom, {call});
-    else if (actions.message != atom::false_) trace(self, "call"_atom, {call, actions.message});
+    if (actions.message == atom::true_)
+        trace(self, "call"_atom, {call});
+    else if (actions.message != atom::false_)
+        trace(self, "call"_atom, {call, actions.message});
     if (actions.traces_return) push_return_trace(self, by_arity, actions.traces_exception);
 }
 
@@ -124,7 +137,8 @@ Result pass_tracepoint(Process& self, const Term* /*arguments*/) {
     }
     return guard_memory([&] {
         const ProcessTracer* tracer = ProcessTracer::of(self);
-        if (pattern && tracer && (tracer->settings.flags & trace_flag::call) != 0) report_call(self, point.body.mfa, *pattern, (tracer->settings.flags & trace_flag::arity) != 0);
+        if (pattern && tracer && (tracer->settings.flags & trace_flag::call) != 0)
+            report_call(self, point.body.mfa, *pattern, (tracer->settings.flags & trace_flag::arity) != 0);
         return tail_call_to(point.body);
     });
 }
@@ -132,7 +146,8 @@ Result pass_tracepoint(Process& self, const Term* /*arguments*/) {
 struct Change {
     void apply(Tracepoint::Settings& settings) const {
         if (counts) {
-            settings.is_counting = specification == atom::true_ || (specification == "restart"_atom && settings.calls);
+            settings.is_counting =
+                specification == atom::true_ || (specification == "restart"_atom && settings.calls);
             if (settings.is_counting) settings.calls = 0;
             if (specification == atom::false_) settings.calls.reset();
         }
@@ -152,13 +167,19 @@ struct Change {
 std::optional<Change> parse_change(Runtime& runtime, Term specification, List flags) {
     Change change{.specification = specification};
     for (const Term flag : flags) {
-        if (flag == "local"_atom) change.is_local = true;
-        else if (flag == "call_count"_atom) change.counts = true;
-        else if (flag != "global"_atom && specification != atom::false_) return std::nullopt;
+        if (flag == "local"_atom)
+            change.is_local = true;
+        else if (flag == "call_count"_atom)
+            change.counts = true;
+        else if (flag != "global"_atom && specification != atom::false_)
+            return std::nullopt;
     }
     change.traces = !change.counts || change.is_local;
-    if (specification == atom::false_ || (change.counts && (specification == "pause"_atom || specification == "restart"_atom))) return change;
-    const auto pattern = std::make_shared<Pattern>(OwnedTerm(specification == atom::true_ ? Term::nil() : specification));
+    if (specification == atom::false_ ||
+        (change.counts && (specification == "pause"_atom || specification == "restart"_atom)))
+        return change;
+    const auto pattern =
+        std::make_shared<Pattern>(OwnedTerm(specification == atom::true_ ? Term::nil() : specification));
     change.pattern = pattern;
     if (pattern->source.get().is_nil()) return change;
     auto compiled = MatchSpec::compile(runtime, pattern->source.get(), MatchSpec::Dialect::trace);
@@ -199,15 +220,20 @@ Result set_trace_pattern(Process& self, Term functions, Term specification, List
     Runtime& runtime = self.runtime();
     const std::optional<Change> change = parse_change(runtime, specification, flags);
     // Messages cannot be filtered, and code that is loaded later is not traced, so only those settings hold.
-    if (functions == "send"_atom || functions == "receive"_atom) return specification == atom::true_ || specification.is_nil() ? Term::small(1) : badarg();
+    if (functions == "send"_atom || functions == "receive"_atom)
+        return specification == atom::true_ || specification.is_nil() ? Term::small(1) : badarg();
     if (functions == "on_load"_atom && specification == atom::false_) return Term::small(0);
     if (!change || !functions.is_tuple(3)) return badarg();
     const Tuple wanted(functions);
     const Term any = "_"_atom;
-    if (!wanted[0].is_atom() || !wanted[1].is_atom() || (wanted[0] == any && wanted[1] != any) || (wanted[2] != any && (wanted[1] == any || !wanted[2].is_small()))) return badarg();
+    if (!wanted[0].is_atom() || !wanted[1].is_atom() || (wanted[0] == any && wanted[1] != any) ||
+        (wanted[2] != any && (wanted[1] == any || !wanted[2].is_small())))
+        return badarg();
     size_t count = 0;
     const auto visit = [&](Function& function) {
-        if ((wanted[1] != any && wanted[1] != function.mfa.name) || (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity))) return;
+        if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
+            (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
+            return;
         if (function.replacement && !function.is_traced) return;
         update(runtime, function, *change);
         ++count;
@@ -215,8 +241,10 @@ Result set_trace_pattern(Process& self, Term functions, Term specification, List
     for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]}) {
         const Module* module = runtime.code().versions(name).current;
         if (!module) continue;
-        if (change->is_local || change->counts) std::ranges::for_each(module->functions(), visit);
-        else std::ranges::for_each(module->exports, [&](Function* function) { visit(*function); });
+        if (change->is_local || change->counts)
+            std::ranges::for_each(module->functions(), visit);
+        else
+            std::ranges::for_each(module->exports, [&](Function* function) { visit(*function); });
     }
     if (count != 0 && specification != atom::false_) runtime.tiering().discard_optimised_code();
     return Term::small(count);
@@ -228,19 +256,27 @@ Term describe_tracepoint(Process& self, const Mfa& mfa, Term item) {
     auto& all = self.runtime().service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
     const auto found = all.by_function.find(function);
-    const Tracepoint::Settings settings = found == all.by_function.end() ? Tracepoint::Settings() : found->second.settings();
+    const Tracepoint::Settings settings =
+        found == all.by_function.end() ? Tracepoint::Settings() : found->second.settings();
     Heap& heap = self.heap();
-    const MapEntry facts[] = {{"traced"_atom, !settings.pattern ? atom::false_ : settings.is_local ? "local"_atom : "global"_atom},
-                              {"match_spec"_atom, settings.pattern ? settings.pattern->source.copy_to(heap) : atom::false_},
-                              {"meta"_atom, atom::false_}, {"meta_match_spec"_atom, atom::false_}, {"call_time"_atom, atom::false_},
-                              {"call_count"_atom, settings.calls ? Term::small(*settings.calls) : atom::false_}};
+    const MapEntry facts[] = {
+        {"traced"_atom, !settings.pattern   ? atom::false_
+                        : settings.is_local ? "local"_atom
+                                            : "global"_atom},
+        {"match_spec"_atom, settings.pattern ? settings.pattern->source.copy_to(heap) : atom::false_},
+        {"meta"_atom, atom::false_},
+        {"meta_match_spec"_atom, atom::false_},
+        {"call_time"_atom, atom::false_},
+        {"call_count"_atom, settings.calls ? Term::small(*settings.calls) : atom::false_}};
     ListBuilder everything(heap);
     for (const auto& [name, value] : facts) {
         if (name == item) return function ? value : atom::undefined;
         everything.push_back(heap.make_tuple(name, value));
     }
     if (item != atom::all) return Term::none();
-    return !function ? atom::undefined : settings.pattern || settings.calls ? everything.finish() : atom::false_;
+    return !function                            ? atom::undefined
+           : settings.pattern || settings.calls ? everything.finish()
+                                                : atom::false_;
 }
 
 }  // namespace purlin::stdlib

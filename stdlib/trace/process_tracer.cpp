@@ -12,20 +12,29 @@ namespace {
 using namespace vm;
 
 /// In the order of their bits.
-constexpr std::string_view flag_texts[] = {"send", "receive", "procs", "call", "arity", "silent", "timestamp", "monotonic_timestamp",
-                                           "set_on_spawn", "set_on_first_spawn", "set_on_link", "set_on_first_link"};
-constexpr std::string_view missing_flags[] = {"return_to", "running", "running_procs", "running_ports", "exiting", "garbage_collection", "ports", "scheduler_id", "cpu_timestamp", "strict_monotonic_timestamp"};
+constexpr std::string_view flag_texts[] = {"send",         "receive",
+                                           "procs",        "call",
+                                           "arity",        "silent",
+                                           "timestamp",    "monotonic_timestamp",
+                                           "set_on_spawn", "set_on_first_spawn",
+                                           "set_on_link",  "set_on_first_link"};
+constexpr std::string_view missing_flags[] = {
+    "return_to",          "running", "running_procs", "running_ports", "exiting",
+    "garbage_collection", "ports",   "scheduler_id",  "cpu_timestamp", "strict_monotonic_timestamp"};
 
 uint32_t flag_for_event(Term what) {
     if (what == "send"_atom) return trace_flag::send;
     if (what == "receive"_atom) return trace_flag::receive;
-    return what == "call"_atom || what == "return_from"_atom || what == "exception_from"_atom ? trace_flag::call : trace_flag::procs;
+    return what == "call"_atom || what == "return_from"_atom || what == "exception_from"_atom
+               ? trace_flag::call
+               : trace_flag::procs;
 }
 
 Term erlang_timestamp(Heap& heap, Runtime& runtime) {
     constexpr int64_t million = 1'000'000;
     const int64_t now = runtime.service<SystemClock>().unique_microseconds();
-    return heap.make_tuple(Term::small(now / million / million), Term::small(now / million % million), Term::small(now % million));
+    return heap.make_tuple(Term::small(now / million / million), Term::small(now / million % million),
+                           Term::small(now % million));
 }
 
 }  // namespace
@@ -36,10 +45,18 @@ std::optional<TraceSettings> TraceSettings::parse(Term list, bool is_enabling) {
         const Term flag = list.head();
         const std::string_view text = flag.is_atom() ? atom_text(flag) : "";
         const auto index = static_cast<size_t>(std::ranges::find(flag_texts, text) - flag_texts);
-        if (index < std::size(flag_texts)) settings.flags |= 1U << index;
-        else if (flag == atom::all) settings.flags = is_enabling ? settings.flags | trace_flag::send | trace_flag::receive | trace_flag::procs | trace_flag::call | trace_flag::timestamp | trace_flag::set_on_spawn | trace_flag::set_on_link : UINT32_MAX;
-        else if (is_tagged_tuple(flag, "tracer"_atom, 2) && (Tuple(flag)[1].is_local_pid() || Tuple(flag)[1].is_local_port())) settings.tracer = Tuple(flag)[1];
-        else if (is_enabling || std::ranges::find(missing_flags, text) == std::end(missing_flags)) return std::nullopt;
+        if (index < std::size(flag_texts))
+            settings.flags |= 1U << index;
+        else if (flag == atom::all)
+            settings.flags = is_enabling ? settings.flags | trace_flag::send | trace_flag::receive |
+                                               trace_flag::procs | trace_flag::call | trace_flag::timestamp |
+                                               trace_flag::set_on_spawn | trace_flag::set_on_link
+                                         : UINT32_MAX;
+        else if (is_tagged_tuple(flag, "tracer"_atom, 2) &&
+                 (Tuple(flag)[1].is_local_pid() || Tuple(flag)[1].is_local_port()))
+            settings.tracer = Tuple(flag)[1];
+        else if (is_enabling || std::ranges::find(missing_flags, text) == std::end(missing_flags))
+            return std::nullopt;
     }
     return list.is_nil() ? std::optional(settings) : std::nullopt;
 }
@@ -63,7 +80,8 @@ bool ProcessTracer::change(Process& process, const TraceSettings& change, bool e
     if (!of(process)) process.extras().tracer = std::make_unique<ProcessTracer>();
     TraceSettings& settings = of(process)->settings;
     if (!process.runtime().is_alive(settings.tracer)) settings = {};
-    if (enable && settings.flags != 0 && !change.tracer.is_none() && change.tracer != settings.tracer) return false;
+    if (enable && settings.flags != 0 && !change.tracer.is_none() && change.tracer != settings.tracer)
+        return false;
     settings.apply(change, enable);
     return true;
 }
@@ -71,13 +89,19 @@ bool ProcessTracer::change(Process& process, const TraceSettings& change, bool e
 void ProcessTracer::on_event(Process& self, Term what, std::span<const Term> details) {
     const uint32_t needed = flag_for_event(what);
     const bool is_silenced = needed == trace_flag::call && (settings.flags & trace_flag::silent) != 0;
-    if ((settings.flags & needed) == 0 || is_silenced || settings.tracer == self.pid() || self.extras().is_sensitive) return;
-    if (what == "send"_atom && details[1].is_local_pid() && !self.runtime().is_alive(details[1])) what = "send_to_non_existing_process"_atom;
+    if ((settings.flags & needed) == 0 || is_silenced || settings.tracer == self.pid() ||
+        self.extras().is_sensitive)
+        return;
+    if (what == "send"_atom && details[1].is_local_pid() && !self.runtime().is_alive(details[1]))
+        what = "send_to_non_existing_process"_atom;
     Heap heap;
     const bool is_timed = (settings.flags & (trace_flag::timestamp | trace_flag::monotonic_timestamp)) != 0;
     std::vector<Term> message{is_timed ? "trace_ts"_atom : "trace"_atom, self.pid(), what};
     message.insert(message.end(), details.begin(), details.end());
-    if (is_timed) message.push_back((settings.flags & trace_flag::timestamp) != 0 ? erlang_timestamp(heap, self.runtime()) : heap.make_integer(monotonic_now()));
+    if (is_timed)
+        message.push_back((settings.flags & trace_flag::timestamp) != 0
+                              ? erlang_timestamp(heap, self.runtime())
+                              : heap.make_integer(monotonic_now()));
     self.runtime().send(settings.tracer, heap.make_tuple(std::span<const Term>(message)));
 }
 
@@ -85,7 +109,8 @@ void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_l
     trace(self, "spawn"_atom, {child.pid(), call});
     if (is_linked) trace(self, "link"_atom, {child.pid()});
     const uint32_t once = trace_flag::set_on_first_spawn | (is_linked ? trace_flag::set_on_first_link : 0);
-    if ((settings.flags & (once | trace_flag::set_on_spawn | (is_linked ? trace_flag::set_on_link : 0))) != 0) {
+    if ((settings.flags & (once | trace_flag::set_on_spawn | (is_linked ? trace_flag::set_on_link : 0))) !=
+        0) {
         settings.flags &= ~once;
         change(child, settings, true);
     }
@@ -93,7 +118,8 @@ void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_l
 
 /// The frame is that of a return trace: see call_tracing.cpp.
 void ProcessTracer::on_unwind(Process& self, Term frame, Term kind, Term reason) {
-    if (Tuple(frame)[1] == atom::true_) trace(self, "exception_from"_atom, {Tuple(frame)[0], transient_tuple(kind, reason)});
+    if (Tuple(frame)[1] == atom::true_)
+        trace(self, "exception_from"_atom, {Tuple(frame)[0], transient_tuple(kind, reason)});
 }
 
 void NewProcessTracing::change(const TraceSettings& change, bool enable) {

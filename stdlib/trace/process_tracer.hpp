@@ -9,8 +9,9 @@
 namespace purlin::stdlib {
 
 namespace trace_flag {
-inline constexpr uint32_t send = 1, receive = 2, procs = 4, call = 8, arity = 16, silent = 32, timestamp = 64, monotonic_timestamp = 128,
-                          set_on_spawn = 256, set_on_first_spawn = 512, set_on_link = 1024, set_on_first_link = 2048;
+inline constexpr uint32_t send = 1, receive = 2, procs = 4, call = 8, arity = 16, silent = 32, timestamp = 64,
+                          monotonic_timestamp = 128, set_on_spawn = 256, set_on_first_spawn = 512,
+                          set_on_link = 1024, set_on_first_link = 2048;
 }
 
 /// The flags of erlang:trace/3, and who gets the messages.
@@ -28,7 +29,10 @@ struct TraceSettings {
 class ProcessTracer final : public vm::Tracer {
 public:
     /// Null if the process is not traced.
-    static ProcessTracer* of(const vm::Process& process) { return vm::is_traced(process) ? static_cast<ProcessTracer*>(process.extras_if_any->tracer.get()) : nullptr; }
+    static ProcessTracer* of(const vm::Process& process) {
+        return vm::is_traced(process) ? static_cast<ProcessTracer*>(process.extras_if_any->tracer.get())
+                                      : nullptr;
+    }
     /// False if the process already has another tracer.
     static bool change(vm::Process& process, const TraceSettings& change, bool enable);
 

@@ -12,7 +12,8 @@ namespace {
 using namespace vm;
 
 /// Runs `last` once each of the processes has run `each`.
-void visit_all(Runtime& runtime, const std::vector<Term>& pids, Callback<void(Process&)> each, Callback<void()> last) {
+void visit_all(Runtime& runtime, const std::vector<Term>& pids, Callback<void(Process&)> each,
+               Callback<void()> last) {
     struct Tour {
         ~Tour() { last(); }
         Callback<void(Process&)> each;
@@ -21,8 +22,8 @@ void visit_all(Runtime& runtime, const std::vector<Term>& pids, Callback<void(Pr
     const auto tour = std::make_shared<Tour>(std::move(each), std::move(last));
     for (const Term pid : pids) {
         runtime.deliver(pid, make_task([tour](Process* target) {
-            if (target) tour->each(*target);
-        }));
+                            if (target) tour->each(*target);
+                        }));
     }
 }
 
@@ -41,8 +42,11 @@ Result set_trace(Process& self, Term who, bool enable, Term flags) {
     if (who.is_local_pid()) pids.push_back(who);
     const auto count = std::make_shared<std::atomic<size_t>>(0);
     visit_all(
-        runtime, pids, [=](Process& target) { *count += ProcessTracer::change(target, change, enable) ? 1 : 0; },
-        [=, reply = self.defer()] { reply.complete(who.is_local_pid() && *count == 0 ? badarg() : Term::small(count->load())); });
+        runtime, pids,
+        [=](Process& target) { *count += ProcessTracer::change(target, change, enable) ? 1 : 0; },
+        [=, reply = self.defer()] {
+            reply.complete(who.is_local_pid() && *count == 0 ? badarg() : Term::small(count->load()));
+        });
     return suspended();
 }
 
@@ -53,7 +57,9 @@ Result trace_delivered(Process& self, Term who) {
     const Term ref = make_ref();
     visit_all(
         runtime, who == atom::all ? runtime.processes().pids() : std::vector{who}, [](Process&) {},
-        [&runtime, to = self.pid(), who, ref] { runtime.send(to, transient_tuple("trace_delivered"_atom, who, ref)); });
+        [&runtime, to = self.pid(), who, ref] {
+            runtime.send(to, transient_tuple("trace_delivered"_atom, who, ref));
+        });
     return ref;
 }
 
@@ -65,19 +71,25 @@ Term describe(Heap& heap, Runtime& runtime, TraceSettings settings, Term item) {
 Result trace_info(Process& self, Term what, Atom item) {
     Runtime& runtime = self.runtime();
     if (what.is_tuple(3) && Tuple(what)[2].is_small()) {
-        const Term value = describe_tracepoint(self, {Tuple(what)[0], Tuple(what)[1], static_cast<uint32_t>(Tuple(what)[2].small_value())}, item);
+        const Term value = describe_tracepoint(
+            self, {Tuple(what)[0], Tuple(what)[1], static_cast<uint32_t>(Tuple(what)[2].small_value())},
+            item);
         return value.is_none() ? badarg() : self.heap().make_tuple(item, value);
     }
-    if ((what == "send"_atom || what == "receive"_atom) && item == "match_spec"_atom) return self.heap().make_tuple(item, atom::true_);
+    if ((what == "send"_atom || what == "receive"_atom) && item == "match_spec"_atom)
+        return self.heap().make_tuple(item, atom::true_);
     if (item != "flags"_atom && item != "tracer"_atom) return badarg();
-    if (what == "new"_atom || what == "new_processes"_atom) return describe(self.heap(), runtime, runtime.service<NewProcessTracing>().settings(), item);
+    if (what == "new"_atom || what == "new_processes"_atom)
+        return describe(self.heap(), runtime, runtime.service<NewProcessTracing>().settings(), item);
     if (what.is_local_port() || what == "new_ports"_atom) return describe(self.heap(), runtime, {}, item);
     if (!what.is_local_pid()) return badarg();
-    runtime.deliver(what, make_task([&runtime, reply = self.defer(), item](Process* target) {
-        Heap heap;
-        const ProcessTracer* tracer = target ? ProcessTracer::of(*target) : nullptr;
-        reply.send(target ? describe(heap, runtime, tracer ? tracer->settings : TraceSettings(), item) : atom::undefined);
-    }));
+    runtime.deliver(
+        what, make_task([&runtime, reply = self.defer(), item](Process* target) {
+            Heap heap;
+            const ProcessTracer* tracer = target ? ProcessTracer::of(*target) : nullptr;
+            reply.send(target ? describe(heap, runtime, tracer ? tracer->settings : TraceSettings(), item)
+                              : atom::undefined);
+        }));
     return suspended();
 }
 

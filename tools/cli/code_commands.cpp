@@ -13,7 +13,9 @@ int run_on_files(const char* module, Arguments flags, const Arguments& files) {
 }  // namespace
 
 int inspect_command(const Arguments& arguments) {
-    Options options("inspect", "Shows a module's exports, its code, and the imports that this VM cannot serve.", "purlin inspect --brief ebin/hello.beam");
+    Options options("inspect",
+                    "Shows a module's exports, its code, and the imports that this VM cannot serve.",
+                    "purlin inspect --brief ebin/hello.beam");
     std::string file;
     Arguments paths;
     bool is_brief = false;
@@ -25,9 +27,11 @@ int inspect_command(const Arguments& arguments) {
 }
 
 int precompile_command(const Arguments& arguments) {
-    Options options("precompile", "Fills the code cache, so that the first run need not wait for the JIT.", "purlin precompile ebin");
+    Options options("precompile", "Fills the code cache, so that the first run need not wait for the JIT.",
+                    "purlin precompile ebin");
     Arguments paths;
-    options.positionals("PATH", paths, Options::Need::required, "a .beam file, or a folder to search for them");
+    options.positionals("PATH", paths, Options::Need::required,
+                        "a .beam file, or a folder to search for them");
     options.parse(arguments);
     return run_on_files("purlin_precompile", {}, paths);
 }

@@ -22,8 +22,8 @@ constexpr Subcommand subcommands[] = {
     {"node", node_command, "run a node of a cluster, without a shell"},
     {"status", status_command, "show a cluster's nodes, channels, jobs and failures"},
     {"inspect", inspect_command, "show a .beam file, and the imports that this VM cannot serve"},
-{"precompile", precompile_command, "fill the code cache ahead of time"},
-{"erl", erl_command, "take erl's command line"},
+    {"precompile", precompile_command, "fill the code cache ahead of time"},
+    {"erl", erl_command, "take erl's command line"},
     {"erlc", erlc_command, "take erlc's command line"},
     {"escript", escript_command, "take escript's command line"},
 };

@@ -26,7 +26,8 @@ void Writer::write_call() {
     } else {
         push_return_address();
         load(at, in_->a);
-        if (in_->op == Op::call_export || in_->op == Op::tail_call_export) out_.move(at, {at, offset::export_target});
+        if (in_->op == Op::call_export || in_->op == Op::tail_call_export)
+            out_.move(at, {at, offset::export_target});
         out_.jump_through({at, offset::memory_entry});
     }
 }

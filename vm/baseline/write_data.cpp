@@ -18,7 +18,9 @@ void Writer::write_frame() {
         out_.move(stack_top, rax);
         // Slots that the next instructions set need no filling.
         std::vector<bool> is_set(in_->a.index());
-        for (const Instruction* next = in_ + 1; next->op == Op::move || next->op == Op::kill || next->op == Op::get_field || next->op == Op::get_list; ++next) {
+        for (const Instruction* next = in_ + 1; next->op == Op::move || next->op == Op::kill ||
+                                                next->op == Op::get_field || next->op == Op::get_list;
+             ++next) {
             next->for_each_destination([&](Operand slot) {
                 if (slot.is(Operand::Kind::y) && slot.index() < is_set.size()) is_set[slot.index()] = true;
             });
@@ -47,7 +49,8 @@ void Writer::write_arithmetic() {
     const Op op = in_->op;
     const std::optional<int32_t> count = immediate(in_->b);
     constexpr int32_t max_count = 63;
-    const bool shifts_by_constant = op == Op::shift_right && count && *count >= 0 && *count >> tag::bits <= max_count;
+    const bool shifts_by_constant =
+        op == Op::shift_right && count && *count >= 0 && *count >> tag::bits <= max_count;
     if (!shifts_by_constant && op > Op::multiply && (op < Op::bit_and || op > Op::bit_xor)) {
         out_.jump(slow_path());
         return;
@@ -62,7 +65,12 @@ void Writer::write_arithmetic() {
         out_.shift(Shift::right, rcx, tag::bits);
         out_.multiply(rax, rcx);
     } else {
-        alu(op == Op::add ? Alu::add : op == Op::subtract ? Alu::subtract : op == Op::bit_and ? Alu::bit_and : op == Op::bit_or ? Alu::bit_or : Alu::bit_xor, rax, in_->b);
+        alu(op == Op::add        ? Alu::add
+            : op == Op::subtract ? Alu::subtract
+            : op == Op::bit_and  ? Alu::bit_and
+            : op == Op::bit_or   ? Alu::bit_or
+                                 : Alu::bit_xor,
+            rax, in_->b);
     }
     if (op <= Op::multiply) out_.jump_if(overflow, slow_path());
     give(rax);
@@ -94,7 +102,8 @@ void Writer::write_map_get() {
     const Label done = out_.new_label();
     load(rax, in_->b);
     require_kind(rax, Kind::flat_map, elsewhere);
-    out_.alu_immediate(Alu::compare, {rax, offset::header}, static_cast<int32_t>(make_header(Kind::flat_map, hint + 2)));
+    out_.alu_immediate(Alu::compare, {rax, offset::header},
+                       static_cast<int32_t>(make_header(Kind::flat_map, hint + 2)));
     out_.jump_if(below, elsewhere);
     out_.move(rdx, {rax, offset::field(0)});
     out_.move(rdx, {rdx, offset::field(hint)});

@@ -9,7 +9,9 @@ namespace purlin::vm::x86 {
 
 void Writer::write_type_test() {
     const Label passes = out_.new_label();
-    const auto compare_low_byte = [&](Place place, Word wanted) { out_.alu_immediate(Alu::compare, place, static_cast<int32_t>(wanted), Width::byte); };
+    const auto compare_low_byte = [&](Place place, Word wanted) {
+        out_.alu_immediate(Alu::compare, place, static_cast<int32_t>(wanted), Width::byte);
+    };
     const auto require_either = [&](Kind one, Kind other) {
         require_tag(rax, tag::boxed, failure());
         compare_low_byte({rax, offset::header}, make_header(one, 0));
@@ -19,7 +21,8 @@ void Writer::write_type_test() {
     };
     load(rax, in_->a);
     switch (const auto test = static_cast<TypeTest>(in_->n())) {
-        case TypeTest::nil: case TypeTest::atom:
+        case TypeTest::nil:
+        case TypeTest::atom:
             compare_low_byte(rax, test == TypeTest::nil ? tag::nil : tag::atom);
             out_.jump_if(not_equal, failure());
             break;
@@ -60,7 +63,10 @@ void Writer::write_header_test() {
 
 void Writer::write_comparison() {
     const Op op = in_->op;
-    const Condition holds = op == Op::is_less ? less : op == Op::is_not_less ? not_less : op == Op::is_equal || op == Op::is_exact ? equal : not_equal;
+    const Condition holds = op == Op::is_less                          ? less
+                            : op == Op::is_not_less                    ? not_less
+                            : op == Op::is_equal || op == Op::is_exact ? equal
+                                                                       : not_equal;
     const bool is_exact = op == Op::is_exact || op == Op::is_not_exact;
     load(rax, in_->a);
     if (!is_exact) require_smalls(slow_path());

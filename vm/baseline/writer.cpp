@@ -8,7 +8,8 @@
 
 namespace purlin::vm {
 
-std::span<const uint8_t> install_baseline_code([[maybe_unused]] Function& function, [[maybe_unused]] CodeSpace& space) {
+std::span<const uint8_t> install_baseline_code([[maybe_unused]] Function& function,
+                                               [[maybe_unused]] CodeSpace& space) {
 #if defined(__x86_64__) && !defined(PURLIN_PLAIN_CALLS)
     x86::Writer writer(function);
     const std::vector<uint8_t>& bytes = writer.write();
@@ -25,7 +26,11 @@ std::span<const uint8_t> install_baseline_code([[maybe_unused]] Function& functi
 
 namespace purlin::vm::x86 {
 
-Writer::Writer(Function& function) : function_(function), instructions_(function.body()->instructions), is_included_(instructions_.size()), labels_(instructions_.size()) {
+Writer::Writer(Function& function)
+    : function_(function),
+      instructions_(function.body()->instructions),
+      is_included_(instructions_.size()),
+      labels_(instructions_.size()) {
     // What must follow an instruction that has run is included too, such as the rest of a call in progress.
     bool follows = false;
     for (size_t i = 0; i < instructions_.size(); ++i) {
@@ -53,16 +58,20 @@ const std::vector<uint8_t>& Writer::write() {
 }
 
 void Writer::install(const uint8_t* code) const {
-    const auto handler_at = [&](uint32_t place) { return reinterpret_cast<Handler>(reinterpret_cast<Word>(code + place)); };
+    const auto handler_at = [&](uint32_t place) {
+        return reinterpret_cast<Handler>(reinterpret_cast<Word>(code + place));
+    };
     for (size_t i = 0; i < instructions_.size(); ++i) {
-        if (const std::optional<Label>& label = labels_[i]; label && is_included_[i]) instructions_[i].set_handler(handler_at(out_.place_of(*label)));
+        if (const std::optional<Label>& label = labels_[i]; label && is_included_[i])
+            instructions_[i].set_handler(handler_at(out_.place_of(*label)));
     }
     function_.set_entries(handler_at(0), handler_at(out_.place_of(memory_entry_)));
 }
 
 void Writer::write_entry() {
     out_.move(rax, {self, offset::registers});
-    for (size_t i = 0; i < std::min<size_t>(function_.mfa.arity, register_arguments); ++i) out_.store({rax, static_cast<int32_t>(i) * offset::word}, argument_registers[i]);
+    for (size_t i = 0; i < std::min<size_t>(function_.mfa.arity, register_arguments); ++i)
+        out_.store({rax, static_cast<int32_t>(i) * offset::word}, argument_registers[i]);
     out_.move(registers, rax);
     out_.bind(memory_entry_);
     out_.alu_immediate(Alu::subtract, {at, offset::calls_until_hot}, 1, Width::half);
@@ -100,23 +109,38 @@ void Writer::write_instruction() {
             out_.move(rax, {self, offset::pid});
             give(rax);
             break;
-        case Op::kill: case Op::allocate: case Op::deallocate: write_frame(); break;
-        case Op::put_list: case Op::put_object: write_construction(); break;
+        case Op::kill:
+        case Op::allocate:
+        case Op::deallocate: write_frame(); break;
+        case Op::put_list:
+        case Op::put_object: write_construction(); break;
         case Op::is_type: write_type_test(); break;
-        case Op::has_header: case Op::is_tagged_tuple: write_header_test(); break;
-        case Op::select_value: case Op::select_header: write_select(); break;
+        case Op::has_header:
+        case Op::is_tagged_tuple: write_header_test(); break;
+        case Op::select_value:
+        case Op::select_header: write_select(); break;
         case Op::jump: out_.jump(failure()); break;
-        case Op::call: case Op::tail_call: case Op::call_export: case Op::tail_call_export: case Op::resume: case Op::return_: write_call(); break;
-        case Op::call_fun: case Op::tail_call_fun: write_fun_call(); break;
+        case Op::call:
+        case Op::tail_call:
+        case Op::call_export:
+        case Op::tail_call_export:
+        case Op::resume:
+        case Op::return_: write_call(); break;
+        case Op::call_fun:
+        case Op::tail_call_fun: write_fun_call(); break;
         case Op::call_native: write_native_call(); break;
         case Op::peek_message: write_peek(); break;
         case Op::element: write_element(); break;
         case Op::map_get: write_map_get(); break;
         default:
-            if (is_comparison(in_->op)) write_comparison();
-            else if (is_arithmetic(in_->op)) write_arithmetic();
-            else if (is_bif(in_->op)) write_bif();
-            else out_.jump(slow_path());
+            if (is_comparison(in_->op))
+                write_comparison();
+            else if (is_arithmetic(in_->op))
+                write_arithmetic();
+            else if (is_bif(in_->op))
+                write_bif();
+            else
+                out_.jump(slow_path());
     }
 }
 
@@ -129,8 +153,10 @@ void Writer::write_stubs() {
     for (const Stub& stub : stubs_) {
         out_.bind(stub.label);
         move_address(at, stub.instruction);
-        if (stub.handler) go_to_handler(stub.handler);
-        else out_.jump_through({at, 0});
+        if (stub.handler)
+            go_to_handler(stub.handler);
+        else
+            out_.jump_through({at, 0});
     }
     out_.bind(preempt_);
     out_.alu_immediate(Alu::add, reductions, 1);
@@ -153,16 +179,22 @@ Label Writer::label_of(const Instruction* instruction) {
 }
 
 Label Writer::slow_path() {
-    if (stubs_.empty() || stubs_.back().instruction != in_ || !stubs_.back().handler) stubs_.push_back({out_.new_label(), in_, choose_handler(*in_)});
+    if (stubs_.empty() || stubs_.back().instruction != in_ || !stubs_.back().handler)
+        stubs_.push_back({out_.new_label(), in_, choose_handler(*in_)});
     return stubs_.back().label;
 }
 
-Place Writer::place_of(Operand operand) { return {operand.is(Operand::Kind::x) ? registers : stack_top, static_cast<int32_t>(operand.index()) * offset::word}; }
+Place Writer::place_of(Operand operand) {
+    return {operand.is(Operand::Kind::x) ? registers : stack_top,
+            static_cast<int32_t>(operand.index()) * offset::word};
+}
 
 namespace {
 
 /// Of a constant or an address.
-Word pool_word(const Instruction* in, Operand operand) { return reinterpret_cast<const Word*>(in)[operand.index()]; }
+Word pool_word(const Instruction* in, Operand operand) {
+    return reinterpret_cast<const Word*>(in)[operand.index()];
+}
 
 }  // namespace
 
@@ -172,8 +204,10 @@ std::optional<int32_t> Writer::immediate(Operand operand) const {
 }
 
 void Writer::load(Register to, Operand operand) {
-    if (operand.is_pooled()) out_.move_immediate(to, pool_word(in_, operand));
-    else out_.move(to, place_of(operand));
+    if (operand.is_pooled())
+        out_.move_immediate(to, pool_word(in_, operand));
+    else
+        out_.move(to, place_of(operand));
 }
 
 void Writer::store(Place to, Operand from) {
@@ -217,7 +251,8 @@ void Writer::require_tag(Register value, Word wanted, Label otherwise) {
 
 void Writer::require_kind(Register value, Kind kind, Label otherwise) {
     require_tag(value, tag::boxed, otherwise);
-    out_.alu_immediate(Alu::compare, {value, offset::header}, static_cast<int32_t>(make_header(kind, 0)), Width::byte);
+    out_.alu_immediate(Alu::compare, {value, offset::header}, static_cast<int32_t>(make_header(kind, 0)),
+                       Width::byte);
     out_.jump_if(not_equal, otherwise);
 }
 

@@ -8,7 +8,8 @@
 namespace purlin::vm::x86 {
 
 // Where preserve_none puts a Handler's parameters. The first four survive a call of a C++ function.
-inline constexpr Register self = r12, stack_top = r13, heap_top = r14, reductions = r15, at = rdi, registers = rsi;
+inline constexpr Register self = r12, stack_top = r13, heap_top = r14, reductions = r15, at = rdi,
+                          registers = rsi;
 inline constexpr Register argument_registers[] = {rsi, rdx, rcx, r8, r9, r11};
 
 /// Writes one function's baseline code. Each family of instructions has its own file, write_*.cpp.
@@ -34,7 +35,9 @@ private:
     /// Where the interpreter does the current instruction.
     Label slow_path();
     template <typename T>
-    void move_address(Register to, T* pointer) { out_.move_immediate(to, reinterpret_cast<Word>(pointer)); }
+    void move_address(Register to, T* pointer) {
+        out_.move_immediate(to, reinterpret_cast<Word>(pointer));
+    }
     void go_to_handler(Handler handler);
 
     static Place place_of(Operand operand);
@@ -68,7 +71,7 @@ private:
     void write_fun_call();
     void call_function(Word function);
     void call_with_process(Word function);
-void push_return_address();
+    void push_return_address();
     void write_bif();
     void write_native_call();
     void write_peek();

@@ -9,13 +9,30 @@
 namespace purlin::vm::x86 {
 
 enum Register : uint8_t { rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15 };
-enum Condition : uint8_t { overflow, no_overflow, below, not_below, equal, not_equal, not_above, above, negative, not_negative, less = 12, not_less, not_greater, greater };
+enum Condition : uint8_t {
+    overflow,
+    no_overflow,
+    below,
+    not_below,
+    equal,
+    not_equal,
+    not_above,
+    above,
+    negative,
+    not_negative,
+    less = 12,
+    not_less,
+    not_greater,
+    greater
+};
 enum class Alu : uint8_t { add = 0, bit_or = 1, bit_and = 4, subtract = 5, bit_xor = 6, compare = 7 };
 enum class Shift : uint8_t { left = 4, right_unsigned = 5, right = 7 };
 enum class Width : uint8_t { byte, half, word };
 
 constexpr Condition opposite(Condition condition) { return static_cast<Condition>(condition ^ 1); }
-constexpr bool fits_32_bits(uint64_t word) { return static_cast<int64_t>(word) == static_cast<int32_t>(word); }
+constexpr bool fits_32_bits(uint64_t word) {
+    return static_cast<int64_t>(word) == static_cast<int32_t>(word);
+}
 
 /// A register, or the memory at a distance from one.
 struct Place {
@@ -40,8 +57,10 @@ public:
     uint32_t place_of(Label label) const { return places_[label.index]; }
 
     void move(Register to, Place from, Width width = Width::word) {
-        if (width == Width::byte) encode({0x0F, 0xB6}, to, from, Width::half);
-        else encode({0x8B}, to, from, width);
+        if (width == Width::byte)
+            encode({0x0F, 0xB6}, to, from, Width::half);
+        else
+            encode({0x8B}, to, from, width);
     }
     void store(Place to, Register from) { encode({0x89}, from, to); }
     void store_immediate(Place to, int32_t value) {
@@ -52,17 +71,26 @@ public:
         const bool is_wide = value > UINT32_MAX;
         if (is_wide || to >= r8) put<uint8_t>((is_wide ? 0x48 : 0x40) | to >> 3);
         put<uint8_t>(0xB8 | (to & 7));
-        if (is_wide) put(value);
-        else put(static_cast<uint32_t>(value));
+        if (is_wide)
+            put(value);
+        else
+            put(static_cast<uint32_t>(value));
     }
     void address(Register to, Place memory) { encode({0x8D}, to, memory); }
-    void alu(Alu operation, Register to, Place from) { encode({static_cast<uint8_t>(static_cast<int>(operation) << 3 | 3)}, to, from); }
+    void alu(Alu operation, Register to, Place from) {
+        encode({static_cast<uint8_t>(static_cast<int>(operation) << 3 | 3)}, to, from);
+    }
     /// A byte register must be one of the first four.
     void alu_immediate(Alu operation, Place to, int32_t value, Width width = Width::word) {
         const bool is_short = width == Width::byte || value == static_cast<int8_t>(value);
-        encode({static_cast<uint8_t>(width == Width::byte ? 0x80 : is_short ? 0x83 : 0x81)}, static_cast<int>(operation), to, width);
-        if (is_short) put(static_cast<uint8_t>(value));
-        else put(value);
+        encode({static_cast<uint8_t>(width == Width::byte ? 0x80
+                                     : is_short           ? 0x83
+                                                          : 0x81)},
+               static_cast<int>(operation), to, width);
+        if (is_short)
+            put(static_cast<uint8_t>(value));
+        else
+            put(value);
     }
     void test_byte(Place place, uint8_t mask) {
         encode({0xF6}, 0, place, Width::byte);
@@ -75,7 +103,9 @@ public:
     void multiply(Register to, Place by) { encode({0x0F, 0xAF}, to, by); }
 
     void jump(Label target) { put_jump({0xE9}, target); }
-    void jump_if(Condition condition, Label target) { put_jump({0x0F, static_cast<uint8_t>(0x80 | condition)}, target); }
+    void jump_if(Condition condition, Label target) {
+        put_jump({0x0F, static_cast<uint8_t>(0x80 | condition)}, target);
+    }
     void jump_through(Place target) { encode({0xFF}, 4, target, Width::half); }
     /// Calls the C++ function in rax, with the native stack aligned as it expects. It spoils rcx.
     void call_rax() { bytes_.insert(bytes_.end(), {0x51, 0xFF, 0xD0, 0x59}); }
@@ -105,7 +135,10 @@ private:
         if (prefix != 0) put(static_cast<uint8_t>(0x40 | prefix));
         for (const uint8_t byte : opcode) put(byte);
         const int base = place.base & 7;
-        const int mode = !place.is_memory ? 3 : place.offset == 0 && base != rbp ? 0 : place.offset == static_cast<int8_t>(place.offset) ? 1 : 2;
+        const int mode = !place.is_memory                                    ? 3
+                         : place.offset == 0 && base != rbp                  ? 0
+                         : place.offset == static_cast<int8_t>(place.offset) ? 1
+                                                                             : 2;
         put(static_cast<uint8_t>(mode << 6 | (field & 7) << 3 | base));
         if (place.is_memory && base == rsp) put<uint8_t>(0x24);
         if (mode == 1) put(static_cast<uint8_t>(place.offset));

@@ -29,7 +29,14 @@ struct Code {
     void set_handler(Handler handler) const { current_handler.store(handler, std::memory_order_release); }
 
     mutable std::atomic<Handler> current_handler = nullptr;
-    enum class Type : uint8_t { instruction, function, native, body, missing, boundary } type = Type::instruction;
+    enum class Type : uint8_t {
+        instruction,
+        function,
+        native,
+        body,
+        missing,
+        boundary
+    } type = Type::instruction;
 };
 
 struct Mfa {
@@ -41,7 +48,8 @@ struct Mfa {
 };
 
 /// Loads the argument registers from Process::x, and goes on to the handler of `at`.
-PURLIN_VM_CALL void load_arguments(Process* self, Term* stack_top, Term* heap_top, int64_t reductions, const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
+PURLIN_VM_CALL void load_arguments(Process* self, Term* stack_top, Term* heap_top, int64_t reductions,
+                                   const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
 
 struct Callee : Code {
     void set_entries(Handler from_registers, Handler from_memory = load_arguments) {

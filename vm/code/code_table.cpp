@@ -186,7 +186,7 @@ void CodeTable::make_old(Versions& versions) {
     for (Function* function : versions.current->exports) {
         Export& entry = exports_->intern(function->mfa);
         const bool is_tracepoint = !entry.native && entry.target()->type == Code::Type::native;
-if (entry.target() == function || is_tracepoint) entry.link.target = &entry;
+        if (entry.target() == function || is_tracepoint) entry.link.target = &entry;
     }
     versions.old = std::exchange(versions.current, nullptr);
 }
@@ -231,10 +231,10 @@ void CodeTable::discard(Module& module) {
     // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next
     // call.
     const std::scoped_lock compiler_waits(runtime_.tiering().purging_mutex());
-runtime_.tiering().retire(module);
-std::unique_lock lock(state_->decoding);
+    runtime_.tiering().retire(module);
+    std::unique_lock lock(state_->decoding);
     module.code = {};
-    
+
     lock.unlock();
     retire_literals(runtime_, std::move(module.literal_area));
 }

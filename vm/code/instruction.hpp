@@ -38,7 +38,7 @@ private:
 /// The cases of a select, in source order. Large ones are followed by a hash index.
 struct SelectTable {
     static constexpr uint32_t max_linear = 4;
-static constexpr Word multiplier = 0x9E3779B97F4A7C15;
+    static constexpr Word multiplier = 0x9E3779B97F4A7C15;
 
     struct Case {
         Word value;

@@ -25,8 +25,6 @@ struct Body {
     }
 };
 
-
-
 /// A bytecode function. It is decoded on its first call.
 struct Function : Callee {
     const Body* body() const { return decoded.load(std::memory_order_acquire); }
@@ -39,7 +37,7 @@ struct Function : Callee {
     bool is_queued = false;
     bool is_declined = false;
     uint8_t compilations = 0;
-    uint16_t heat = 0;  // how many times the countdown has run out
+    uint16_t heat = 0;           // how many times the countdown has run out
     uint32_t baseline_size = 0;  // the instructions that had run when baseline code was last made
     uint32_t entry_label = 0;
     uint32_t code_begin = 0;  // its bytes in Module::code

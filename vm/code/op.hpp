@@ -67,10 +67,27 @@ enum class Op : uint8_t {
 #define PURLIN_OP(name) name,
     PURLIN_OPS(PURLIN_OP)
 #undef PURLIN_OP
-    count
+        count
 };
 
-enum class TypeTest : uint8_t { nil, cons, list, atom, boolean, integer, float_, number, tuple, map, fun, binary, bitstring, pid, port, ref };
+enum class TypeTest : uint8_t {
+    nil,
+    cons,
+    list,
+    atom,
+    boolean,
+    integer,
+    float_,
+    number,
+    tuple,
+    map,
+    fun,
+    binary,
+    bitstring,
+    pid,
+    port,
+    ref
+};
 
 enum class Failure : uint8_t {
     function_clause,
@@ -88,10 +105,14 @@ constexpr bool is_bif(Op op) { return op >= Op::bif; }
 constexpr bool is_arithmetic(Op op) { return op >= Op::add && op <= Op::square_root; }
 constexpr bool is_comparison(Op op) { return op >= Op::is_less && op <= Op::is_not_exact; }
 constexpr bool is_call(Op op) { return op >= Op::call && op <= Op::call_native; }
-constexpr bool is_tail_call(Op op) { return op == Op::tail_call || op == Op::tail_call_export || op == Op::tail_call_fun || op == Op::tail_apply; }
+constexpr bool is_tail_call(Op op) {
+    return op == Op::tail_call || op == Op::tail_call_export || op == Op::tail_call_fun ||
+           op == Op::tail_apply;
+}
 /// Whether the next instruction can follow this one.
 constexpr bool falls_through(Op op) {
-    return !is_tail_call(op) && op != Op::jump && op != Op::select_value && op != Op::select_header && op != Op::return_ && op != Op::fail && op != Op::wait;
+    return !is_tail_call(op) && op != Op::jump && op != Op::select_value && op != Op::select_header &&
+           op != Op::return_ && op != Op::fail && op != Op::wait;
 }
 
 }  // namespace purlin::vm

@@ -35,11 +35,13 @@ PURLIN_VM_CALL void turn_hot(PURLIN_HANDLER_PARAMETERS) {
 
 PURLIN_VM_CALL void interpret_from_memory(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions, at, registers_in(a0));
-    if (reductions <= 0) [[unlikely]] PURLIN_GO(preempt, m);
+    if (reductions <= 0) [[unlikely]]
+        PURLIN_GO(preempt, m);
     Function& function = function_of(at);
     if (const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed); countdown != 0) {
         function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
-        if (countdown == 1) [[unlikely]] PURLIN_GO(turn_hot, m);
+        if (countdown == 1) [[unlikely]]
+            PURLIN_GO(turn_hot, m);
     }
     --m.reductions;
     m.at = function.entry.load(std::memory_order_relaxed);
@@ -80,7 +82,9 @@ PURLIN_VM_CALL void call_native(PURLIN_HANDLER_PARAMETERS) {
 
 PURLIN_VM_CALL void replaced_function(PURLIN_HANDLER_PARAMETERS) {
     const Code* replacement = function_of(at).replacement;  // null if tracing has just been switched off
-[[clang::musttail]] return (replacement ? call_native : interpret_function)(self, sp, hp, reductions, replacement ? replacement : at, a0, a1, a2, a3, a4, a5); }
+    [[clang::musttail]] return (replacement ? call_native : interpret_function)(
+        self, sp, hp, reductions, replacement ? replacement : at, a0, a1, a2, a3, a4, a5);
+}
 
 PURLIN_VM_CALL void function_body(PURLIN_HANDLER_PARAMETERS) {
     Machine m = PURLIN_ENTERED();
@@ -163,7 +167,8 @@ PURLIN_VM_CALL void end_of_process(PURLIN_HANDLER_PARAMETERS) {
 
 PURLIN_VM_CALL void load_arguments(PURLIN_HANDLER_PARAMETERS) {
     const Term* x = registers_in(a0);
-    [[clang::musttail]] return at->handler()(self, sp, hp, reductions, at, x[0], x[1], x[2], x[3], x[4], x[5]);
+    [[clang::musttail]] return at->handler()(self, sp, hp, reductions, at, x[0], x[1], x[2], x[3], x[4],
+                                             x[5]);
 }
 
 constinit const EntryPoints entry_points = {
@@ -172,7 +177,7 @@ constinit const EntryPoints entry_points = {
     .interpreted_from_memory = interpret_from_memory,
     .replaced_function = replaced_function,
     .function_body = function_body,
-.purged_function = purged_function,
+    .purged_function = purged_function,
     .missing_function = missing_function,
     .native = call_native,
     .preempt = preempt,

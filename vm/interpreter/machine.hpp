@@ -14,8 +14,10 @@
     [[clang::musttail]] return (handler)((m).self, (m).sp, (m).hp, (m).reductions, (m).at, first, unused(), \
                                          unused(), unused(), unused(), unused())
 #define PURLIN_GO(handler, m) PURLIN_GO_WITH(handler, m, Term::from_raw(reinterpret_cast<Word>((m).x)))
-#define PURLIN_ENTER(callee, m) \
-    [[clang::musttail]] return (callee)->memory_entry.load(std::memory_order_acquire)((m).self, (m).sp, (m).hp, (m).reductions, callee, Term::from_raw(reinterpret_cast<Word>((m).x)), unused(), unused(), unused(), unused(), unused())
+#define PURLIN_ENTER(callee, m)                                                                          \
+    [[clang::musttail]] return (callee)->memory_entry.load(std::memory_order_acquire)(                   \
+        (m).self, (m).sp, (m).hp, (m).reductions, callee, Term::from_raw(reinterpret_cast<Word>((m).x)), \
+        unused(), unused(), unused(), unused(), unused())
 
 namespace purlin::vm {
 

@@ -331,8 +331,7 @@ PURLIN_VM_CALL void handle(PURLIN_HANDLER_PARAMETERS) {
         case Flow::next: ++m.at; PURLIN_GO(m.at->handler(), m);
         case Flow::jumped: PURLIN_GO(m.at->handler(), m);
         case Flow::slow: PURLIN_GO(Fallback, m);
-        case Flow::call:
-            PURLIN_ENTER(m.callee, m);
+        case Flow::call: PURLIN_ENTER(m.callee, m);
         case Flow::return_:
             m.at = return_target(*m.sp++);
             if (m.at->handler() != interpret_resume) PURLIN_GO_WITH(m.at->handler(), m, m.x[0]);

@@ -2,9 +2,9 @@
 
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/process/error_report.hpp"
+#include "vm/process/extras.hpp"
 #include "vm/semantics/exceptions.hpp"
 #include "vm/term/layout.hpp"
-#include "vm/process/extras.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -57,9 +57,10 @@ void unwind(Process& self, const Exception& exception) {
     Term* frame = self.stack.top;
     for (Term& word : self.stack.words()) {
         if (is_return_address(word)) {
- frame = &word + 1;
- if (is_traced(self) && return_target(word)->type == Code::Type::native) self.extras().tracer->on_unwind(self, *frame, exception.kind, exception.reason);
-}
+            frame = &word + 1;
+            if (is_traced(self) && return_target(word)->type == Code::Type::native)
+                self.extras().tracer->on_unwind(self, *frame, exception.kind, exception.reason);
+        }
         if (!word.has_byte(tag::catcher)) continue;
         const Catcher catcher = Catcher::from_word(word);
         self.stack.top = frame;

@@ -149,7 +149,7 @@ void note_operand_types(const Machine& m) {
 }
 
 PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS) {
- Machine m = machine(self, sp, hp, reductions, at, self->x);
+    Machine m = machine(self, sp, hp, reductions, at, self->x);
     m.store_state();
     switch (m.at->op) {
         case Op::put_list: self->memory.make_room(2); break;

@@ -21,8 +21,14 @@ class SpaceManager final : public llvm::RuntimeDyld::MemoryManager {
 public:
     explicit SpaceManager(CodeSpace& space) : space_(space) {}
 
-    uint8_t* allocateCodeSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/, llvm::StringRef /*name*/) override { return space_.allocate(size); }
-    uint8_t* allocateDataSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/, llvm::StringRef /*name*/, bool /*is_read_only*/) override { return space_.allocate(size); }
+    uint8_t* allocateCodeSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/,
+                                 llvm::StringRef /*name*/) override {
+        return space_.allocate(size);
+    }
+    uint8_t* allocateDataSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/,
+                                 llvm::StringRef /*name*/, bool /*is_read_only*/) override {
+        return space_.allocate(size);
+    }
     // No exception passes through compiled code.
     void registerEHFrames(uint8_t* /*address*/, uint64_t /*load_address*/, size_t /*size*/) override {}
     void deregisterEHFrames() override {}
@@ -48,7 +54,9 @@ LoopTypes worth_assuming(LoopTypes found) {
 class OrcCompiler final : public Compiler {
 public:
     OrcCompiler(CodeSpace& space, std::unique_ptr<llvm::TargetMachine> machine)
-        : space_(space), machine_(std::move(machine)), session_(std::make_unique<orc::UnsupportedExecutorProcessControl>()),
+        : space_(space),
+          machine_(std::move(machine)),
+          session_(std::make_unique<orc::UnsupportedExecutorProcessControl>()),
           linker_(session_, [&space] { return std::make_unique<SpaceManager>(space); }) {}
     ~OrcCompiler() override { llvm::consumeError(session_.endSession()); }
 
@@ -60,7 +68,8 @@ public:
         if (!unit) return unit;
         std::string complaint;
         llvm::raw_string_ostream complaints(complaint);
-        if (llvm::verifyModule(*module, &complaints)) return std::unexpected("its IR is invalid: " + complaint);
+        if (llvm::verifyModule(*module, &complaints))
+            return std::unexpected("its IR is invalid: " + complaint);
         if (!is_hurried) optimise(*module, *machine_);
         machine_->setOptLevel(is_hurried ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less);
         machine_->setFastISel(false);
@@ -72,7 +81,8 @@ public:
 
     std::expected<Linked, std::string> link(const Unit& unit) override {
         constexpr size_t margin = size_t{16} << 20;  // LLVM aborts if an allocation fails
-        if (!space_.has_room(unit.object.size() + margin)) return std::unexpected("the space for code is full");
+        if (!space_.has_room(unit.object.size() + margin))
+            return std::unexpected("the space for code is full");
         orc::JITDylib& library = session_.createBareJITDylib("unit" + std::to_string(++linked_));
         std::expected<Linked, std::string> linked = link_into(library, unit);
         llvm::consumeError(session_.removeJITDylib(library));  // the code stays, as the space owns it
@@ -81,7 +91,9 @@ public:
 
 private:
     /// A first try finds the types that loops carry, and a second keeps them unboxed and untested.
-    std::expected<Unit, std::string> generate(llvm::LLVMContext& context, std::unique_ptr<llvm::Module>& module, Function& root, std::mutex& purging) const {
+    std::expected<Unit, std::string> generate(llvm::LLVMContext& context,
+                                              std::unique_ptr<llvm::Module>& module, Function& root,
+                                              std::mutex& purging) const {
         const std::scoped_lock lock(purging);
         if (root.module->is_purged) return std::unexpected("its module has been purged");
         for (LoopTypes assumed;;) {
@@ -97,14 +109,19 @@ private:
     }
 
     std::expected<Linked, std::string> link_into(orc::JITDylib& library, const Unit& unit) {
-        if (llvm::Error error = linker_.add(library, llvm::MemoryBuffer::getMemBuffer(unit.object, "", false))) return std::unexpected(llvm::toString(std::move(error)));
+        if (llvm::Error error =
+                linker_.add(library, llvm::MemoryBuffer::getMemBuffer(unit.object, "", false)))
+            return std::unexpected(llvm::toString(std::move(error)));
         Linked linked{};
         for (size_t i = 0; i <= unit.entries.size(); ++i) {
             const bool is_entry = i < unit.entries.size();
-            auto symbol = session_.lookup({&library}, is_entry ? Emitter::entry_name(i) : Emitter::symbols_name);
+            auto symbol =
+                session_.lookup({&library}, is_entry ? Emitter::entry_name(i) : Emitter::symbols_name);
             if (!symbol) return std::unexpected(llvm::toString(symbol.takeError()));
-            if (is_entry) linked.entries.push_back(reinterpret_cast<Handler>(symbol->getAddress().getValue()));
-            else linked.symbols = symbol->getAddress().toPtr<Word*>();
+            if (is_entry)
+                linked.entries.push_back(reinterpret_cast<Handler>(symbol->getAddress().getValue()));
+            else
+                linked.symbols = symbol->getAddress().toPtr<Word*>();
         }
         return linked;
     }
@@ -130,7 +147,8 @@ std::unique_ptr<llvm::TargetMachine> create_machine() {
 }  // namespace
 }  // namespace purlin::vm::jit
 
-extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler(purlin::vm::CodeSpace& space) {
+extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler(
+    purlin::vm::CodeSpace& space) {
     auto machine = purlin::vm::jit::create_machine();
     return machine ? new purlin::vm::jit::OrcCompiler(space, std::move(machine)) : nullptr;
 }

@@ -39,10 +39,35 @@ private:
 };
 
 enum class Binary : uint8_t {
-    add, subtract, multiply, divide, remainder, bit_and, bit_or, bit_xor, shift_left, shift_right, shift_right_unsigned,
-    equal, not_equal, less, not_less, below, not_below,
+    add,
+    subtract,
+    multiply,
+    divide,
+    remainder,
+    bit_and,
+    bit_or,
+    bit_xor,
+    shift_left,
+    shift_right,
+    shift_right_unsigned,
+    equal,
+    not_equal,
+    less,
+    not_less,
+    below,
+    not_below,
 };
-enum class Unary : uint8_t { negate, absolute, square_root, swap_bytes, logical_not, to_bits, from_bits, to_double, to_word };
+enum class Unary : uint8_t {
+    negate,
+    absolute,
+    square_root,
+    swap_bytes,
+    logical_not,
+    to_bits,
+    from_bits,
+    to_double,
+    to_word
+};
 enum class Odds : uint8_t { even, likely, unlikely };
 
 /// All that the JIT asks of LLVM's IR builder, whose headers are too slow to include in every file.
@@ -103,10 +128,12 @@ private:
     std::unique_ptr<State> state_;
 };
 
-#define PURLIN_EXPR_OPERATOR(name, operation) \
+#define PURLIN_EXPR_OPERATOR(name, operation)                                                                \
     inline Expr name(Expr left, Expr right) { return left.emitter().apply(Binary::operation, left, right); } \
-    template <std::integral Integer> \
-    Expr name(Expr left, Integer right) { return name(left, left.emitter().word(static_cast<uint64_t>(right))); }
+    template <std::integral Integer>                                                                         \
+    Expr name(Expr left, Integer right) {                                                                    \
+        return name(left, left.emitter().word(static_cast<uint64_t>(right)));                                \
+    }
 PURLIN_EXPR_OPERATOR(operator+, add)
 PURLIN_EXPR_OPERATOR(operator-, subtract)
 PURLIN_EXPR_OPERATOR(operator*, multiply)
@@ -128,7 +155,11 @@ PURLIN_EXPR_OPERATOR(not_below, not_below)
 
 inline Expr apply(Unary operation, Expr operand) { return operand.emitter().apply(operation, operand); }
 inline Expr operator~(Expr condition) { return apply(Unary::logical_not, condition); }
-inline Expr load(Expr address, int64_t offset = 0, unsigned bytes = 8) { return address.emitter().load(address, offset, bytes); }
-inline void store(Expr address, int64_t offset, Expr value) { address.emitter().store(address, offset, value); }
+inline Expr load(Expr address, int64_t offset = 0, unsigned bytes = 8) {
+    return address.emitter().load(address, offset, bytes);
+}
+inline void store(Expr address, int64_t offset, Expr value) {
+    address.emitter().store(address, offset, value);
+}
 
 }  // namespace purlin::vm::jit

@@ -3,19 +3,25 @@
 namespace purlin::vm::jit {
 namespace {
 
-RegisterSet first_registers(size_t count) { return count == 0 ? RegisterSet() : ~RegisterSet() >> (tracked_registers - std::min(count, tracked_registers)); }
+RegisterSet first_registers(size_t count) {
+    return count == 0 ? RegisterSet()
+                      : ~RegisterSet() >> (tracked_registers - std::min(count, tracked_registers));
+}
 
 size_t implicit_arguments(const Instruction& in, const Function& function) {
     if (is_call(in.op)) return in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0);
-    if (in.op == Op::fail && static_cast<Failure>(in.n()) == Failure::function_clause) return function.mfa.arity;
+    if (in.op == Op::fail && static_cast<Failure>(in.n()) == Failure::function_clause)
+        return function.mfa.arity;
     return in.op == Op::return_ ? 1 : 0;
 }
 
 }  // namespace
 
-Flow::Flow(const Function& function) : body_(*function.body()), live_(body_.instructions.size()), ranks_(body_.instructions.size()) {
+Flow::Flow(const Function& function)
+    : body_(*function.body()), live_(body_.instructions.size()), ranks_(body_.instructions.size()) {
     const std::vector<const Instruction*> order = post_order();
-    for (size_t i = 0; i < order.size(); ++i) ranks_[body_.index_of(order[i])] = static_cast<uint32_t>(order.size() - i);
+    for (size_t i = 0; i < order.size(); ++i)
+        ranks_[body_.index_of(order[i])] = static_cast<uint32_t>(order.size() - i);
     find_live_registers(function, order);
     survey(function);
 }
@@ -43,15 +49,18 @@ void Flow::find_live_registers(const Function& function, std::span<const Instruc
     fits_registers = function.mfa.arity <= tracked_registers / 2;
     const auto mark = [&](RegisterSet& set, Operand operand, bool value) {
         if (!operand.is(Operand::Kind::x)) return;
-        if (slot_of(operand) == tracked_registers) fits_registers = false;
-        else set[slot_of(operand)] = value;
+        if (slot_of(operand) == tracked_registers)
+            fits_registers = false;
+        else
+            set[slot_of(operand)] = value;
     };
     for (bool changed = true; std::exchange(changed, false);) {
         for (const Instruction* in : order) {
             RegisterSet live = falls_through(in->op) && !is_call(in->op) ? live_at(in + 1) : RegisterSet();
             in->for_each_destination([&](Operand operand) { mark(live, operand, false); });
             in->for_each_successor([&](const Instruction* next) {
-                if (next != in + 1 || !falls_through(in->op) || (in->has_label() && next == in->target())) live |= live_at(next);
+                if (next != in + 1 || !falls_through(in->op) || (in->has_label() && next == in->target()))
+                    live |= live_at(next);
             });
             in->for_each_source([&](Operand operand) { mark(live, operand, true); });
             fits_registers = fits_registers && implicit_arguments(*in, function) <= tracked_registers / 2;

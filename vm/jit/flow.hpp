@@ -21,7 +21,9 @@ public:
     explicit Flow(const Function& function);
 
     /// The X registers that are read, from `instruction` on, before they are set.
-    const RegisterSet& live_at(const Instruction* instruction) const { return live_[body_.index_of(instruction)]; }
+    const RegisterSet& live_at(const Instruction* instruction) const {
+        return live_[body_.index_of(instruction)];
+    }
     /// A place in an order in which only loops lead backwards.
     uint32_t rank_of(const Instruction* instruction) const { return ranks_[body_.index_of(instruction)]; }
 

@@ -17,7 +17,9 @@ bool takes_floats(Op op) { return op <= Op::divide || op >= Op::negate; }
 Types Region::expected_types(const Value& value, int position) const {
     if (value.is(type::small) || value.is(type::float_)) return value.types;
     const int bits = in_->seen() >> (position * seen::second_operand) & seen::any_type;
-    const Types expected = bits == seen::float_ ? type::float_ : (bits & ~seen::small) == 0 ? type::small : type::any;
+    const Types expected = bits == seen::float_         ? type::float_
+                           : (bits & ~seen::small) == 0 ? type::small
+                                                        : type::any;
     return value.may_be(expected) ? expected : type::any;
 }
 
@@ -39,10 +41,14 @@ Expr Region::integer_result(Expr left, Expr right, Assume assume) {
     switch (in_->op) {
         case Op::add: return checked(Binary::add, left, right);
         case Op::subtract: return checked(Binary::subtract, left, right);
-        case Op::multiply: return left.known() ? checked(Binary::multiply, right, left >> tag::bits) : checked(Binary::multiply, left, right >> tag::bits);
+        case Op::multiply:
+            return left.known() ? checked(Binary::multiply, right, left >> tag::bits)
+                                : checked(Binary::multiply, left, right >> tag::bits);
         case Op::int_divide:
             assume(differ(right, 0));
-            return right.known() && right.known() != Term::small(-1).raw() ? (left / right) << tag::bits : checked(Binary::multiply, left / right, word_of(Term::small(1)));
+            return right.known() && right.known() != Term::small(-1).raw()
+                       ? (left / right) << tag::bits
+                       : checked(Binary::multiply, left / right, word_of(Term::small(1)));
         case Op::remainder: assume(differ(right, 0)); return left % right;
         case Op::bit_and: return left & right;
         case Op::bit_or: return left | right;
@@ -55,7 +61,9 @@ Expr Region::integer_result(Expr left, Expr right, Assume assume) {
         }
         case Op::shift_right:
             assume(right >= 0);
-            return left >> emit_.choose(right < Term::small(max_shift).raw(), right >> tag::bits, emit_.word(max_shift + 1)) & ~tag::mask;
+            return left >> emit_.choose(right < Term::small(max_shift).raw(), right >> tag::bits,
+                                        emit_.word(max_shift + 1)) &
+                   ~tag::mask;
         case Op::bit_not: return left ^ ~tag::mask;
         case Op::negate: return checked(Binary::subtract, zero, left);
         default: return emit_.choose(left < 0, checked(Binary::subtract, zero, left), left);
@@ -67,12 +75,15 @@ void Region::lower_float_arithmetic(std::span<Value> operands) {
     Expr result = left;
     if (operands.size() == 2) {
         constexpr Binary operations[] = {Binary::add, Binary::subtract, Binary::multiply, Binary::divide};
-        result = emit_.apply(operations[static_cast<size_t>(in_->op) - static_cast<size_t>(Op::add)], left, as_double(read(in_->b), 1));
+        result = emit_.apply(operations[static_cast<size_t>(in_->op) - static_cast<size_t>(Op::add)], left,
+                             as_double(read(in_->b), 1));
     } else if (in_->op == Op::abs) {  // which keeps the sign of a zero
- result = emit_.choose(left < emit_.real(0), apply(Unary::negate, left), left);
-} else if (in_->op != Op::to_float) { result = apply(in_->op == Op::negate ? Unary::negate : Unary::square_root, left);
+        result = emit_.choose(left < emit_.real(0), apply(Unary::negate, left), left);
+    } else if (in_->op != Op::to_float) {
+        result = apply(in_->op == Op::negate ? Unary::negate : Unary::square_root, left);
     }
-    if (operands.size() == 2 || in_->op == Op::square_root) guard(apply(Unary::absolute, result) < emit_.real(std::numeric_limits<double>::infinity()), nullptr);
+    if (operands.size() == 2 || in_->op == Op::square_root)
+        guard(apply(Unary::absolute, result) < emit_.real(std::numeric_limits<double>::infinity()), nullptr);
     give({.types = type::float_, .real = result});
 }
 
@@ -89,7 +100,8 @@ void Region::lower_arithmetic() {
         lower_bif(type::float_);
     } else if (all == type::small && !has_missed()) {
         for (Value& operand : operands) guard_small(operand, in_);
-        give(small(integer_result(operands.front().word, operands.back().word, [&](Expr condition) { guard(condition); })));
+        give(small(integer_result(operands.front().word, operands.back().word,
+                                  [&](Expr condition) { guard(condition); })));
     } else {
         quick_or_native(takes_floats(in_->op) ? type::number : type::integer, [&](Assume assume) {
             const Value left = read(in_->a);

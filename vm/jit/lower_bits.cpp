@@ -12,7 +12,9 @@ constexpr uint32_t max_chunk_bits = 56;
 
 Expr is_kind(Expr header, Kind kind) { return equal(header & tag::byte_mask, make_header(kind, 0)); }
 Expr low_bits(Expr word, uint32_t count) { return word & ((uint64_t{1} << count) - 1); }
-Expr swap_bytes(Expr word, uint32_t bits) { return shift_down(apply(Unary::swap_bytes, word), word_bits - bits); }
+Expr swap_bytes(Expr word, uint32_t bits) {
+    return shift_down(apply(Unary::swap_bytes, word), word_bits - bits);
+}
 
 struct Chunk {
     Expr value;
@@ -25,7 +27,9 @@ void write_chunks(Expr base, Expr position, std::span<const Chunk> chunks) {
         const Expr address = base + shift_down(position, 3);
         const Expr skipped = position & 7;
         Expr word = shift_down(chunk.value << (word_bits - chunk.bits), skipped);
-        if (skipped.known() != 0) word = word | (load(address, 0, 1) & shift_down(base.emitter().word(0xFF00), skipped)) << (word_bits - 8);
+        if (skipped.known() != 0)
+            word = word | (load(address, 0, 1) & shift_down(base.emitter().word(0xFF00), skipped))
+                              << (word_bits - 8);
         store(address, 0, apply(Unary::swap_bytes, word));
         position = position + chunk.bits;
     }
@@ -35,7 +39,9 @@ void write_chunks(Expr base, Expr position, std::span<const Chunk> chunks) {
 uint32_t fixed_size(const Instruction& in, std::span<const Operand> piece) {
     const Segment segment = Segment::unpack(in.constant(piece[0]));
     const Term size = piece[2].is(Operand::Kind::constant) ? in.constant(piece[2]) : Term::none();
-    if (segment.type != SegmentType::integer || !size.is_small() || size.small_value() < 0 || size.small_value() > max_chunk_bits) return 0;
+    if (segment.type != SegmentType::integer || !size.is_small() || size.small_value() < 0 ||
+        size.small_value() > max_chunk_bits)
+        return 0;
     const auto bits = static_cast<uint32_t>(size.small_value()) * segment.unit;
     return bits <= max_chunk_bits && (!segment.is_little || bits % 8 == 0) ? bits : 0;
 }
@@ -55,10 +61,15 @@ void Region::lower_start_match() {
         const Expr size = load(subject.word, offset::bit_size);
         const Expr header = emit_.word(make_header(Kind::match_state, MatchState::words - 1));
         unless(is_kind(load(subject.word, offset::header), Kind::slice), Odds::even, [&] {
-            add_outcome(outcomes, allocate(std::array{header, size, subject.word + offset::binary_data, emit_.word(0), subject.word}, tag::boxed));
+            add_outcome(outcomes, allocate(std::array{header, size, subject.word + offset::binary_data,
+                                                      emit_.word(0), subject.word},
+                                           tag::boxed));
         });
         const Expr start = load(subject.word, offset::slice_offset);
-        add_outcome(outcomes, allocate(std::array{header, start + size, load(subject.word, offset::slice_base), start, load(subject.word, offset::slice_owner)}, tag::boxed));
+        add_outcome(outcomes,
+                    allocate(std::array{header, start + size, load(subject.word, offset::slice_base), start,
+                                        load(subject.word, offset::slice_owner)},
+                             tag::boxed));
     };
     unless(has_type(subject, type::match_state), Odds::even, begin);
     add_outcome(outcomes, subject.word);
@@ -115,7 +126,11 @@ void Region::lower_match() {
         case Op::get_position: result = state.match_position; break;
         case Op::set_position: move_match(state, read_boxed(in_->b).word >> tag::bits); break;
         case Op::match_size: require(equal(left, operand.small_value())); break;
-        case Op::match_unit: require(equal(std::has_single_bit(operand.raw()) ? left & (operand.small_value() - 1) : left % operand.small_value(), 0)); break;
+        case Op::match_unit:
+            require(equal(std::has_single_bit(operand.raw()) ? left & (operand.small_value() - 1)
+                                                             : left % operand.small_value(),
+                          0));
+            break;
         case Op::match_skip:
             require(not_below(left, operand.small_value()));
             move_match(state, state.match_position + operand.small_value());
@@ -138,8 +153,9 @@ void Region::lower_build_binary() {
     constexpr size_t piece_operands = 3;
     const std::span<const Operand> all = in_->list(in_->b).subspan(1);
     const Segment first = Segment::unpack(in_->constant(all[0]));
-    const bool appends = (first.type == SegmentType::append || first.type == SegmentType::private_append) && std::has_single_bit(first.unit) &&
-                         all[2].is(Operand::Kind::constant) && in_->constant(all[2]) == atom::all;
+    const bool appends = (first.type == SegmentType::append || first.type == SegmentType::private_append) &&
+                         std::has_single_bit(first.unit) && all[2].is(Operand::Kind::constant) &&
+                         in_->constant(all[2]) == atom::all;
     const std::span<const Operand> pieces = all.subspan(appends ? piece_operands : 0);
     size_t total = 0;
     for (size_t i = 0; i < pieces.size(); i += piece_operands) {
@@ -161,11 +177,14 @@ void Region::lower_build_binary() {
             assume(has_type(value, type::small));
             Expr field = low_bits(value.word >> tag::bits, bits);
             if (Segment::unpack(in_->constant(pieces[i])).is_little) field = swap_bytes(field, bits);
-            if (chunks.empty() || chunks.back().bits + bits > max_chunk_bits) chunks.push_back({field, bits});
-            else chunks.back() = {chunks.back().value << bits | field, chunks.back().bits + bits};
+            if (chunks.empty() || chunks.back().bits + bits > max_chunk_bits)
+                chunks.push_back({field, bits});
+            else
+                chunks.back() = {chunks.back().value << bits | field, chunks.back().bits + bits};
         }
         if (!appends) {
-            std::vector<Expr> words{emit_.word(make_header(Kind::heap_binary, 1 + data_words)), emit_.word(total)};
+            std::vector<Expr> words{emit_.word(make_header(Kind::heap_binary, 1 + data_words)),
+                                    emit_.word(total)};
             words.resize(2 + data_words);
             const Expr binary = allocate(words, tag::boxed);
             write_chunks(binary + offset::binary_data, emit_.word(0), chunks);
@@ -179,11 +198,16 @@ void Region::lower_build_binary() {
         const Expr base = load(start.word, offset::slice_base);
         const Expr end = begin + size;
         assume(equal(load(owner, offset::handle_detail), end) & equal(size & (first.unit - 1), 0));
-        assume(not_below(load(load(owner, offset::handle_target), offset::shared_weight) * 8, end + (total + word_bits)));
+        assume(not_below(load(load(owner, offset::handle_target), offset::shared_weight) * 8,
+                         end + (total + word_bits)));
         write_chunks(base, end, chunks);
         store(owner, offset::handle_detail, end + total);
-        if (first.type == SegmentType::append) return allocate(std::array{emit_.word(make_header(Kind::slice, Slice::words - 1)), size + total, base, begin, owner}, tag::boxed);
-        store(start.word, offset::bit_size, size + total);  // the compiler knows that nothing else has seen it
+        if (first.type == SegmentType::append)
+            return allocate(std::array{emit_.word(make_header(Kind::slice, Slice::words - 1)), size + total,
+                                       base, begin, owner},
+                            tag::boxed);
+        store(start.word, offset::bit_size,
+              size + total);  // the compiler knows that nothing else has seen it
         return start.word;
     });
 }

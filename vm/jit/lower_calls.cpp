@@ -10,7 +10,9 @@ namespace {
 /// Feedback about a function as a whole is kept at its first instruction, which never runs.
 const Instruction* start_of(const Function& function) { return function.body()->instructions.data(); }
 
-bool calls_itself(const Instruction* call, const Function& function) { return call->op == Op::call && call[1].op == Op::resume && call->address<Function>(call->a) == &function; }
+bool calls_itself(const Instruction* call, const Function& function) {
+    return call->op == Op::call && call[1].op == Op::resume && call->address<Function>(call->a) == &function;
+}
 
 }  // namespace
 
@@ -32,13 +34,17 @@ void Region::enter_function() {
     in_ = function.body()->entry;
     if (active_->flow.loops) {
         const auto assumed = unit_.assumed_loop_types.find(&function);
-        const bool speculates = assumed != unit_.assumed_loop_types.end() && (start_of(function)->seen() & seen::miss) == 0;
+        const bool speculates =
+            assumed != unit_.assumed_loop_types.end() && (start_of(function)->seen() & seen::miss) == 0;
         Loop loop;
-        for (size_t i = 0; i < function.mfa.arity; ++i) loop.arguments.push_back(loop_argument(i, speculates ? assumed->second[i] : type::any));
+        for (size_t i = 0; i < function.mfa.arity; ++i)
+            loop.arguments.push_back(loop_argument(i, speculates ? assumed->second[i] : type::any));
         const Block before = emit_.block();
         emit_.jump(loop.header = emit_.new_block());
         emit_.move_to(loop.header);
-        const auto vary = [&](Expr& value) { value = emit_.phi(std::array{Emitter::Incoming{value, before}}); };
+        const auto vary = [&](Expr& value) {
+            value = emit_.phi(std::array{Emitter::Incoming{value, before}});
+        };
         vary(state_.heap_top);
         vary(state_.reductions);
         for (size_t i = 0; i < loop.arguments.size(); ++i) {
@@ -52,7 +58,8 @@ void Region::enter_function() {
         state_.forget_match_positions();
     }
     // Other inlined calls are counted, but cannot go on for long without a test.
-    if (active_->flow.loops || !active_->caller) unless(state_.reductions >= 1, Odds::likely, [&] { leave(nullptr, nullptr); });
+    if (active_->flow.loops || !active_->caller)
+        unless(state_.reductions >= 1, Odds::likely, [&] { leave(nullptr, nullptr); });
     state_.reductions = state_.reductions - 1;
     go_to(in_);
 }
@@ -66,7 +73,8 @@ void Region::go_round_again(const Loop& loop) {
     const Block from = emit_.block();
     for (size_t i = 0; i < arguments.size(); ++i) {
         const Value& variable = loop.arguments[i];
-        Emitter::extend_phi(variable.real ? variable.real : variable.word, {variable.real ? arguments[i].real : arguments[i].word, from});
+        Emitter::extend_phi(variable.real ? variable.real : variable.word,
+                            {variable.real ? arguments[i].real : arguments[i].word, from});
     }
     Emitter::extend_phi(loop.heap_top, {state_.heap_top, from});
     Emitter::extend_phi(loop.reductions, {state_.reductions, from});
@@ -79,7 +87,9 @@ bool Region::should_inline(const Callee* callee) {
     constexpr size_t max_depth = 4;
     if (!callee || callee->type != Code::Type::function) return false;
     const auto& function = static_cast<const Function&>(*callee);
-    if (!function.body() || !has_run(*function.body()->entry) || function.replacement || function.module->loads_nifs || function.module->is_purged) return false;
+    if (!function.body() || !has_run(*function.body()->entry) || function.replacement ||
+        function.module->loads_nifs || function.module->is_purged)
+        return false;
     size_t depth = 0;
     size_t recursions = 0;
     for (const Activation* activation = active_; activation; activation = activation->caller) {
@@ -87,10 +97,18 @@ bool Region::should_inline(const Callee* callee) {
         recursions += &activation->function == &function ? 1 : 0;
     }
     const Flow& flow = unit_.flow_of(function);
-    const bool is_leaf = std::ranges::all_of(flow.calls, [&](const Instruction* call) { return call->op == Op::call_native || (call->op == Op::tail_call && flow.loops); });
+    const bool is_leaf = std::ranges::all_of(flow.calls, [&](const Instruction* call) {
+        return call->op == Op::call_native || (call->op == Op::tail_call && flow.loops);
+    });
     // One level of recursion is worth it only where a base case can end without any call.
-    const size_t most_recursions = !is_tail_call(in_->op) && std::ranges::count_if(flow.calls, [&](const Instruction* call) { return calls_itself(call, function); }) > 1 ? 1 : 0;
-    return flow.fits_registers && !flow.receives && depth <= max_depth && recursions <= most_recursions && flow.size <= std::min(is_leaf ? max_leaf_size : max_size, unit_.inlining_budget);
+    const size_t most_recursions =
+        !is_tail_call(in_->op) &&
+                std::ranges::count_if(
+                    flow.calls, [&](const Instruction* call) { return calls_itself(call, function); }) > 1
+            ? 1
+            : 0;
+    return flow.fits_registers && !flow.receives && depth <= max_depth && recursions <= most_recursions &&
+           flow.size <= std::min(is_leaf ? max_leaf_size : max_size, unit_.inlining_budget);
 }
 
 void Region::push_return_address() {
@@ -104,7 +122,10 @@ void Region::inline_call(const Function& callee) {
     const Instruction* call = in_;
     Activation& caller = *active_;
     std::vector<Edge> returns;
-    Activation activation{.function = callee, .flow = unit_.flow_of(callee), .caller = &caller, .returns = is_tail_call(call->op) ? caller.returns : &returns};
+    Activation activation{.function = callee,
+                          .flow = unit_.flow_of(callee),
+                          .caller = &caller,
+                          .returns = is_tail_call(call->op) ? caller.returns : &returns};
     unit_.inlining_budget -= activation.flow.size;
     const size_t real_calls_before = real_calls_;
     push_return_address();
@@ -131,8 +152,10 @@ void Region::finish_call(Expr callee, size_t arity) {
     push_return_address();
     Emitter::HandlerArguments arguments = handler_arguments(callee);
     for (size_t i = 0; i < arity; ++i) pass_register(arguments, i, state_.x[i].word);
-    if (callee) emit_.tail_call(load(callee), arguments);
-    else emit_.tail_call_entry(0, arguments);
+    if (callee)
+        emit_.tail_call(load(callee), arguments);
+    else
+        emit_.tail_call_entry(0, arguments);
 }
 
 void Region::lower_call() {
@@ -140,12 +163,17 @@ void Region::lower_call() {
     const size_t arity = in_->n();
     if (in_->op == Op::apply || in_->op == Op::tail_apply) {
         box_arguments(arity + 2);
-        const Expr callee = emit_.call(unit_.host(HostCall::find_callee), {self_, state_.x[arity].word, state_.x[arity + 1].word, emit_.word(arity)}).first;
+        const Expr callee =
+            emit_
+                .call(unit_.host(HostCall::find_callee),
+                      {self_, state_.x[arity].word, state_.x[arity + 1].word, emit_.word(arity)})
+                .first;
         guard(differ(callee, 0), nullptr);
         finish_call(callee, arity);
     } else if (in_->op == Op::call || in_->op == Op::tail_call) {
         const Function& callee = *in_->address<Function>(in_->a);
-        if (const std::optional<Loop>& loop = active_->loop; loop && in_->op == Op::tail_call && &callee == &active_->function) {
+        if (const std::optional<Loop>& loop = active_->loop;
+            loop && in_->op == Op::tail_call && &callee == &active_->function) {
             go_round_again(*loop);
         } else if (should_inline(&callee)) {
             inline_call(callee);
@@ -153,10 +181,12 @@ void Region::lower_call() {
             box_arguments(arity);
             finish_call(&callee == &unit_.root() ? Expr() : pool_word(in_->a), arity);
         }
-    } else if (const Callee* callee = in_->address<Export>(in_->a)->target(); !has_missed() && should_inline(callee)) {
+    } else if (const Callee* callee = in_->address<Export>(in_->a)->target();
+               !has_missed() && should_inline(callee)) {
         // Loading a new version of the module changes the link, and so undoes this.
         const auto& function = static_cast<const Function&>(*callee);
-        guard(equal(load(pool_word(in_->a), offset::export_target), unit_.symbol(Symbol::Kind::function, function)));
+        guard(equal(load(pool_word(in_->a), offset::export_target),
+                    unit_.symbol(Symbol::Kind::function, function)));
         inline_call(function);
     } else {
         box_arguments(arity);
@@ -172,12 +202,18 @@ void Region::lower_fun_call() {
     const Expr entry = load(fun.word, offset::field(0));
     const Expr target = load(entry, offset::fun_target);
     const Word profile = in_->call_profile().load(std::memory_order_relaxed);
-    const FunEntry* expected = fun.fun_entry ? fun.fun_entry : profile > Instruction::many_targets ? reinterpret_cast<const FunEntry*>(profile) : nullptr;
-    if (const Callee* callee = expected ? expected->target.load() : nullptr; callee && !has_missed() && !expected->is_external && expected->arity == arity && should_inline(callee)) {
+    const FunEntry* expected = fun.fun_entry ? fun.fun_entry
+                               : profile > Instruction::many_targets
+                                   ? reinterpret_cast<const FunEntry*>(profile)
+                                   : nullptr;
+    if (const Callee* callee = expected ? expected->target.load() : nullptr;
+        callee && !has_missed() && !expected->is_external && expected->arity == arity &&
+        should_inline(callee)) {
         const auto& function = static_cast<const Function&>(*callee);
         guard(equal(target, unit_.symbol(Symbol::Kind::function, function)));
         guard(equal(load(entry, offset::fun_arity, sizeof(uint32_t)), arity), nullptr);
-        for (size_t i = 0; i < expected->captured_count; ++i) state_.x[arity + i] = field_of(fun, offset::field(1 + i));
+        for (size_t i = 0; i < expected->captured_count; ++i)
+            state_.x[arity + i] = field_of(fun, offset::field(1 + i));
         inline_call(function);
         return;
     }
@@ -185,7 +221,9 @@ void Region::lower_fun_call() {
     const Expr captured = load(entry, offset::fun_captured_count, sizeof(uint32_t));
     // The interpreter takes the rare fun whose captured values do not all fit the argument registers.
     const size_t spare = register_arguments - std::min(arity, register_arguments);
-    guard(equal(load(entry, offset::fun_arity, sizeof(uint32_t)), arity) & differ(target, 0) & below(captured, spare + 1), nullptr);
+    guard(equal(load(entry, offset::fun_arity, sizeof(uint32_t)), arity) & differ(target, 0) &
+              below(captured, spare + 1),
+          nullptr);
     for (size_t i = 0; i < spare; ++i) {
         unless(differ(captured, i), Odds::even, [&] { finish_call(target, arity + i); });
         state_.x[arity + i] = {load(fun.word, offset::field(1 + i))};
@@ -207,10 +245,12 @@ void Region::lower_return() {
     const Function& root = unit_.root();
     constexpr size_t max_guesses = 2;
     std::vector<const Instruction*> guesses;
-    std::ranges::copy_if(unit_.flow_of(root).calls, std::back_inserter(guesses), [&](const Instruction* call) { return calls_itself(call, root); });
+    std::ranges::copy_if(unit_.flow_of(root).calls, std::back_inserter(guesses),
+                         [&](const Instruction* call) { return calls_itself(call, root); });
     if (guesses.size() > max_guesses) guesses.clear();
     for (const Instruction* call : guesses) {
-        unless(differ(address, unit_.symbol(Symbol::Kind::instruction, root, call + 1)), Odds::even, [&] { emit_.tail_call_entry(unit_.entry_at(call + 1), arguments); });
+        unless(differ(address, unit_.symbol(Symbol::Kind::instruction, root, call + 1)), Odds::even,
+               [&] { emit_.tail_call_entry(unit_.entry_at(call + 1), arguments); });
     }
     emit_.tail_call(load(address), arguments);
 }

@@ -26,7 +26,9 @@ void Region::lower_frame() {
         state_.unwritten.erase(state_.unwritten.begin(), state_.unwritten.lower_bound(state_.top));
     } else {
         const int32_t top = state_.top - slots;
-        if (top < state_.lowest_checked) guard(not_below(stack_base_ + int64_t{top} * offset::word, load(self_, offset::stack_limit)), nullptr);
+        if (top < state_.lowest_checked)
+            guard(not_below(stack_base_ + int64_t{top} * offset::word, load(self_, offset::stack_limit)),
+                  nullptr);
         state_.lowest_checked = std::min(state_.lowest_checked, top);
         while (state_.top != top) state_.unwritten.insert(--state_.top);
     }
@@ -88,7 +90,8 @@ void Region::lower_element() {
     const Value position = read_boxed(in_->a);
     Value tuple = read_boxed(in_->b);
     const Term known = position.constant;
-    if (tuple.is(type::tuple) && known.is_small() && static_cast<size_t>(known.small_value() - 1) < header_words(tuple.header)) {
+    if (tuple.is(type::tuple) && known.is_small() &&
+        static_cast<size_t>(known.small_value() - 1) < header_words(tuple.header)) {
         give(field_of(tuple, offset::field(static_cast<size_t>(known.small_value() - 1))));
         return;
     }
@@ -105,7 +108,8 @@ void Region::lower_set_element() {
     const Term position = read(operands[0]).constant;
     const Value tuple = read_boxed(operands[1]);
     const size_t size = header_words(tuple.header);
-    if (!tuple.is(type::tuple) || size > max_copied || !position.is_small() || static_cast<size_t>(position.small_value() - 1) >= size) {
+    if (!tuple.is(type::tuple) || size > max_copied || !position.is_small() ||
+        static_cast<size_t>(position.small_value() - 1) >= size) {
         lower_bif(type::tuple);
         return;
     }
@@ -114,7 +118,9 @@ void Region::lower_set_element() {
     // Storing each word as it is loaded keeps few of them in registers.
     const Expr copy = allocate(std::vector<Expr>(size + 1), tag::boxed);
     store(copy, offset::header, emit_.word(tuple.header));
-    for (size_t i = 0; i < size; ++i) store(copy, offset::field(i), Term::small(i + 1) == position ? element.word : field_of(tuple, offset::field(i)).word);
+    for (size_t i = 0; i < size; ++i)
+        store(copy, offset::field(i),
+              Term::small(i + 1) == position ? element.word : field_of(tuple, offset::field(i)).word);
     give({.word = copy, .types = type::tuple, .header = tuple.header});
 }
 
@@ -125,7 +131,10 @@ void Region::lower_accessor() {
     }
     Value subject = read_boxed(in_->a);
     const Op op = in_->op;
-    const Types wanted = op == Op::head || op == Op::tail ? type::cons : op == Op::tuple_size ? type::tuple : op == Op::has_arity ? type::fun : type::bitstring;
+    const Types wanted = op == Op::head || op == Op::tail ? type::cons
+                         : op == Op::tuple_size           ? type::tuple
+                         : op == Op::has_arity            ? type::fun
+                                                          : type::bitstring;
     require(has_type(subject, wanted));
     narrow(subject, wanted);
     if (wanted == type::cons) {
@@ -133,7 +142,9 @@ void Region::lower_accessor() {
     } else if (wanted == type::tuple) {
         give(small(size_in(load(subject.word, offset::header)) << tag::bits));
     } else if (wanted == type::fun) {
-        require(equal(load(load(subject.word, offset::field(0)), offset::fun_arity, sizeof(uint32_t)) << tag::bits, read_boxed(in_->b).word));
+        require(equal(load(load(subject.word, offset::field(0)), offset::fun_arity, sizeof(uint32_t))
+                          << tag::bits,
+                      read_boxed(in_->b).word));
         branch_to(in_ + 1);
     } else {
         const Expr bits = load(subject.word, offset::bit_size);

@@ -5,14 +5,17 @@
 namespace purlin::vm::jit {
 namespace {
 
-Expr is_ok(const Emitter::Pair& result) { return equal(result.second & UINT32_MAX, static_cast<uint32_t>(Status::ok)); }
+Expr is_ok(const Emitter::Pair& result) {
+    return equal(result.second & UINT32_MAX, static_cast<uint32_t>(Status::ok));
+}
 
 }  // namespace
 
 Emitter::Pair Region::call_native(Expr arguments) {
     store(self_, offset::heap_top, state_.heap_top);
     store(self_, offset::reductions, state_.reductions);
-    const Emitter::Pair result = emit_.call(unit_.symbol(Symbol::Kind::native_function, active_->function, in_), {self_, arguments});
+    const Emitter::Pair result =
+        emit_.call(unit_.symbol(Symbol::Kind::native_function, active_->function, in_), {self_, arguments});
     state_.heap_top = load(self_, offset::heap_top);
     state_.reductions = load(self_, offset::reductions);
     state_.room = 0;
@@ -25,15 +28,18 @@ Expr Region::checked_native_call() {
     std::vector<Expr> words;
     in_->for_each_source([&](Operand operand) { words.push_back(read_boxed(operand).word); });
     const Expr arguments = registers() + first_argument_register * sizeof(Term);
-    for (size_t i = 0; i < words.size(); ++i) store(arguments, static_cast<int64_t>(i) * offset::word, words[i]);
+    for (size_t i = 0; i < words.size(); ++i)
+        store(arguments, static_cast<int64_t>(i) * offset::word, words[i]);
     const Emitter::Pair result = call_native(arguments);
     require(is_ok(result));
     return result.first;
 }
 
 void Region::lower_bif(Types result) {
-    if (in_->b.is(Operand::Kind::list) && in_->list(in_->b).size() > argument_registers) leave(in_, nullptr);
-    else give({checked_native_call(), result});
+    if (in_->b.is(Operand::Kind::list) && in_->list(in_->b).size() > argument_registers)
+        leave(in_, nullptr);
+    else
+        give({checked_native_call(), result});
 }
 
 void Region::lower_native_call() {

@@ -13,12 +13,16 @@ Expr is_kind(Expr header, Kind kind) { return has_byte(header, make_header(kind,
 
 /// Nothing for the tests that Types cannot express.
 std::optional<Types> types_passing(TypeTest test) {
-    constexpr Types types[] = {type::nil, type::cons, type::nil | type::cons, type::atom, type::boolean, type::integer, type::float_, type::number, type::tuple, type::map, type::fun, type::bitstring, type::bitstring};
+    constexpr Types types[] = {
+        type::nil,     type::cons,      type::nil | type::cons, type::atom,  type::boolean,
+        type::integer, type::float_,    type::number,           type::tuple, type::map,
+        type::fun,     type::bitstring, type::bitstring};
     return test <= TypeTest::bitstring ? std::optional(types[static_cast<size_t>(test)]) : std::nullopt;
 }
 
 Binary relation_of(Op op) {
-    if (op == Op::is_less || op == Op::is_not_less) return op == Op::is_less ? Binary::less : Binary::not_less;
+    if (op == Op::is_less || op == Op::is_not_less)
+        return op == Op::is_less ? Binary::less : Binary::not_less;
     return op == Op::is_equal || op == Op::is_exact ? Binary::equal : Binary::not_equal;
 }
 
@@ -30,7 +34,8 @@ Expr Region::boxed_and(const Value& value, FunctionRef<Expr(Expr)> test) {
     if (!value.may_be(type::boxed | type::float_ | type::other)) return emit_.condition(false);
     if (value.is(type::boxed)) return test(load(value.word, offset::header));
     Outcomes outcomes;
-    unless(has_tag(value.word, tag::boxed), Odds::even, [&] { add_outcome(outcomes, emit_.condition(false)); });
+    unless(has_tag(value.word, tag::boxed), Odds::even,
+           [&] { add_outcome(outcomes, emit_.condition(false)); });
     add_outcome(outcomes, test(load(value.word, offset::header)));
     return join(outcomes);
 }
@@ -45,15 +50,24 @@ Expr Region::has_type(const Value& value, Types types) {
     if (wants(type::float_)) either(immediate, equal(word & 3, tag::flonum));
     if (wants(type::nil)) either(immediate, equal(word, tag::nil));
     if (wants(type::cons)) either(immediate, has_tag(word, tag::cons));
-    if (wants(type::other_atom)) either(immediate, has_byte(word, tag::atom));
-    else if (wants(type::boolean)) either(immediate, equal(word | atom::true_.raw() - atom::false_.raw(), atom::true_.raw()));
+    if (wants(type::other_atom))
+        either(immediate, has_byte(word, tag::atom));
+    else if (wants(type::boolean))
+        either(immediate, equal(word | atom::true_.raw() - atom::false_.raw(), atom::true_.raw()));
     if (!wants(type::boxed | type::float_)) return immediate;
 
     const auto by_header = [&] {
         return boxed_and(value, [&](Expr header) {
-            constexpr std::pair<Types, Kind> kinds[] = {{type::bignum, Kind::positive_bignum}, {type::bignum, Kind::negative_bignum}, {type::float_, Kind::boxed_float},
-                {type::tuple, Kind::tuple}, {type::map, Kind::flat_map}, {type::map, Kind::hash_map}, {type::fun, Kind::fun},
-                {type::bitstring, Kind::slice}, {type::bitstring, Kind::heap_binary}, {type::match_state, Kind::match_state}};
+            constexpr std::pair<Types, Kind> kinds[] = {{type::bignum, Kind::positive_bignum},
+                                                        {type::bignum, Kind::negative_bignum},
+                                                        {type::float_, Kind::boxed_float},
+                                                        {type::tuple, Kind::tuple},
+                                                        {type::map, Kind::flat_map},
+                                                        {type::map, Kind::hash_map},
+                                                        {type::fun, Kind::fun},
+                                                        {type::bitstring, Kind::slice},
+                                                        {type::bitstring, Kind::heap_binary},
+                                                        {type::match_state, Kind::match_state}};
             Expr passes;
             for (const auto& [some, kind] : kinds) {
                 if (wants(some)) either(passes, is_kind(header, kind));
@@ -76,9 +90,12 @@ void Region::lower_type_test() {
         value = boxed(value);
         const Word local = test == TypeTest::pid ? tag::pid : test == TypeTest::port ? tag::port : tag::ref;
         require(has_byte(value.word, local) | boxed_and(value, [&](Expr header) {
-            if (test != TypeTest::ref) return is_kind(header, test == TypeTest::pid ? Kind::external_pid : Kind::external_port);
-            return is_kind(header, Kind::alias_ref) | is_kind(header, Kind::resource) | is_kind(header, Kind::external_ref);
-        }));
+                    if (test != TypeTest::ref)
+                        return is_kind(header,
+                                       test == TypeTest::pid ? Kind::external_pid : Kind::external_port);
+                    return is_kind(header, Kind::alias_ref) | is_kind(header, Kind::resource) |
+                           is_kind(header, Kind::external_ref);
+                }));
     } else if (!value.may_be(*types)) {
         fail();
         return;
@@ -111,7 +128,8 @@ void Region::lower_header_test() {
     if (in_->op == Op::is_tagged_tuple) {
         const Value first = field_of(value, offset::field(0));
         const Value wanted = read(in_->d);
-        require(first.constant.is_none() ? equal(first.word, wanted.word) : emit_.condition(first.constant == wanted.constant));
+        require(first.constant.is_none() ? equal(first.word, wanted.word)
+                                         : emit_.condition(first.constant == wanted.constant));
     }
     branch_to(in_ + 1);
 }
@@ -121,12 +139,21 @@ Expr Region::compare_generally(const Value& left, const Value& right) {
     const Expr by_words = emit_.apply(relation, left.word, right.word);
     Outcomes outcomes;
     if (in_->op == Op::is_exact || in_->op == Op::is_not_exact) {
-        unless(equal(left.word, right.word) | equal(left.word & 3, 0) | equal(right.word & 3, 0), Odds::even, [&] {
-            add_outcome(outcomes, emit_.apply(relation, emit_.call(unit_.host(HostCall::deep_equal), {left.word, right.word}).first, emit_.word(1)));
-        });
+        unless(
+            equal(left.word, right.word) | equal(left.word & 3, 0) | equal(right.word & 3, 0), Odds::even,
+            [&] {
+                add_outcome(
+                    outcomes,
+                    emit_.apply(relation,
+                                emit_.call(unit_.host(HostCall::deep_equal), {left.word, right.word}).first,
+                                emit_.word(1)));
+            });
     } else {
         unless(has_tag(left.word | right.word, tag::small), Odds::even, [&] {
-            add_outcome(outcomes, emit_.apply(relation, emit_.call(unit_.host(HostCall::compare), {left.word, right.word}).first, emit_.word(0)));
+            add_outcome(outcomes,
+                        emit_.apply(relation,
+                                    emit_.call(unit_.host(HostCall::compare), {left.word, right.word}).first,
+                                    emit_.word(0)));
         });
     }
     add_outcome(outcomes, by_words);
@@ -141,11 +168,16 @@ void Region::lower_comparison() {
     const Types left_types = expected_types(left, 0);
     const Types right_types = expected_types(right, 1);
     // A small constant has a double of the same value; a variable may not.
-    const auto fits_double = [&](const Value& value, Types types) { return types == type::float_ || (!is_exact && value.constant.is_small() && std::abs(value.constant.small_value()) <= INT32_MAX); };
+    const auto fits_double = [&](const Value& value, Types types) {
+        return types == type::float_ || (!is_exact && value.constant.is_small() &&
+                                         std::abs(value.constant.small_value()) <= INT32_MAX);
+    };
     Expr holds;
     if (is_exact && (left.is(type::word_comparable) || right.is(type::word_comparable))) {
-        if (!left.may_be(right.types)) holds = emit_.condition(relation == Binary::not_equal);
-        else holds = emit_.apply(relation, boxed(left).word, boxed(right).word);
+        if (!left.may_be(right.types))
+            holds = emit_.condition(relation == Binary::not_equal);
+        else
+            holds = emit_.apply(relation, boxed(left).word, boxed(right).word);
     } else if (!is_exact && left_types == type::small && right_types == type::small) {
         guard_small(left, in_);
         guard_small(right, in_);
@@ -168,8 +200,12 @@ void Region::lower_comparison() {
 /// Atoms differ from run to run, so a long select of them searches the instruction's own table.
 void Region::lower_hashed_select(Expr key) {
     const SelectTable& table = in_->table();
-    const Expr cases = address_of(in_) + (reinterpret_cast<const char*>(table.cases().data()) - reinterpret_cast<const char*>(in_));
-    const Emitter::Incoming home{cases + table.cases().size_bytes() + shift_down(key * SelectTable::multiplier, table.shift) * sizeof(uint32_t), emit_.block()};
+    const Expr cases = address_of(in_) + (reinterpret_cast<const char*>(table.cases().data()) -
+                                          reinterpret_cast<const char*>(in_));
+    const Emitter::Incoming home{
+        cases + table.cases().size_bytes() +
+            shift_down(key * SelectTable::multiplier, table.shift) * sizeof(uint32_t),
+        emit_.block()};
     const Block probe = emit_.new_block();
     emit_.jump(probe);
     emit_.move_to(probe);
@@ -181,11 +217,13 @@ void Region::lower_hashed_select(Expr key) {
         emit_.jump(probe);
     });
     std::vector<std::pair<uint64_t, const Instruction*>> targets;
-    for (const SelectTable::Case& entry : table.cases()) targets.emplace_back(targets.size() + 1, in_ + entry.jump);
+    for (const SelectTable::Case& entry : table.cases())
+        targets.emplace_back(targets.size() + 1, in_ + entry.jump);
     select_among(number, targets, {});
 }
 
-void Region::select_among(Expr key, std::span<const std::pair<uint64_t, const Instruction*>> cases, const Value& tuple) {
+void Region::select_among(Expr key, std::span<const std::pair<uint64_t, const Instruction*>> cases,
+                          const Value& tuple) {
     // All cases that have never run share one exit, from which the interpreter selects again.
     const Block untried = emit_.new_block();
     const Block otherwise = emit_.new_block();
@@ -203,7 +241,10 @@ void Region::select_among(Expr key, std::span<const std::pair<uint64_t, const In
             emit_.move_to(block = emit_.new_block());
             state_ = before;
             if (Value subject = tuple; subject.word) {
-                state_.learn(subject, [&](Value& known) { known = {.word = known.word, .types = type::tuple, .header = word, .fields = known.fields}; });
+                state_.learn(subject, [&](Value& known) {
+                    known = {
+                        .word = known.word, .types = type::tuple, .header = word, .fields = known.fields};
+                });
             }
             go_to(target);
         }
@@ -227,11 +268,14 @@ void Region::lower_select() {
     for (const SelectTable::Case& entry : cases) targets.emplace_back(entry.value, in_ + entry.jump);
     if (in_->op == Op::select_header) {
         if (!subject.is(type::boxed)) require(has_tag(subject.word, tag::boxed));
-        select_among(subject.header != 0 ? emit_.word(subject.header) : load(subject.word, offset::header), targets, subject);
+        select_among(subject.header != 0 ? emit_.word(subject.header) : load(subject.word, offset::header),
+                     targets, subject);
     } else if (!subject.constant.is_none()) {
         const SelectTable::Case* found = in_->table().find_linear(subject.constant.raw());
         branch_to(found ? in_ + found->jump : in_->target());
-    } else if (std::ranges::all_of(cases, [](const SelectTable::Case& entry) { return is_same_in_every_run(Term::from_raw(entry.value)); })) {
+    } else if (std::ranges::all_of(cases, [](const SelectTable::Case& entry) {
+                   return is_same_in_every_run(Term::from_raw(entry.value));
+               })) {
         // With the tag rotated away, small integers are dense enough for a jump table.
         for (auto& [word, target] : targets) word = std::rotr(word, tag::bits);
         select_among(emit_.rotate_left(subject.word, 64 - tag::bits), targets, {});
@@ -246,10 +290,13 @@ void Region::lower_select() {
         for (const SelectTable::Case& entry : cases) {
             if (!has_fallen_through && !has_been_taken(entry)) continue;
             const auto distance = static_cast<size_t>(&entry.value - reinterpret_cast<const Word*>(in_));
-            unless(differ(subject.word, pool_word({Operand::Kind::constant, distance})), Odds::even, [&] { branch_to(in_ + entry.jump); });
+            unless(differ(subject.word, pool_word({Operand::Kind::constant, distance})), Odds::even,
+                   [&] { branch_to(in_ + entry.jump); });
         }
-        if (has_fallen_through) fail();
-        else leave(in_, in_);
+        if (has_fallen_through)
+            fail();
+        else
+            leave(in_, in_);
     }
 }
 

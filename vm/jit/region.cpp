@@ -5,7 +5,14 @@
 namespace purlin::vm::jit {
 namespace {
 
-enum Parameter : uint8_t { self_parameter, stack_parameter, heap_parameter, reductions_parameter, at_parameter, first_argument };
+enum Parameter : uint8_t {
+    self_parameter,
+    stack_parameter,
+    heap_parameter,
+    reductions_parameter,
+    at_parameter,
+    first_argument
+};
 
 }  // namespace
 
@@ -17,7 +24,9 @@ void Region::build(const Instruction* start) {
     Activation root{.function = unit_.root(), .flow = unit_.flow_of(unit_.root())};
     active_ = &root;
     const size_t arguments = !start ? root.function.mfa.arity : start->op == Op::resume ? 1 : 0;
-    for (size_t i = 0; i < arguments; ++i) state_.x[i] = {i < register_arguments ? parameters[first_argument + i] : load(registers(), static_cast<int64_t>(i) * offset::word)};
+    for (size_t i = 0; i < arguments; ++i)
+        state_.x[i] = {i < register_arguments ? parameters[first_argument + i]
+                                              : load(registers(), static_cast<int64_t>(i) * offset::word)};
     if (start) {
         in_ = start;
         root.rank = root.flow.rank_of(start);
@@ -49,36 +58,66 @@ void Region::lower() {
             give(one);
             break;
         }
-        case Op::kill: case Op::allocate: case Op::deallocate: lower_frame(); break;
-        case Op::get_list: case Op::get_field: lower_get_field(); break;
+        case Op::kill:
+        case Op::allocate:
+        case Op::deallocate: lower_frame(); break;
+        case Op::get_list:
+        case Op::get_field: lower_get_field(); break;
         case Op::set_field: lower_set_field(); break;
-        case Op::put_list: case Op::put_object: lower_construction(); break;
+        case Op::put_list:
+        case Op::put_object: lower_construction(); break;
         case Op::is_type: lower_type_test(); break;
-        case Op::has_header: case Op::is_tagged_tuple: lower_header_test(); break;
-        case Op::select_value: case Op::select_header: lower_select(); break;
+        case Op::has_header:
+        case Op::is_tagged_tuple: lower_header_test(); break;
+        case Op::select_value:
+        case Op::select_header: lower_select(); break;
         case Op::jump: go_to(in_->target()); break;
-        case Op::call: case Op::tail_call: case Op::call_export: case Op::tail_call_export: case Op::apply: case Op::tail_apply: lower_call(); break;
-        case Op::call_fun: case Op::tail_call_fun: lower_fun_call(); break;
+        case Op::call:
+        case Op::tail_call:
+        case Op::call_export:
+        case Op::tail_call_export:
+        case Op::apply:
+        case Op::tail_apply: lower_call(); break;
+        case Op::call_fun:
+        case Op::tail_call_fun: lower_fun_call(); break;
         case Op::call_native: lower_native_call(); break;
         case Op::resume: next(); break;
         case Op::return_: lower_return(); break;
         case Op::peek_message: lower_peek(); break;
-        case Op::boolean_and: case Op::boolean_or: case Op::boolean_not: lower_boolean(); break;
+        case Op::boolean_and:
+        case Op::boolean_or:
+        case Op::boolean_not: lower_boolean(); break;
         case Op::element: lower_element(); break;
         case Op::set_element: lower_set_element(); break;
-        case Op::head: case Op::tail: case Op::tuple_size: case Op::byte_size: case Op::bit_size: case Op::self: case Op::has_arity: lower_accessor(); break;
+        case Op::head:
+        case Op::tail:
+        case Op::tuple_size:
+        case Op::byte_size:
+        case Op::bit_size:
+        case Op::self:
+        case Op::has_arity: lower_accessor(); break;
         case Op::map_get: lower_map_get(); break;
         case Op::map_put: lower_bif(type::map); break;
         case Op::start_match: lower_start_match(); break;
-        case Op::match_integer: case Op::match_literal: case Op::match_skip: case Op::match_size: case Op::match_unit: case Op::match_utf8:
-        case Op::get_position: case Op::set_position: lower_match(); break;
+        case Op::match_integer:
+        case Op::match_literal:
+        case Op::match_skip:
+        case Op::match_size:
+        case Op::match_unit:
+        case Op::match_utf8:
+        case Op::get_position:
+        case Op::set_position: lower_match(); break;
         case Op::match_tail: lower_bif(type::bitstring); break;
         case Op::build_binary: lower_build_binary(); break;
         default:
-            if (is_comparison(in_->op)) lower_comparison();
-            else if (is_arithmetic(in_->op)) lower_arithmetic();
-            else if (is_bif(in_->op)) lower_bif();
-            else leave(in_, nullptr);  // to raise or to wait
+            if (is_comparison(in_->op))
+                lower_comparison();
+            else if (is_arithmetic(in_->op))
+                lower_arithmetic();
+            else if (is_bif(in_->op))
+                lower_bif();
+            else
+                leave(in_, nullptr);  // to raise or to wait
     }
 }
 
@@ -95,24 +134,32 @@ void Region::go_to(const Instruction* target) {
     }
     auto& [instruction, edges] = active_->pending[rank];
     instruction = target;
-    if (edges.empty() || edges.front().state.top == state_.top) edges.push_back({emit_.block(), std::move(state_)});
-    else leave(target, nullptr);  // frames differ only on the way to an error
+    if (edges.empty() || edges.front().state.top == state_.top)
+        edges.push_back({emit_.block(), std::move(state_)});
+    else
+        leave(target, nullptr);  // frames differ only on the way to an error
 }
 
 void Region::branch_to(const Instruction* target) {
-    if (has_run(*target) || target->op == Op::fail) go_to(target);
-    else leave(target, target);
+    if (has_run(*target) || target->op == Op::fail)
+        go_to(target);
+    else
+        leave(target, target);
 }
 
 Value Region::merge_values(std::vector<Edge>& edges, FunctionRef<Value&(State&)> find) {
     Value merged = find(edges.front().state);
-    const auto unify = [&](Expr Value::*part) {
+    const auto unify = [&](Expr Value::* part) {
         std::vector<Emitter::Incoming> incoming;
         for (Edge& edge : edges) incoming.push_back({find(edge.state).*part, edge.block});
-        if (!std::ranges::all_of(incoming, [](const auto& one) { return static_cast<bool>(one.value); })) merged.*part = {};
-        else if (!std::ranges::all_of(incoming, [&](const auto& one) { return one.value.is(merged.*part); })) merged.*part = emit_.phi(incoming);
+        if (!std::ranges::all_of(incoming, [](const auto& one) { return static_cast<bool>(one.value); }))
+            merged.*part = {};
+        else if (!std::ranges::all_of(incoming, [&](const auto& one) { return one.value.is(merged.*part); }))
+            merged.*part = emit_.phi(incoming);
     };
-    for (Expr Value::*part : {&Value::word, &Value::real, &Value::match_base, &Value::match_end, &Value::match_position}) unify(part);
+    for (Expr Value::* part :
+         {&Value::word, &Value::real, &Value::match_base, &Value::match_end, &Value::match_position})
+        unify(part);
     for (Edge& edge : edges) {
         const Value& other = find(edge.state);
         merged.types |= other.types;
@@ -126,19 +173,23 @@ Value Region::merge_values(std::vector<Edge>& edges, FunctionRef<Value&(State&)>
 
 /// Goes on where the edges meet, just before the current instruction.
 void Region::merge(std::vector<Edge>& edges, const RegisterSet& live) {
-    for (Edge& edge : edges) std::erase_if(edge.state.x, [&](const auto& entry) { return !live[entry.first]; });
+    for (Edge& edge : edges)
+        std::erase_if(edge.state.x, [&](const auto& entry) { return !live[entry.first]; });
     if (edges.size() == 1) {
         emit_.move_to(edges.front().block);
         state_ = std::move(edges.front().state);
         return;
     }
-    const auto in_all = [&](auto test) { return std::ranges::all_of(edges, [&](const Edge& edge) { return test(edge.state); }); };
+    const auto in_all = [&](auto test) {
+        return std::ranges::all_of(edges, [&](const Edge& edge) { return test(edge.state); });
+    };
     std::vector<size_t> shared;
     std::vector<size_t> to_box;
     for (const auto& [slot, value] : edges.front().state.x) {
         if (!in_all([slot](const State& state) { return state.x.contains(slot); })) continue;
         shared.push_back(slot);
-        if (!in_all([slot](const State& state) { return static_cast<bool>(state.x.at(slot).real); })) to_box.push_back(slot);
+        if (!in_all([slot](const State& state) { return static_cast<bool>(state.x.at(slot).real); }))
+            to_box.push_back(slot);
     }
     const Block meeting = emit_.new_block();
     for (Edge& edge : edges) {
@@ -161,17 +212,24 @@ void Region::merge(std::vector<Edge>& edges, const RegisterSet& live) {
     }
     state_.heap_top = emit_.phi(heap_tops);
     state_.reductions = emit_.phi(reductions);
-    for (const size_t slot : shared) state_.x[slot] = merge_values(edges, [slot](State& state) -> Value& { return state.x[slot]; });
+    for (const size_t slot : shared)
+        state_.x[slot] = merge_values(edges, [slot](State& state) -> Value& { return state.x[slot]; });
     for (const auto& [place, value] : edges.front().state.stack) {
-        if (in_all([place](const State& state) { return state.stack.contains(place); })) state_.stack[place] = merge_values(edges, [place](State& state) -> Value& { return state.stack[place]; });
+        if (in_all([place](const State& state) { return state.stack.contains(place); }))
+            state_.stack[place] =
+                merge_values(edges, [place](State& state) -> Value& { return state.stack[place]; });
     }
 }
 
-Emitter::HandlerArguments Region::handler_arguments(Expr at) { return {self_, stack_top(), state_.heap_top, state_.reductions, at}; }
+Emitter::HandlerArguments Region::handler_arguments(Expr at) {
+    return {self_, stack_top(), state_.heap_top, state_.reductions, at};
+}
 
 void Region::pass_register(Emitter::HandlerArguments& arguments, size_t slot, Expr word) {
-    if (slot < register_arguments) arguments[first_argument + slot] = word;
-    else store(registers(), static_cast<int64_t>(register_of_slot(slot)) * offset::word, word);
+    if (slot < register_arguments)
+        arguments[first_argument + slot] = word;
+    else
+        store(registers(), static_cast<int64_t>(register_of_slot(slot)) * offset::word, word);
 }
 
 /// With no `resume_at`, the process comes to rest at the entry of the current function.
@@ -180,7 +238,8 @@ void Region::leave(const Instruction* resume_at, const Instruction* blame) {
     Emitter::HandlerArguments arguments = handler_arguments({});
     RegisterSet unboxed;
     for (const auto& [slot, value] : state_.x) {
-        if (resume_at ? !active_->flow.live_at(resume_at)[slot] : slot >= active_->function.mfa.arity) continue;
+        if (resume_at ? !active_->flow.live_at(resume_at)[slot] : slot >= active_->function.mfa.arity)
+            continue;
         unboxed[slot] = !value.word;
         pass_register(arguments, slot, value.word ? value.word : apply(Unary::to_bits, value.real));
     }
@@ -205,13 +264,19 @@ void Region::guard(Expr condition, const Instruction* blame) {
 }
 
 void Region::fail() {
-    if (in_->has_label()) branch_to(in_->target());
-    else leave(in_, nullptr);
+    if (in_->has_label())
+        branch_to(in_->target());
+    else
+        leave(in_, nullptr);
 }
 
 void Region::require(Expr condition) {
     const bool has_failed = in_->has_label() && has_run(*in_->target()) && in_->target()->op != Op::fail;
-    unless(condition, !has_failed ? Odds::likely : has_run(in_[1]) ? Odds::even : Odds::unlikely, [&] { fail(); });
+    unless(condition,
+           !has_failed       ? Odds::likely
+           : has_run(in_[1]) ? Odds::even
+                             : Odds::unlikely,
+           [&] { fail(); });
 }
 
 }  // namespace purlin::vm::jit

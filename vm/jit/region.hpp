@@ -64,8 +64,12 @@ private:
     Value constant(Operand operand);
     Value small(Expr tagged) const { return {tagged, type::small}; }
     Expr word_of(Term fixed) { return emit_.word(fixed.raw()); }
-    Expr pool_word(Operand operand) { return unit_.symbol(Symbol::Kind::pool_word, active_->function, in_, operand.index()); }
-    Expr address_of(const Instruction* instruction) { return unit_.symbol(Symbol::Kind::instruction, active_->function, instruction); }
+    Expr pool_word(Operand operand) {
+        return unit_.symbol(Symbol::Kind::pool_word, active_->function, in_, operand.index());
+    }
+    Expr address_of(const Instruction* instruction) {
+        return unit_.symbol(Symbol::Kind::instruction, active_->function, instruction);
+    }
     void write(Operand operand, Value value);
     void give(Value value);
     Value boxed(Value value);
@@ -106,7 +110,8 @@ private:
     void lower_select();
     void lower_hashed_select(Expr key);
     /// If `tuple` is a value, the keys are its headers.
-    void select_among(Expr key, std::span<const std::pair<uint64_t, const Instruction*>> cases, const Value& tuple);
+    void select_among(Expr key, std::span<const std::pair<uint64_t, const Instruction*>> cases,
+                      const Value& tuple);
 
     // lower_arithmetic.cpp
     Types expected_types(const Value& value, int position) const;

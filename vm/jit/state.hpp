@@ -12,22 +12,26 @@ namespace purlin::vm::jit {
 /// What a value may be, as a set of bits.
 using Types = uint16_t;
 namespace type {
-inline constexpr Types small = 1, bignum = 2, float_ = 4, boolean = 8, other_atom = 16, nil = 32, cons = 64, tuple = 128, map = 256,
-                       fun = 512, bitstring = 1024, match_state = 2048, other = 4096, any = 8191;
+inline constexpr Types small = 1, bignum = 2, float_ = 4, boolean = 8, other_atom = 16, nil = 32, cons = 64,
+                       tuple = 128, map = 256, fun = 512, bitstring = 1024, match_state = 2048, other = 4096,
+                       any = 8191;
 inline constexpr Types atom = boolean | other_atom, integer = small | bignum, number = integer | float_;
 inline constexpr Types word_comparable = small | atom | nil;
 inline constexpr Types boxed = bignum | tuple | map | fun | bitstring | match_state;
 }  // namespace type
 
 inline bool is_same_in_every_run(Term term) {
-    return term.is_small() || term.is_flonum() || term.is_nil() || (term.is_atom() && term.payload() < static_cast<size_t>(atom::Fixed::count));
+    return term.is_small() || term.is_flonum() || term.is_nil() ||
+           (term.is_atom() && term.payload() < static_cast<size_t>(atom::Fixed::count));
 }
 
 /// A term at some point of the generated code, and what is known of it there.
 struct Value {
     bool is(Types wanted) const { return (types & ~wanted) == 0; }
     bool may_be(Types wanted) const { return (types & wanted) != 0; }
-    bool is_same(const Value& other) const { return word ? word.is(other.word) : !other.word && real.is(other.real); }
+    bool is_same(const Value& other) const {
+        return word ? word.is(other.word) : !other.word && real.is(other.real);
+    }
 
     Expr word;  // null for a float that has not needed a box
     Types types = type::any;

@@ -23,9 +23,11 @@ public:
     void note_also_hot(const Function& function);
 
     Expr host(HostCall call) { return symbol({Symbol::Kind::host, 0, 0, static_cast<uint32_t>(call)}); }
-    Expr symbol(Symbol::Kind kind, const Function& function, const Instruction* instruction = nullptr, uint32_t detail = 0);
+    Expr symbol(Symbol::Kind kind, const Function& function, const Instruction* instruction = nullptr,
+                uint32_t detail = 0);
     /// The address of a new ExitSite.
-    Expr add_exit(const Function& function, const Instruction* resume_at, const Instruction* blame, const RegisterSet& unboxed);
+    Expr add_exit(const Function& function, const Instruction* resume_at, const Instruction* blame,
+                  const RegisterSet& unboxed);
 
     Emitter emit;
     const LoopTypes assumed_loop_types;

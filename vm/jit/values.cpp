@@ -32,7 +32,9 @@ size_t words_ahead(const Instruction* in) {
 
 Value Region::constant(Operand operand) {
     const Term term = in_->constant(operand);
-    Value value{.word = is_same_in_every_run(term) ? word_of(term) : pool_word(operand), .types = types_of(term), .constant = term};
+    Value value{.word = is_same_in_every_run(term) ? word_of(term) : pool_word(operand),
+                .types = types_of(term),
+                .constant = term};
     if (term.is_float()) value.real = emit_.real(term.float_value());
     if (term.is_tuple()) value.header = term.header();
     return value;
@@ -40,11 +42,14 @@ Value Region::constant(Operand operand) {
 
 Value Region::read(Operand operand) {
     if (operand.is(Operand::Kind::constant)) return constant(operand);
-    if (operand.is(Operand::Kind::address)) return {.word = pool_word(operand), .fun_entry = in_->address<const FunEntry>(operand)};
-    if (operand.is(Operand::Kind::x)) return state_.x.try_emplace(slot_of(operand), Value{word_of(Term::nil())}).first->second;
+    if (operand.is(Operand::Kind::address))
+        return {.word = pool_word(operand), .fun_entry = in_->address<const FunEntry>(operand)};
+    if (operand.is(Operand::Kind::x))
+        return state_.x.try_emplace(slot_of(operand), Value{word_of(Term::nil())}).first->second;
     const int32_t place = state_.top + static_cast<int32_t>(operand.index());
     if (state_.unwritten.contains(place)) return {word_of(Term::nil())};
-    if (!state_.stack.contains(place)) state_.stack[place] = {load(stack_base_, int64_t{place} * offset::word)};
+    if (!state_.stack.contains(place))
+        state_.stack[place] = {load(stack_base_, int64_t{place} * offset::word)};
     return state_.stack[place];
 }
 
@@ -59,8 +64,10 @@ void Region::write(Operand operand, Value value) {
 
 void Region::give(Value value) {
     write(in_->c, std::move(value));
-    if (in_->has_label()) branch_to(in_ + 1);
-    else next();
+    if (in_->has_label())
+        branch_to(in_ + 1);
+    else
+        next();
 }
 
 Value Region::boxed(Value value) {
@@ -71,7 +78,10 @@ Value Region::boxed(Value value) {
     if (has_missed()) {
         Outcomes outcomes;
         ensure_room(2);
-        unless(fits, Odds::likely, [&] { add_outcome(outcomes, allocate(std::array{emit_.word(make_header(Kind::boxed_float, 1)), bits}, tag::boxed)); });
+        unless(fits, Odds::likely, [&] {
+            add_outcome(outcomes, allocate(std::array{emit_.word(make_header(Kind::boxed_float, 1)), bits},
+                                           tag::boxed));
+        });
         add_outcome(outcomes, word);
         word = join(outcomes);
     } else {
@@ -89,7 +99,9 @@ Expr Region::unboxed(Value value, const Instruction* blame) {
     if ((blame->seen() & seen::miss) != 0) {
         Outcomes outcomes;
         unless(is_flonum, Odds::likely, [&] {
-            guard(boxed_and({value.word}, [](Expr header) { return equal(header, make_header(Kind::boxed_float, 1)); }), blame);
+            guard(boxed_and({value.word},
+                            [](Expr header) { return equal(header, make_header(Kind::boxed_float, 1)); }),
+                  blame);
             add_outcome(outcomes, load(value.word, offset::field(0)));
         });
         add_outcome(outcomes, decode());
@@ -152,7 +164,8 @@ Expr Region::join(Outcomes& outcomes) {
     }
     emit_.move_to(meeting);
     const auto unify = [&](const std::vector<Emitter::Incoming>& incoming) {
-        const bool is_one = std::ranges::all_of(incoming, [&](const Emitter::Incoming& one) { return one.value.is(incoming.front().value); });
+        const bool is_one = std::ranges::all_of(
+            incoming, [&](const Emitter::Incoming& one) { return one.value.is(incoming.front().value); });
         return is_one ? incoming.front().value : emit_.phi(incoming);
     };
     const Expr heap_top = unify(outcomes.heap_tops);
@@ -163,13 +176,14 @@ Expr Region::join(Outcomes& outcomes) {
 }
 
 void Region::quick_or_native(Types result, FunctionRef<Expr(Assume)> quick) {
-    in_->for_each_source([&](Operand operand) { read_boxed(operand); });  // both ways then start from one state
+    in_->for_each_source(
+        [&](Operand operand) { read_boxed(operand); });  // both ways then start from one state
     const State before = state_;
     const Block slow = emit_.new_block();
     Outcomes outcomes;
     add_outcome(outcomes, quick([&](Expr condition) {
-        if (condition.known() != 1) unless(condition, Odds::likely, [&] { emit_.jump(slow); });
-    }));
+                    if (condition.known() != 1) unless(condition, Odds::likely, [&] { emit_.jump(slow); });
+                }));
     emit_.move_to(slow);
     state_ = before;
     add_outcome(outcomes, checked_native_call());

@@ -55,8 +55,9 @@ Op op_for(const Mfa& mfa) {
 }
 
 bool never_returns(const Mfa& mfa) {
-    return mfa.module == atom::erlang && (mfa.name == atom::error || mfa.name == "nif_error"_atom || mfa.name == atom::throw_ ||
-                                          (mfa.name == atom::exit && mfa.arity == 1));
+    return mfa.module == atom::erlang &&
+           (mfa.name == atom::error || mfa.name == "nif_error"_atom || mfa.name == atom::throw_ ||
+            (mfa.name == atom::exit && mfa.arity == 1));
 }
 
 }  // namespace
@@ -226,12 +227,18 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
     if (mfa.module != atom::erlang || mfa.arity != arguments.size() || !semantics::is_guard_function(mfa))
         damaged("a guard calls a function that it may not");
     if (test_as_value(mfa, arguments, to)) return;
-// The stock VM has an instruction for adding a constant, whose errors show no operator.
-const Op op = op_for(mfa);
-const auto is_step = [&](size_t index) { return arguments.begin()[index].is(Operand::Kind::constant) && out_.value_of(arguments.begin()[index]).is_small(); };
-if (op == Op::add && (is_step(0) || is_step(1))) emit<semantics::add>(op, otherwise, arguments, to);
-else if (op == Op::subtract && is_step(1)) emit<semantics::subtract>(op, otherwise, arguments, to);
-else emit_bif(op, required_native(mfa.name, mfa.arity), otherwise, arguments, to);
+    // The stock VM has an instruction for adding a constant, whose errors show no operator.
+    const Op op = op_for(mfa);
+    const auto is_step = [&](size_t index) {
+        return arguments.begin()[index].is(Operand::Kind::constant) &&
+               out_.value_of(arguments.begin()[index]).is_small();
+    };
+    if (op == Op::add && (is_step(0) || is_step(1)))
+        emit<semantics::add>(op, otherwise, arguments, to);
+    else if (op == Op::subtract && is_step(1))
+        emit<semantics::subtract>(op, otherwise, arguments, to);
+    else
+        emit_bif(op, required_native(mfa.name, mfa.arity), otherwise, arguments, to);
 }
 
 bool Translation::translate_bif(const BeamInstruction& in) {
@@ -266,7 +273,9 @@ bool Translation::translate_bif(const BeamInstruction& in) {
         case BeamOp::fdiv: float_op.operator()<semantics::divide>(Op::divide); break;
         case BeamOp::fnegate:
             // The stock VM subtracts from zero here, which shows in the sign of a zero.
-emit<semantics::subtract>(Op::subtract, raises, {out_.constant(Term::from_raw(flonum::encode(0))), source(in[1])}, destination(in[2]));
+            emit<semantics::subtract>(Op::subtract, raises,
+                                      {out_.constant(Term::from_raw(flonum::encode(0))), source(in[1])},
+                                      destination(in[2]));
             float_operands();
             break;
         default: return false;

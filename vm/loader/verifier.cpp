@@ -1,7 +1,7 @@
 #include "vm/loader/verifier.hpp"
 
-#include "vm/loader/byte_reader.hpp"
 #include <optional>
+#include "vm/loader/byte_reader.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -24,20 +24,23 @@ constexpr uint64_t bit_of(Operand operand) {
 }
 
 std::optional<Catcher> catcher_set_by(const Instruction& in) {
-    const bool sets_one = in.op == Op::move && in.a.is(Operand::Kind::constant) && in.constant(in.a).has_byte(tag::catcher);
+    const bool sets_one =
+        in.op == Op::move && in.a.is(Operand::Kind::constant) && in.constant(in.a).has_byte(tag::catcher);
     return sets_one ? std::optional(Catcher::from_word(in.constant(in.a))) : std::nullopt;
 }
 
 class Verifier {
 public:
-    explicit Verifier(const Body& body) : body_(body), states_(body.instructions.size()), is_labelled_(body.instructions.size()) {
- for (const Instruction& in : body.instructions) {
-   in.for_each_successor([&](const Instruction* next) {
-      if (next != &in + 1) is_labelled_[body.index_of(next)] = true;
-   });
-   if (const std::optional<Catcher> catcher = catcher_set_by(in)) is_labelled_[body.index_of(catcher->handler)] = true;
- }
-}
+    explicit Verifier(const Body& body)
+        : body_(body), states_(body.instructions.size()), is_labelled_(body.instructions.size()) {
+        for (const Instruction& in : body.instructions) {
+            in.for_each_successor([&](const Instruction* next) {
+                if (next != &in + 1) is_labelled_[body.index_of(next)] = true;
+            });
+            if (const std::optional<Catcher> catcher = catcher_set_by(in))
+                is_labelled_[body.index_of(catcher->handler)] = true;
+        }
+    }
 
     void run(uint32_t arity) {
         reach(body_.entry, {no_frame, first_registers(arity)});
@@ -68,18 +71,19 @@ private:
             pending_.pop_back();
             const State before = states_[body_.index_of(&instruction)];
             const State after = step(instruction, before);
-            if (is_call(instruction.op) && instruction.op != Op::call_native && !is_tail_call(instruction.op) && is_labelled_[body_.index_of(&instruction) + 2]) {
-    doubtful_returns_.emplace_back(&instruction + 1, after);
-    continue;
-}
-instruction.for_each_successor([&](const Instruction* next) {
+            if (is_call(instruction.op) && instruction.op != Op::call_native &&
+                !is_tail_call(instruction.op) && is_labelled_[body_.index_of(&instruction) + 2]) {
+                doubtful_returns_.emplace_back(&instruction + 1, after);
+                continue;
+            }
+            instruction.for_each_successor([&](const Instruction* next) {
                 // A test writes nothing when it fails.
                 reach(next, next == &instruction + 1 || instruction.op == Op::wait ? after : before);
             });
         }
     }
 
-void reach(const Instruction* instruction, State state) {
+    void reach(const Instruction* instruction, State state) {
         State& known = states_[body_.index_of(instruction)];
         if (known.frame != unreached)
             state = {known.frame == state.frame ? state.frame : undecided,
@@ -113,7 +117,7 @@ void reach(const Instruction* instruction, State state) {
         });
 
         if (const std::optional<Catcher> catcher = catcher_set_by(in)) {
- reach(catcher->handler, {state.frame, first_registers(catcher->is_old_style ? 1 : 3)});
+            reach(catcher->handler, {state.frame, first_registers(catcher->is_old_style ? 1 : 3)});
         } else if (in.op == Op::allocate) {
             require(state.frame == no_frame, "a frame is allocated twice");
             state.frame = static_cast<int32_t>(in.a.index());
@@ -134,8 +138,8 @@ void reach(const Instruction* instruction, State state) {
     const Body& body_;
     std::vector<State> states_;
     std::vector<bool> is_labelled_;
-std::vector<const Instruction*> pending_;
-std::vector<std::pair<const Instruction*, State>> doubtful_returns_;
+    std::vector<const Instruction*> pending_;
+    std::vector<std::pair<const Instruction*, State>> doubtful_returns_;
 };
 
 }  // namespace

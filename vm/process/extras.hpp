@@ -16,8 +16,8 @@ public:
     /// `child` has yet to run, and may be given a tracer.
     virtual void on_spawn(Process& self, Process& child, Term call, bool is_linked) = 0;
     /// An exception is passing the return address of a Native, under which `frame` lies.
-virtual void on_unwind(Process& self, Term frame, Term kind, Term reason) = 0;
-virtual uint32_t flag_bits() const = 0;
+    virtual void on_unwind(Process& self, Term frame, Term kind, Term reason) = 0;
+    virtual uint32_t flag_bits() const = 0;
 };
 
 /// What few processes need, kept apart so that the others stay small.

@@ -137,9 +137,10 @@ public:
     Inbox inbox;
 
 private:
-friend struct PrivateOffsets;
+    friend struct PrivateOffsets;
 
-template <typename T> static constexpr char attachment_key = 0;
+    template <typename T>
+    static constexpr char attachment_key = 0;
 
     std::unique_ptr<Attachment>& attachment_slot(const void* key);
     void yield_fiber();

@@ -67,7 +67,7 @@ Term capture_trace(const Process& self, Heap& heap, const Exception& exception) 
     for (const Term word : stack.first(std::min(stack.size(), max_words))) {
         if (!is_return_address(word) || std::exchange(previous, word) == word) continue;
         if (fields.size() >= most) break;
-if (return_target(word)->type != Code::Type::instruction) continue;
+        if (return_target(word)->type != Code::Type::instruction) continue;
         fields.push_back(Term::from_raw(reinterpret_cast<Word>(return_target(word))));
     }
     return heap.make_tuple(std::span<const Term>(fields.data(), fields.size()));

@@ -42,8 +42,12 @@ Wait begin_wait(Process& self, Term timeout) {
     if (self.timed_out) return Wait::timed_out;
     if (timeout == atom::infinity || self.receive_deadline != never) return Wait::sleep;
     const bool has_more = self.inbox.head.load(std::memory_order_relaxed) != nullptr;
-if (!timeout.is_small() || timeout.small_value() < 0 || timeout.small_value() > UINT32_MAX) return has_more ? Wait::look_again : Wait::bad_timeout;
-if (timeout.small_value() == 0) { self.timed_out = true; return has_more ? Wait::look_again : Wait::timed_out; }
+    if (!timeout.is_small() || timeout.small_value() < 0 || timeout.small_value() > UINT32_MAX)
+        return has_more ? Wait::look_again : Wait::bad_timeout;
+    if (timeout.small_value() == 0) {
+        self.timed_out = true;
+        return has_more ? Wait::look_again : Wait::timed_out;
+    }
     self.receive_deadline = monotonic_now() + timeout.small_value() * millisecond;
     watch_receive_deadline(self);
     return Wait::sleep;

@@ -36,9 +36,9 @@ protected:
     virtual void destroy() { delete this; }
 
 private:
-friend struct PrivateOffsets;
+    friend struct PrivateOffsets;
 
-std::atomic<size_t> references_ = 1;
+    std::atomic<size_t> references_ = 1;
     size_t weight_;
 };
 

@@ -21,7 +21,9 @@ namespace {
 namespace fs = std::filesystem;
 
 template <typename T>
-void append(std::string& bytes, const T& value) { bytes.append(reinterpret_cast<const char*>(&value), sizeof(value)); }
+void append(std::string& bytes, const T& value) {
+    bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
+}
 
 template <typename Items>
 void append_all(std::string& bytes, const Items& items) {
@@ -52,7 +54,7 @@ XXH128_hash_t hash(std::string_view bytes) { return XXH3_128bits(bytes.data(), b
 std::string describe_build(const std::string& plug_in) {
     std::string identity;
     for (const char* path : {"/proc/self/exe", plug_in.c_str()}) {
-        struct stat status {};
+        struct stat status{};
         stat(path, &status);
         append(identity, status.st_size);
         append(identity, status.st_mtim);
@@ -80,11 +82,16 @@ std::string private_folder() {
     fs::create_directories(parent, ignored);
     std::string folder = parent + "/purlin";
     mkdir(folder.c_str(), S_IRWXU);
-    struct stat status {};
-    return stat(folder.c_str(), &status) == 0 && status.st_uid == geteuid() && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0 ? folder : "";
+    struct stat status{};
+    return stat(folder.c_str(), &status) == 0 && status.st_uid == geteuid() &&
+                   (status.st_mode & (S_IWGRP | S_IWOTH)) == 0
+               ? folder
+               : "";
 }
 
-size_t index_in_module(const Function& function) { return static_cast<size_t>(&function - function.module->functions().data()); }
+size_t index_in_module(const Function& function) {
+    return static_cast<size_t>(&function - function.module->functions().data());
+}
 
 /// How a function decodes also depends on which natives there are.
 uint64_t fingerprint(const Function& function) {
@@ -101,7 +108,8 @@ std::string serialise(const Unit& unit) {
         append(bytes, index_in_module(*function));
         append(bytes, fingerprint(*function));
         std::vector<uint8_t> feedback;
-        for (const Instruction& instruction : function->body()->instructions) feedback.push_back(instruction.seen());
+        for (const Instruction& instruction : function->body()->instructions)
+            feedback.push_back(instruction.seen());
         append_all(bytes, feedback);
     }
     append_all(bytes, unit.symbols);
@@ -136,12 +144,16 @@ std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) 
 
 /// The name is part of it, so that a file is good only under the name that it was written for.
 XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
-    return XXH3_128bits_withSeed(contents.data(), contents.size(), hash(fs::path(path).filename().native()).low64);
+    return XXH3_128bits_withSeed(contents.data(), contents.size(),
+                                 hash(fs::path(path).filename().native()).low64);
 }
 
 }  // namespace
 
-CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried) : code_(code), folder_(private_folder()), build_(describe_build(plug_in) + (is_hurried ? "hurried" : "")) {}
+CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried)
+    : code_(code),
+      folder_(private_folder()),
+      build_(describe_build(plug_in) + (is_hurried ? "hurried" : "")) {}
 
 std::string CodeCache::path_of(const Function& root) const {
     std::string key = build_;
@@ -163,11 +175,13 @@ std::optional<Unit> CodeCache::load(Function& root) {
     std::ifstream(path, std::ios::binary).read(bytes.data(), static_cast<std::streamsize>(size));
     Reader reader{bytes.data()};
     const auto recorded = reader.take<XXH128_hash_t>();
-    if (XXH128_isEqual(recorded, checksum(path, std::string_view(bytes).substr(sizeof(recorded)))) == 0) return std::nullopt;
+    if (XXH128_isEqual(recorded, checksum(path, std::string_view(bytes).substr(sizeof(recorded)))) == 0)
+        return std::nullopt;
     return deserialise(code_, root, reader);
 }
 
-bool CodeCache::store(const Unit& unit) { if (folder_.empty()) return false;
+bool CodeCache::store(const Unit& unit) {
+    if (folder_.empty()) return false;
     constexpr size_t stores_between_trims = 1024;
     if (stores_++ % stores_between_trims == 0) trim();
     const std::string path = path_of(*unit.functions.front());
@@ -180,8 +194,8 @@ bool CodeCache::store(const Unit& unit) { if (folder_.empty()) return false;
     file << header << contents;
     file.close();
     if (file && std::rename(draft.c_str(), path.c_str()) == 0) return true;
-(void)std::remove(draft.c_str());
-return false;
+    (void)std::remove(draft.c_str());
+    return false;
 }
 
 /// When the folder is over its bound, the older half goes.
@@ -189,8 +203,9 @@ void CodeCache::trim() const {
     std::vector<std::pair<time_t, fs::path>> files;
     size_t total = 0;
     std::error_code error;
-    for (fs::directory_iterator entry(folder_, error); !error && entry != fs::directory_iterator(); entry.increment(error)) {
-        struct stat status {};
+    for (fs::directory_iterator entry(folder_, error); !error && entry != fs::directory_iterator();
+         entry.increment(error)) {
+        struct stat status{};
         if (lstat(entry->path().c_str(), &status) != 0 || !S_ISREG(status.st_mode)) continue;
         constexpr size_t block_bytes = 512;
         total += static_cast<size_t>(status.st_blocks) * block_bytes;

@@ -20,7 +20,7 @@ public:
     /// Also restores the feedback that the unit was compiled with.
     std::optional<Unit> load(Function& root);
     /// False if it could not be written.
-bool store(const Unit& unit);
+    bool store(const Unit& unit);
 
 private:
     std::string path_of(const Function& root) const;

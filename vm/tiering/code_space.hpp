@@ -14,7 +14,9 @@ class CodeSpace {
 public:
     static constexpr size_t capacity = size_t{1} << 29;
 
-    CodeSpace() : memory_(mmap(nullptr, capacity, PROT_READ | PROT_WRITE | PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)) {}
+    CodeSpace()
+        : memory_(mmap(nullptr, capacity, PROT_READ | PROT_WRITE | PROT_EXEC,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)) {}
     ~CodeSpace() {
         if (is_available()) munmap(memory_, capacity);
     }

@@ -10,14 +10,17 @@
 namespace purlin::vm {
 namespace {
 
-const Instruction* instruction_at(const Unit& unit, size_t function, size_t index) { return &unit.functions[function]->body()->instructions[index]; }
+const Instruction* instruction_at(const Unit& unit, size_t function, size_t index) {
+    return &unit.functions[function]->body()->instructions[index];
+}
 
 Word resolve(const Unit& unit, const Symbol& symbol, const ExitSite* exits) {
     const Instruction* instruction = instruction_at(unit, symbol.function, symbol.instruction);
     switch (symbol.kind) {
         case Symbol::Kind::host: return address_of(static_cast<HostCall>(symbol.detail));
         case Symbol::Kind::exits: return reinterpret_cast<Word>(exits);
-        case Symbol::Kind::function: return reinterpret_cast<Word>(static_cast<const Callee*>(unit.functions[symbol.function]));
+        case Symbol::Kind::function:
+            return reinterpret_cast<Word>(static_cast<const Callee*>(unit.functions[symbol.function]));
         case Symbol::Kind::instruction: return reinterpret_cast<Word>(instruction);
         case Symbol::Kind::pool_word: return reinterpret_cast<const Word*>(instruction)[symbol.detail];
         default: return reinterpret_cast<Word>(instruction->native().function);
@@ -28,14 +31,25 @@ ExitSite resolve(const Unit& unit, const Exit& exit) {
     Function* root = unit.functions.front();
     const Code* resume_at = unit.functions[exit.function];
     if (exit.instruction != 0) resume_at = instruction_at(unit, exit.function, exit.instruction);
-    const Instruction* blame = exit.blame == Exit::nobody ? nullptr : instruction_at(unit, exit.function, exit.blame);
-    return {resume_at, blame, root, static_cast<uint8_t>(exit.feedback), static_cast<uint8_t>(root->compilations + 1), exit.unboxed};
+    const Instruction* blame =
+        exit.blame == Exit::nobody ? nullptr : instruction_at(unit, exit.function, exit.blame);
+    return {resume_at,
+            blame,
+            root,
+            static_cast<uint8_t>(exit.feedback),
+            static_cast<uint8_t>(root->compilations + 1),
+            exit.unboxed};
 }
 
 }  // namespace
 
-OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory, std::mutex& purging, bool is_hurried)
-    : space_(space), purging_(purging), plug_in_(library_directory + "/jit.so"), cache_(code, plug_in_, is_hurried), is_hurried_(is_hurried) {}
+OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory,
+                               std::mutex& purging, bool is_hurried)
+    : space_(space),
+      purging_(purging),
+      plug_in_(library_directory + "/jit.so"),
+      cache_(code, plug_in_, is_hurried),
+      is_hurried_(is_hurried) {}
 
 bool OptimisingTier::load_plug_in() {
     if (std::exchange(has_tried_loading_, true)) return is_loaded();
@@ -44,7 +58,9 @@ bool OptimisingTier::load_plug_in() {
     void* create = library ? dlsym(library, "purlin_create_compiler") : nullptr;
     if (create) compiler_.reset(reinterpret_cast<CreateCompiler>(create)(space_));
     // NOLINTNEXTLINE(concurrency-mt-unsafe): glibc keeps the text for each thread
-    if (!compiler_) (void)std::fprintf(stderr, "purlin: running without the JIT plug-in: %s\n", create ? "LLVM does not know this processor" : dlerror());
+    if (!compiler_)
+        (void)std::fprintf(stderr, "purlin: running without the JIT plug-in: %s\n",
+                           create ? "LLVM does not know this processor" : dlerror());
     return is_loaded();
 }
 
@@ -53,7 +69,8 @@ std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit un
     if (!linked) return std::unexpected(linked.error());
     std::vector<ExitSite>& exits = exit_sites_.emplace_back();
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
-    for (size_t i = 0; i < unit.symbols.size(); ++i) linked->symbols[i] = resolve(unit, unit.symbols[i], exits.data());
+    for (size_t i = 0; i < unit.symbols.size(); ++i)
+        linked->symbols[i] = resolve(unit, unit.symbols[i], exits.data());
     return Product{std::move(unit), std::move(linked->entries), space_.end(), false};
 }
 
@@ -79,7 +96,10 @@ std::expected<size_t, std::string> OptimisingTier::precompile(Module& module) {
         if (!cache_.load(function)) {
             const std::expected<Unit, std::string> unit = compiler_->compile(function, purging_, is_hurried_);
             if (!unit) continue;
-            if (!cache_.store(*unit)) return std::unexpected("the code cache cannot be written; it needs $XDG_CACHE_HOME/purlin to be writable by this user alone");
+            if (!cache_.store(*unit))
+                return std::unexpected(
+                    "the code cache cannot be written; it needs $XDG_CACHE_HOME/purlin to be writable by "
+                    "this user alone");
         }
         ++cached;
     }

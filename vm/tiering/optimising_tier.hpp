@@ -18,12 +18,13 @@ public:
         bool is_from_cache;
     };
 
-    OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory, std::mutex& purging, bool is_hurried);
+    OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory,
+                   std::mutex& purging, bool is_hurried);
 
     /// The error is empty if only the cache was asked, and it has nothing.
     std::expected<Product, std::string> produce(Function& root, Source source);
     std::expected<size_t, std::string> precompile(Module& module);
-bool is_loaded() const { return compiler_ != nullptr; }
+    bool is_loaded() const { return compiler_ != nullptr; }
 
 private:
     bool load_plug_in();

@@ -38,23 +38,33 @@ void assume_all_runs(const Body& body) {
 
 std::string describe(const ExitSite& site) {
     const Function& function = site.blame->function();
-    const uint32_t line = function.module->locations[function.body()->locations[function.body()->index_of(site.blame)]].line;
+    const uint32_t line =
+        function.module->locations[function.body()->locations[function.body()->index_of(site.blame)]].line;
     const auto news = static_cast<uint8_t>(site.blame->seen() & ~site.feedback);
-    const char* cause = (news & seen::visited) != 0 ? "a path that had not run" : (news & ~seen::miss) != 0 ? "a new type" : "a failed short cut";
-    return std::string("deoptimised by ") + cause + " in " + std::string(atom_text(function.mfa.name)) + " near line " + std::to_string(line);
+    const char* cause = (news & seen::visited) != 0 ? "a path that had not run"
+                        : (news & ~seen::miss) != 0 ? "a new type"
+                                                    : "a failed short cut";
+    return std::string("deoptimised by ") + cause + " in " + std::string(atom_text(function.mfa.name)) +
+           " near line " + std::to_string(line);
 }
 
 }  // namespace
 
 struct Tiering::State {
-    explicit State(Runtime& owner) : runtime(owner), mode(owner.options().jit), is_synchronous(mode == JitMode::eager || owner.options().jit_stress) {}
+    explicit State(Runtime& owner)
+        : runtime(owner),
+          mode(owner.options().jit),
+          is_synchronous(mode == JitMode::eager || owner.options().jit_stress) {}
 
     uint32_t countdown_at(uint16_t heat) const {
         constexpr uint32_t under_stress = 3;
-        return runtime.options().jit_stress ? under_stress : countdowns[std::min<size_t>(heat, std::size(countdowns) - 1)];
+        return runtime.options().jit_stress ? under_stress
+                                            : countdowns[std::min<size_t>(heat, std::size(countdowns) - 1)];
     }
     OptimisingTier& tier() {
-        if (!optimising) optimising.emplace(runtime.code(), space, runtime.options().library_directory, purging, is_synchronous);
+        if (!optimising)
+            optimising.emplace(runtime.code(), space, runtime.options().library_directory, purging,
+                               is_synchronous);
         return *optimising;
     }
 
@@ -94,7 +104,10 @@ void Tiering::State::interpret(Function& function) const {
 }
 
 void Tiering::State::update_baseline(Function& function) {
-    const auto size = static_cast<uint32_t>(std::ranges::count_if(function.body()->instructions, [](const Instruction& in) { return (in.seen() & seen::visited) != 0; }));
+    const auto size =
+        static_cast<uint32_t>(std::ranges::count_if(function.body()->instructions, [](const Instruction& in) {
+            return (in.seen() & seen::visited) != 0;
+        }));
     if (std::exchange(function.baseline_size, size) == size) return;
     const std::span<const uint8_t> code = install_baseline_code(function, space);
     if (code.empty()) return;
@@ -110,15 +123,23 @@ void Tiering::State::enqueue(Function& function) {
 }
 
 void Tiering::State::install(Function& root, const OptimisingTier::Product& product) {
-    if (std::ranges::any_of(product.unit.functions, [](const Function* function) { return is_diverted(*function); })) return;
+    if (std::ranges::any_of(product.unit.functions,
+                            [](const Function* function) { return is_diverted(*function); }))
+        return;
     const std::span<const Instruction> instructions = root.body()->instructions;
-    for (size_t i = 1; i < product.entries.size(); ++i) instructions[product.unit.entries[i]].set_handler(product.entries[i]);
+    for (size_t i = 1; i < product.entries.size(); ++i)
+        instructions[product.unit.entries[i]].set_handler(product.entries[i]);
     root.set_entries(product.entries[0]);
     root.calls_until_hot = 0;
     root.failed_guards = 0;
-    ++(root.compilations++ != 0 ? figures.recompiled : product.is_from_cache ? figures.from_cache : figures.compiled);
+    ++(root.compilations++ != 0 ? figures.recompiled
+       : product.is_from_cache  ? figures.from_cache
+                                : figures.compiled);
     if (root.compilations == 1) optimised.push_back(&root);
-    log.name_code(root.mfa, "optimised", reinterpret_cast<const void*>(*std::ranges::min_element(product.entries, {}, [](Handler entry) { return reinterpret_cast<Word>(entry); })), product.end);
+    log.name_code(root.mfa, "optimised",
+                  reinterpret_cast<const void*>(*std::ranges::min_element(
+                      product.entries, {}, [](Handler entry) { return reinterpret_cast<Word>(entry); })),
+                  product.end);
     if (is_synchronous) return;
     for (const uint32_t index : product.unit.also_hot) {
         Function& callee = *product.unit.functions[index];
@@ -130,7 +151,9 @@ void Tiering::State::install(Function& root, const OptimisingTier::Product& prod
 void Tiering::State::optimise(Function& function) {
     const std::scoped_lock one_at_a_time(compiling);
     std::unique_lock lock(mutex);
-    const Source source = function.compilations != 0 ? Source::compiler : is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler : Source::cache;
+    const Source source = function.compilations != 0                           ? Source::compiler
+                          : is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler
+                                                                               : Source::cache;
     lock.unlock();
     const Nanoseconds start = monotonic_now();
     const std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
@@ -140,7 +163,9 @@ void Tiering::State::optimise(Function& function) {
     function.is_queued = false;
     if (product) {
         install(function, *product);
-        log.say(function.mfa, std::string(product->is_from_cache ? "loaded from the cache" : "compiled") + " in " + std::to_string(time / microsecond) + " us, inlining " + std::to_string(product->unit.functions.size() - 1));
+        log.say(function.mfa, std::string(product->is_from_cache ? "loaded from the cache" : "compiled") +
+                                  " in " + std::to_string(time / microsecond) + " us, inlining " +
+                                  std::to_string(product->unit.functions.size() - 1));
     } else if (!product.error().empty()) {
         function.is_declined = true;
         ++figures.declined;
@@ -153,12 +178,17 @@ void Tiering::State::work() {
     pthread_setname_np(pthread_self(), "purlin-jit");
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
-    has_work.wait_for(lock, std::chrono::nanoseconds(runtime.start_time() + earliest_compilation - monotonic_now()), [&] { return is_stopping; });
+    has_work.wait_for(lock,
+                      std::chrono::nanoseconds(runtime.start_time() + earliest_compilation - monotonic_now()),
+                      [&] { return is_stopping; });
     for (;;) {
         has_work.wait(lock, [&] { return is_stopping || !queue.empty(); });
         if (is_stopping) return;
         // What only asks the cache is quick, and what fails its guards is known to matter. Then the hottest.
-        const auto next = std::ranges::max_element(queue, {}, [](const Function* function) { return function->heat < heat_to_compile || function->compilations != 0 ? UINT16_MAX : function->heat; });
+        const auto next = std::ranges::max_element(queue, {}, [](const Function* function) {
+            return function->heat < heat_to_compile || function->compilations != 0 ? UINT16_MAX
+                                                                                   : function->heat;
+        });
         Function& function = **next;
         queue.erase(next);
         lock.unlock();
@@ -204,7 +234,9 @@ void Tiering::on_failed_guard(const ExitSite& site) {
     State& state = *state_;
     std::unique_lock lock(state.mutex);
     // Each new try needs more evidence than the last, as a rare path is not worth one.
-    if (site.generation != root.compilations || root.is_queued || root.is_declined || root.compilations >= max_compilations || failures < failures_to_recompile << root.compilations) return;
+    if (site.generation != root.compilations || root.is_queued || root.is_declined ||
+        root.compilations >= max_compilations || failures < failures_to_recompile << root.compilations)
+        return;
     if (state.log.is_verbose()) state.log.say(root.mfa, describe(site));
     if (!state.is_synchronous) {
         state.enqueue(root);
@@ -223,18 +255,23 @@ std::expected<size_t, std::string> Tiering::precompile(Module& module) {
 
 void Tiering::intercept(Function& function, const Native* tracepoint) {
     const std::scoped_lock lock(state_->mutex);
-    if ((function.replacement != nullptr) != function.is_traced || function.replacement == tracepoint || function.module->is_purged) return;
-function.is_traced = tracepoint != nullptr;
-function.replacement = tracepoint;
-if (tracepoint) function.set_entries(entry_points.replaced_function);
-    else state_->interpret(function);
+    if ((function.replacement != nullptr) != function.is_traced || function.replacement == tracepoint ||
+        function.module->is_purged)
+        return;
+    function.is_traced = tracepoint != nullptr;
+    function.replacement = tracepoint;
+    if (tracepoint)
+        function.set_entries(entry_points.replaced_function);
+    else
+        state_->interpret(function);
 }
 
 void Tiering::discard_optimised_code() {
     const std::scoped_lock lock(state_->mutex);
     for (Function* function : std::exchange(state_->optimised, {})) {
         function->compilations = 0;
-        for (const Instruction& instruction : function->body()->instructions) instruction.set_handler(entry_points.first_visit);
+        for (const Instruction& instruction : function->body()->instructions)
+            instruction.set_handler(entry_points.first_visit);
         if (!is_diverted(*function)) state_->interpret(*function);
     }
 }

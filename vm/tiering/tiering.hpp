@@ -1,9 +1,9 @@
 #pragma once
 
+#include <expected>
 #include <memory>
 #include <mutex>
 #include <string>
-#include <expected>
 
 #include "vm/code/module.hpp"
 
@@ -37,9 +37,9 @@ public:
     void on_failed_guard(const ExitSite& site);
 
     /// Compiles a module that is not installed, for the cache. Gives how many of its functions are there.
-std::expected<size_t, std::string> precompile(Module& module);
+    std::expected<size_t, std::string> precompile(Module& module);
     /// Sends every call of `function` to `tracepoint`, or back to the function itself if that is null.
-void intercept(Function& function, const Native* tracepoint);
+    void intercept(Function& function, const Native* tracepoint);
     /// Drops all optimised code, which may have inlined a function that is now intercepted.
     void discard_optimised_code();
 

@@ -12,13 +12,21 @@ namespace purlin::vm {
 class CodeSpace;
 
 /// The VM's own functions that compiled code calls.
-enum class HostCall : uint8_t { leave_compiled_code, native_outcome, compare, deep_equal, peek_message, find_callee, count };
+enum class HostCall : uint8_t {
+    leave_compiled_code,
+    native_outcome,
+    compare,
+    deep_equal,
+    peek_message,
+    find_callee,
+    count
+};
 
 /// A word that compiled code needs and that differs from run to run, named so that any run can find it.
 struct Symbol {
     enum class Kind : uint8_t {
-        host,             // the HostCall `detail`
-        exits,            // the unit's first ExitSite
+        host,   // the HostCall `detail`
+        exits,  // the unit's first ExitSite
         function,
         instruction,
         pool_word,        // the word `detail` words after the instruction
@@ -35,16 +43,18 @@ struct Symbol {
 
 /// Compiled code tracks the first 64 X registers, and the first 64 of those that the decoder adds.
 inline constexpr size_t tracked_registers = 128;
-constexpr size_t register_of_slot(size_t slot) { return slot < tracked_registers / 2 ? slot : slot - tracked_registers / 2 + bytecode_registers; }
+constexpr size_t register_of_slot(size_t slot) {
+    return slot < tracked_registers / 2 ? slot : slot - tracked_registers / 2 + bytecode_registers;
+}
 
 /// A way from compiled code back to the interpreter.
 struct Exit {
     static constexpr uint32_t nobody = UINT32_MAX;
 
     uint32_t function;
-    uint32_t instruction;  // 0 to preempt the function at its entry
-    uint32_t blame;        // the instruction whose feedback has turned out wrong, or nobody
-    uint32_t feedback;     // what that feedback was
+    uint32_t instruction;             // 0 to preempt the function at its entry
+    uint32_t blame;                   // the instruction whose feedback has turned out wrong, or nobody
+    uint32_t feedback;                // what that feedback was
     std::array<uint64_t, 2> unboxed;  // the tracked registers that hold the bits of a double
 };
 
@@ -79,7 +89,8 @@ public:
 
     virtual ~Compiler() = default;
     /// Holds `purging` while it reads code and literals. The error says why it declines.
-    virtual std::expected<Unit, std::string> compile(Function& root, std::mutex& purging, bool is_hurried) = 0;
+    virtual std::expected<Unit, std::string> compile(Function& root, std::mutex& purging,
+                                                     bool is_hurried) = 0;
     virtual std::expected<Linked, std::string> link(const Unit& unit) = 0;
 };
 
