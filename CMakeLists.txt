@@ -10,6 +10,7 @@ set(PURLIN_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,u
 option(PURLIN_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 
 include(tools/cmake/settings.cmake)
+include(tools/cmake/standard_headers.cmake)
 include(tools/cmake/layers.cmake)
 
 add_subdirectory(vm)

@@ -2,7 +2,7 @@ file(GLOB command_sources CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(purlin_command ${command_sources})
 set_target_properties(purlin_command PROPERTIES OUTPUT_NAME purlin ENABLE_EXPORTS ON)
 set_property(SOURCE cli/main.cpp PROPERTY COMPILE_DEFINITIONS PURLIN_VERSION="${PROJECT_VERSION}")
-set_property(SOURCE cli/options.cpp PROPERTY COMPILE_OPTIONS -O0) # CLI11 is slow to optimise and runs once
+purlin_use_standard_headers(purlin_command)
 purlin_link_layers(purlin_command)
 if(NOT PURLIN_SANITIZE)
   target_link_libraries(purlin_command PRIVATE mimalloc)

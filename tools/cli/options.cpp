@@ -1,3 +1,5 @@
+#pragma clang optimize off  // CLI11 is slow to optimise and runs once
+
 #include "tools/cli/options.hpp"
 
 #include <CLI/App.hpp>

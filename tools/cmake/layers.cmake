@@ -8,6 +8,7 @@ function(purlin_layer name)
   endif()
   add_library(purlin_${name} STATIC ${sources})
   target_include_directories(purlin_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  purlin_use_standard_headers(purlin_${name})
   purlin_bytecode(${name} ${CMAKE_CURRENT_SOURCE_DIR})
 endfunction()
 

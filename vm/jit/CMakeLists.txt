@@ -8,7 +8,7 @@ add_library(purlin_jit MODULE ${sources})
 set_target_properties(purlin_jit PROPERTIES PREFIX "" OUTPUT_NAME jit LIBRARY_OUTPUT_DIRECTORY ${PURLIN_LIBRARY_DIR})
 target_include_directories(purlin_jit PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(purlin_jit SYSTEM PRIVATE ${llvm_headers})
-target_compile_options(purlin_jit PRIVATE -O1) # LLVM itself takes nearly all of the time
+purlin_use_standard_headers(purlin_jit)
 target_link_libraries(purlin_jit PRIVATE ${llvm_library})
 if(NOT PURLIN_SANITIZE)
   target_link_options(purlin_jit PRIVATE LINKER:--no-undefined)

@@ -40,14 +40,8 @@ private:
 
 /// Only integers and floats are worth keeping a loop's arguments as.
 LoopTypes worth_assuming(LoopTypes found) {
-    std::erase_if(found, [](auto& entry) {
-        bool is_useful = false;
-        for (Types& types : entry.second) {
-            if (types != type::small && types != type::float_) types = type::any;
-            is_useful = is_useful || types != type::any;
-        }
-        return !is_useful;
-    });
+    for (auto& [function, arguments] : found) std::ranges::replace_if(arguments, [](Types types) { return types != type::small && types != type::float_; }, type::any);
+std::erase_if(found, [](const auto& entry) { return std::ranges::all_of(entry.second, [](Types types) { return types == type::any; }); });
     return found;
 }
 

@@ -35,14 +35,14 @@ struct Value {
 
     Expr word;  // null for a float that has not needed a box
     Types types = type::any;
-    Expr real;
+    Expr real{};
     Word header = 0;
     Term constant = Term::none();
     /// Of an object built here: the words after its header, or a cell's two.
-    std::shared_ptr<const std::vector<Value>> fields;
+    std::shared_ptr<const std::vector<Value>> fields{};
     const FunEntry* fun_entry = nullptr;
     /// Of a MatchState, as far as they have been read.
-    Expr match_base, match_end, match_position;
+    Expr match_base{}, match_end{}, match_position{};
 };
 
 /// The machine at some point of the generated code. X registers exist only here. The stack is always up to
