@@ -17,6 +17,12 @@ inline Table* find_table(Process& self, Term id) {
 /// The error for an `id` that find_table does not know.
 inline Result no_such_table(Term id) { return badarg().because(id.is_atom() ? "id"_atom : "type"_atom); }
 
+/// Lets a process past every table's protection; see erts_internal:ets_super_user/1.
+struct Privilege final : Attachment {
+    void on_exit(Process& /*self*/, Term /*reason*/) override {}
+    bool is_held = false;
+};
+
 /// Calls `use` with the table that `id` names, if `self` may access it so.
 template <Access Mode, typename Use>
 Result with_table(Process& self, Term id, Use&& use) {
@@ -26,7 +32,8 @@ Result with_table(Process& self, Term id, Use&& use) {
     if (const Term owner = table->owner.load(std::memory_order_relaxed); owner != self.pid()) {
         if (owner.is_none()) return badarg().because("id"_atom);
         constexpr Protection strictest = Mode == Access::write ? Protection::public_ : Protection::protected_;
-        if (table->protection.load(std::memory_order_relaxed) > strictest)
+        if (table->protection.load(std::memory_order_relaxed) > strictest &&
+            !self.attachment<Privilege>().is_held)
             return badarg().because("access"_atom);
     }
     return use(*table);

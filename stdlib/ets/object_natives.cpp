@@ -181,6 +181,8 @@ void register_object_natives(NativeTable& table) {
     add_reader<next<Direction::forward>>(table, "next");
     add_reader<next<Direction::backward>>(table, "prev");
     add_reader<slot>(table, "slot");
+    table.add<&TableNative<Access::read, first<Direction::forward>>::call>("erts_internal", "ets_raw_first");
+    table.add<&TableNative<Access::read, next<Direction::forward>>::call>("erts_internal", "ets_raw_next");
 }
 
 }  // namespace purlin::stdlib::ets

@@ -162,23 +162,39 @@ Term describe_fixation(Process& self, Table& table, bool monotonic) {
     return heap.make_tuple(time, fixers.finish());
 }
 
-/// {Address, Size, References} for each large binary that the table keeps.
+/// Adds {Address, Size, References} for each large binary that a key's rows keep.
+void list_binaries(Heap& heap, const Row* newest, ListBuilder& binaries) {
+    for (const Row* row = newest; row; row = row->older)
+        for (const Handle* handle = row->handles; handle; handle = handle->next)
+            if (header_kind(handle->header) == Kind::buffer)
+                binaries.push_back(heap.make_tuple(heap.make_integer(reinterpret_cast<Word>(handle->target)),
+                                                   Term::small(handle->target->weight()),
+                                                   Term::small(handle->target->reference_count())));
+}
+
 Term describe_binaries(Heap& heap, Table& table) {
     ListBuilder binaries(heap);
     for (Table::Shard& shard : table.shards()) {
         const Table::Locked<Access::read> locked(shard);
         table.walk(shard, {Term::none(), 0}, Direction::forward, [&](const Row* row) {
-            for (; row; row = row->older)
-                for (const Handle* handle = row->handles; handle; handle = handle->next)
-                    if (header_kind(handle->header) == Kind::buffer)
-                        binaries.push_back(
-                            heap.make_tuple(heap.make_integer(reinterpret_cast<Word>(handle->target)),
-                                            Term::small(handle->target->weight()),
-                                            Term::small(handle->target->reference_count())));
+            list_binaries(heap, row, binaries);
             return true;
         });
     }
     return binaries.finish();
+}
+
+Term describe_binaries_of_key(Process& self, Table& table, Term term) {
+    ListBuilder binaries(self.heap());
+    const Key key = table.key(term);
+    const Table::Locked<Access::read> locked(table.shard_of(key));
+    list_binaries(self.heap(), table.shard_of(key).store.find(key), binaries);
+    return binaries.finish();
+}
+
+Term set_privilege(Process& self, bool is_held) {
+    self.attachment<Privilege>().is_held = is_held;
+    return atom::ok;
 }
 
 /// The value of an item of ets:info/2, or none.
@@ -244,6 +260,9 @@ void register_table_natives(NativeTable& table) {
     add_writer<setopts>(table, "setopts");
     add_reader<safe_fixtable>(table, "safe_fixtable");
     table.add<whereis>("ets", "whereis");
+    table.add<set_privilege>("erts_internal", "ets_super_user");
+    table.add<&TableNative<Access::read, describe_binaries_of_key>::call>("erts_internal",
+                                                                          "ets_lookup_binary_info");
     table.add<request_all>("ets", "internal_request_all");
     table.add<info>("ets", "info");
     table.add<info_item>("ets", "info");

@@ -19,7 +19,9 @@ void register_data_natives(NativeTable& table) {
     register_map_natives(table);
     register_math_natives(table);
     register_number_text_natives(table);
+    register_observation_natives(table);
     register_packet_natives(table);
+    register_plumbing_natives(table);
     register_persistent_term_natives(table);
     register_regex_natives(table);
     register_term_natives(table);

@@ -5,6 +5,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/observer.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/receive_timer.hpp"
 #include "vm/process/relations.hpp"
@@ -85,7 +86,11 @@ void Process::collect(ProcessHeap::Request request) {
     const auto used = [&] { return memory.young_words() + memory.old_words(); };
     const auto roots = [&](RootVisitor visit) { visit_roots(visit); };
     const size_t before = used();
+    auto& observer = runtime_.service<Observer>();
+    const Nanoseconds observed_since = observer.begin();
     memory.collect(roots, request);
+    if (observed_since != 0) [[unlikely]]
+        observer.collected(*this, observed_since);
     if (request.major || request.shrink) stack.trim();
     SchedulerPool::count_collection(before - std::min(before, used()));
 

@@ -4,6 +4,7 @@
 #include "vm/process/exit.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/long_natives.hpp"
+#include "vm/process/observer.hpp"
 #include "vm/process/signal_handling.hpp"
 #include "vm/runtime.hpp"
 
@@ -99,6 +100,11 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     self.x = registers;
     self.memory.budget = {granted, 0};
     self.slice_reductions = static_cast<int16_t>(granted);
+    auto& observer = self.runtime().service<Observer>();
+    const Nanoseconds observed_since = observer.begin();
+    const Code& first = *self.resume_at;
+    if (observed_since != 0) [[unlikely]]
+        observer.slice_began(self);
     Step next = Step::again;
     while (next == Step::again) {
         try {
@@ -109,6 +115,8 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     }
     const uint64_t used = self.reductions_in_slice();
     self.reductions += used;
+    if (observed_since != 0) [[unlikely]]
+        observer.slice_ended(self, first, observed_since, next == Step::yield);
     if (next == Step::exit) finish_exit(self);
     return {used, next == Step::yield || (next == Step::wait && !fall_asleep(self))};
 }

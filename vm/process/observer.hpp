@@ -1,0 +1,55 @@
+#pragma once
+
+#include <unordered_set>
+
+#include "vm/process/process.hpp"
+#include "vm/runtime.hpp"
+
+namespace purlin::vm {
+
+/// Reports on collections and time slices, for erlang:system_monitor/2 and erlang:system_profile/2.
+class Observer final : public Service {
+public:
+    /// A limit of 0 is not watched.
+    struct Monitoring {
+        Term pid = Term::none();
+        int64_t long_collection_ms = 0;
+        int64_t long_slice_ms = 0;
+        int64_t large_heap_words = 0;
+        OwnedTerm options;
+    };
+    struct Profiling {
+        enum class Clock : uint8_t { timestamp, monotonic, strict_monotonic };
+
+        Term pid = Term::none();
+        bool follows_processes = false;
+        Clock clock = Clock::timestamp;
+        OwnedTerm options;
+    };
+
+    explicit Observer(Runtime& runtime) : runtime_(runtime) {}
+
+    /// The time at which some work begins, or 0 if nobody is watching, when it need not be reported.
+    Nanoseconds begin() const { return is_watching_.load(std::memory_order_relaxed) ? monotonic_now() : 0; }
+    void collected(Process& process, Nanoseconds began);
+    void slice_began(Process& process);
+    void slice_ended(Process& process, const Code& first, Nanoseconds began, bool stays_runnable);
+
+    Monitoring monitoring();
+    Profiling profiling();
+    void set(Monitoring settings);
+    void set(Profiling settings);
+
+private:
+    void report_activity(Process& process, bool is_active);
+
+    Runtime& runtime_;
+    std::atomic<bool> is_watching_ = false;
+    SpinLock lock_;
+    Monitoring monitoring_;
+    Profiling profiling_;
+    std::unordered_set<Word> active_;
+    std::atomic<int64_t> events_ = 0;
+};
+
+}  // namespace purlin::vm
