@@ -21,13 +21,14 @@ class ErlTest(CommandTest):
         self.write("inner.args", "-inner 1 -extra late")
         self.write("vm.args", "# comment\r\n-a 'b c' \"d#\"e\\ f # more\n-args_file inner.args\n+K true +sbwt none\n")
         self.variables.update(ERL_AFLAGS="-first 1", ERL_FLAGS="-last 'x y'", ERL_ZFLAGS="-z -extra z")
-        shown = "{[A || {K, _} = A <- init:get_arguments(), K =/= bindir, K =/= pz], init:get_plain_arguments()}"
-        flags = ["-args_file", "vm.args", "-b", "+A", "4", "c", "--", "plain", "-smp", "auto", "-extra", "+S", "-x"]
+        shown = "{[A || {K, _} = A <- init:get_arguments(), K =/= bindir, K =/= pz], " \
+                'init:get_plain_arguments() -- ["--"]}'  # stock leaves one after -extra in a variable
+        flags = ["-args_file", "vm.args", "-b", "+A", "4", "c", "--", "plain", "-extra", "+S", "-x"]
         self.assertEqual(self.value(shown, *flags), self.execute("erl", *printing(shown), *flags).stdout)
 
     def test_plus_flags_set_the_limits(self) -> None:
         shown = "[erlang:system_info(I) || I <- [schedulers, process_limit, port_limit]]"
-        self.assertEqual(self.value(shown, "+S", "4:3", "+P2048", "+Q", "1024"), "[3,2048,1024]")
+        self.assertEqual(self.value(shown, "+S", "4:3", "+P2048", "+Q", "1024", "-smp", "auto"), "[3,2048,1024]")
 
     def test_text_flags_override_the_locale(self) -> None:
         shown = "{file:native_name_encoding(), io:printable_range()}"
@@ -93,7 +94,8 @@ class ErlTest(CommandTest):
         self.execute("mix", "new", "demo", "--sup")
         project = self.folder / "demo/mix.exs"
         project.write_text(project.read_text().replace("app:", "releases: [demo: [include_erts: false]], app:"))
-        subprocess.run(["mix", "release", "--quiet"], cwd=project.parent, env=self.variables, check=True)
+        subprocess.run(["mix", "release", "--quiet"], cwd=project.parent, env=self.variables, check=True,
+                       stdout=subprocess.DEVNULL)
         self.variables["PATH"] = f"{LINKS}:{self.variables['PATH']}"
         script = "{:ok, _} = Application.ensure_all_started(:demo); IO.write(is_map(:erlang.system_info(:purlin_jit)))"
         self.assertEqual(self.execute("demo/_build/dev/rel/demo/bin/demo", "eval", script).stdout, "true")

@@ -87,4 +87,4 @@ class RunTest(CommandTest):
             {ok, B} = file:read_file("hello.beam"), file:delete("hello.beam"),
             escript:create("tool", [shebang, {emu_args, "-escript main hello"}, {archive, [{"hello.beam", B}], []}]),
             halt().""")
-        self.assertEqual(self.purlin("run", "tool", "zip").stdout, "hé zip\n")
+        self.assertEqual(self.purlin("run", "tool", "zip").stdout, self.execute("escript", "tool", "zip").stdout)

@@ -1,4 +1,5 @@
 #include <cstdio>
+#include <cstdlib>
 #include <string_view>
 
 #include "tools/cli/commands.hpp"
@@ -64,11 +65,7 @@ int report(const std::exception& error, int status) {
     return status;
 }
 
-}  // namespace
-}  // namespace purlin::cli
-
-int main(int argc, char** argv) {
-    using namespace purlin::cli;
+int run(int argc, char** argv) {
     try {
         return dispatch(argv[0], {argv + 1, argv + argc});
     } catch (const HelpShown&) {
@@ -78,4 +75,15 @@ int main(int argc, char** argv) {
     } catch (const std::exception& error) {
         return report(error, 1);
     }
+}
+
+}  // namespace
+}  // namespace purlin::cli
+
+int main(int argc, char** argv) {
+    const int status = purlin::cli::run(argc, argv);
+    // The JIT's thread may be in the middle of a function. Exit neither waits for it nor runs the static
+    // destructors that it relies on.
+    std::fflush(nullptr);
+    std::_Exit(status);
 }
