@@ -4,9 +4,13 @@
 
 -define(WARM_UP_ROUNDS, 1500).
 
--spec main([module()]) -> ok.
-main(Modules) ->
-    lists:foreach(fun(Module) -> Module:main() end, Modules).
+%% Takes modules and their programs in turn.
+-spec main([atom()]) -> ok.
+main([Module, Program | Rest]) ->
+    Module:Program(),
+    main(Rest);
+main([]) ->
+    ok.
 
 %% The first rows are tame and run until the code is hot; the others then break what it has assumed.
 -spec program(atom(), function(), function(), [list(), ...]) -> ok.

@@ -182,7 +182,7 @@ class Generator:
 
 
 def module(name: str, seeds: range) -> str:
-    """The source of a module whose main/0 runs one program for each seed."""
-    calls = ", ".join(f"p{seed}()" for seed in seeds)
+    """The source of a module that exports the program pN/0 for each seed N."""
+    exports = ", ".join(f"p{seed}/0" for seed in seeds)
     programs = "\n".join(Generator(seed).program(f"p{seed}") for seed in seeds)
-    return f"-module({name}).\n-export([main/0]).\nmain() -> {calls}.\n\n{programs}"
+    return f"-module({name}).\n-export([{exports}]).\n\n{programs}"
