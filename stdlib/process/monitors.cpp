@@ -1,5 +1,6 @@
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/signal_handling.hpp"
 #include "vm/runtime.hpp"
@@ -82,11 +83,17 @@ Result demonitor_with_options(Process& self, Reference ref, Term options) {
         send_demonitor(self, ref, *held);
         return atom::true_;
     }
-    const auto is_its_message = [&](Term message) {
-        return message.is_tuple(5) && exactly_equal(Tuple(message)[1], ref);
+    if (!flush) return Term::boolean(!info);
+    const auto remove_message = [plain = Term::plain_ref(ref_number(ref)), info](Process& owner) -> Result {
+        owner.mailbox.remove_first(plain, [&](Term message) {
+            return message.is_tuple(5) && Tuple(message)[1].is_local_ref() &&
+                   ref_number(Tuple(message)[1]) == plain.payload();
+        });
+        return Term::boolean(!info);
     };
-    if (flush) self.mailbox.remove_first(Term::plain_ref(ref_number(ref)), is_its_message);
-    return Term::boolean(!info);
+    // The process may have sent the message back to itself, in which case it is still in the inbox.
+    return self.inbox.head.load(std::memory_order_relaxed) ? finish_at_rest(self, remove_message)
+                                                           : remove_message(self);
 }
 
 Result demonitor(Process& self, Reference ref) { return demonitor_with_options(self, ref, Term::nil()); }

@@ -229,9 +229,12 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
     if (test_as_value(mfa, arguments, to)) return;
     // The stock VM has an instruction for adding a constant, whose errors show no operator.
     const Op op = op_for(mfa);
+    constexpr int64_t stock_small_limit = int64_t{1} << 59;
     const auto is_step = [&](size_t index) {
-        return arguments.begin()[index].is(Operand::Kind::constant) &&
-               out_.value_of(arguments.begin()[index]).is_small();
+        const Operand operand = arguments.begin()[index];
+        if (!operand.is(Operand::Kind::constant) || !out_.value_of(operand).is_small()) return false;
+        const int64_t step = out_.value_of(operand).small_value();
+        return step < stock_small_limit && step >= (op == Op::add ? -stock_small_limit : 0);
     };
     if (op == Op::add && (is_step(0) || is_step(1)))
         emit<semantics::add>(op, otherwise, arguments, to);
