@@ -22,7 +22,7 @@ class ErlTest(CommandTest):
         self.write("vm.args", "# comment\r\n-a 'b c' \"d#\"e\\ f # more\n-args_file inner.args\n+K true +sbwt none\n")
         self.variables.update(ERL_AFLAGS="-first 1", ERL_FLAGS="-last 'x y'", ERL_ZFLAGS="-z -extra z")
         shown = "{[A || {K, _} = A <- init:get_arguments(), K =/= bindir, K =/= pz], " \
-                'init:get_plain_arguments() -- ["--"]}'  # stock leaves one after -extra in a variable
+                'init:get_plain_arguments() -- ["--", "--"]}'  # stock leaves one after each -extra in a source
         flags = ["-args_file", "vm.args", "-b", "+A", "4", "c", "--", "plain", "-extra", "+S", "-x"]
         self.assertEqual(self.value(shown, *flags), self.execute("erl", *printing(shown), *flags).stdout)
 

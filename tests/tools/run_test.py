@@ -32,6 +32,11 @@ class RunTest(CommandTest):
             with self.subTest(name):
                 self.assertEqual(self.purlin("run", self.write(name, content), "x").stdout, "hé x\n")
 
+    def test_text_is_utf8_where_there_is_no_locale(self) -> None:
+        self.write("été/hello.beam", self.compile_hello())
+        self.variables["LC_ALL"] = "C"
+        self.assertEqual(self.purlin("run", "été/hello.beam", "λ").stdout, "hé λ\n")
+
     def test_latin1_without_a_comment_is_refused_with_the_remedy(self) -> None:
         result = self.purlin("run", self.write("hello.erl", HELLO.encode("latin-1")), status=1)
         self.assertRegex(result.stderr, r"^hello\.erl:\d.*coding: latin-1")

@@ -1,5 +1,7 @@
+#include <langinfo.h>
 #include <unistd.h>
 
+#include <clocale>
 #include <cstring>
 #include <fstream>
 
@@ -16,6 +18,15 @@ bool is_escript(const std::string& path) {
     if (!file.read(start.data(), 2) && !file.eof())
         throw std::runtime_error(path + ": " + std::strerror(errno));
     return start == "#!" || path.ends_with(".escript");
+}
+
+/// As in most containers. Such a locale knows only ASCII, and what the user really has is UTF-8.
+bool has_no_locale() {
+    locale_t locale = newlocale(LC_CTYPE_MASK, "", nullptr);
+    if (!locale) return true;
+    const bool is_ascii = std::string_view(nl_langinfo_l(CODESET, locale)).starts_with("ANSI");
+    freelocale(locale);
+    return is_ascii;
 }
 
 }  // namespace
@@ -49,6 +60,8 @@ int run_command(const Arguments& arguments) {
         const Arguments flags = escript_flags(program.front());
         words.insert(words.end(), flags.begin(), flags.end());
         setenv("ESCRIPT_NAME", program.front().c_str(), 1);
+    } else if (has_no_locale()) {
+        words.emplace_back("+fnu");
     }
     words.insert(words.end(), {"-s", "purlin_run", "main", "-extra"});
     words.insert(words.end(), program.begin(), program.end());
