@@ -16,11 +16,14 @@ Translation::Translation(CodeTable& code, Function& function)
       reader_(module_, function.code_begin, function.code_end),
       out_(function) {}
 
-std::unique_ptr<Body> Translation::run() {
+std::unique_ptr<Body> Translation::run(bool jumps_to_labels) {
     BeamInstruction in;
     while (peek()) {
         std::swap(in, next_);
         take();
+        if (jumps_to_labels && in.op == BeamOp::label && in[0].index() != function_.entry_label &&
+            out_.previous())
+            out_.emit({.op = Op::jump, .label = in[0].index()});
         if (!(translate_data(in) || translate_control(in) || translate_branch(in) || translate_call(in) ||
               translate_bif(in) || translate_map(in) || translate_match(in) || translate_build(in))) {
             damaged("an instruction is out of place");
@@ -95,7 +98,13 @@ void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::sp
 std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function) {
     if (function.module->is_purged) throw BadBeam("the code has been purged");
     std::unique_ptr<Body> body = Translation(code, function).run();
-    verify(*body, function.mfa.arity);
+    try {
+        verify(*body, function.mfa.arity);
+    } catch (const BadBeam&) {
+        // The compiler may have known that a built-in function fails, as tl([]) does.
+        body = Translation(code, function).run(true);
+        verify(*body, function.mfa.arity);
+    }
     return body;
 }
 

@@ -13,7 +13,8 @@ class CodeTable;
 class Translation {
 public:
     Translation(CodeTable& code, Function& function);
-    std::unique_ptr<Body> run();
+    /// With `jumps_to_labels`, code never falls into a label, which gives the verifier a place to cut it off.
+    std::unique_ptr<Body> run(bool jumps_to_labels = false);
 
 private:
     using Label = Assembler::Label;

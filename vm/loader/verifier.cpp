@@ -53,7 +53,8 @@ public:
             const size_t doubts = doubtful_returns_.size();
             try {
                 reach(resume, state);
-                settle();
+                if (resume->op == Op::jump) pending_.push_back(resume);
+                settle(resume);
             } catch (const BadBeam&) {
                 states_ = std::move(before);
                 pending_.clear();
@@ -65,7 +66,14 @@ public:
     }
 
 private:
-    void settle() {
+    /// Whether `in` only steps from something that may always raise to the label that follows it.
+    bool jumps_after_failure(const Instruction& in) const {
+        if (in.op != Op::jump || in.target() != &in + 1 || &in == body_.entry) return false;
+        const Instruction& previous = (&in)[-1];
+        return previous.op == Op::resume || (is_bif(previous.op) && !previous.has_label());
+    }
+
+    void settle(const Instruction* trusted = nullptr) {
         while (!pending_.empty()) {
             const Instruction& instruction = *pending_.back();
             pending_.pop_back();
@@ -74,6 +82,10 @@ private:
             if (is_call(instruction.op) && instruction.op != Op::call_native &&
                 !is_tail_call(instruction.op) && is_labelled_[body_.index_of(&instruction) + 2]) {
                 doubtful_returns_.emplace_back(&instruction + 1, after);
+                continue;
+            }
+            if (jumps_after_failure(instruction) && &instruction != trusted) {
+                doubtful_returns_.emplace_back(&instruction, before);
                 continue;
             }
             instruction.for_each_successor([&](const Instruction* next) {
