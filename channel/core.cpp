@@ -44,7 +44,8 @@ struct Peer {
     OwnedTerm inlet;
     size_t acknowledged;
     size_t sent;
-    bool greeted = false;
+    bool greeted = false;   // it has been sent a batch, if only an empty one that says where this node is
+    bool answered = false;  // and has acknowledged one
     std::deque<std::shared_ptr<const Accepted>> outbox;
     size_t bytes = 0;
 
@@ -183,7 +184,7 @@ Term detach_actor(Process& /*self*/, Core& core) {
     const std::scoped_lock hold(core.lock);
     core.actor = Term::none();
     for (Peer& peer : core.peers) peer.rewind();
-    return Term::boolean(core.unacknowledged() != 0 ||
+    return Term::boolean(core.unacknowledged() != 0 || !std::ranges::all_of(core.peers, &Peer::answered) ||
                          std::ranges::any_of(core.subscribers, [](const auto& s) { return s.dropped != 0; }));
 }
 
@@ -323,6 +324,7 @@ Term acknowledge(Process& self, Core& core, Pid inlet, size_t upto) {
     const std::scoped_lock hold(core.lock);
     const auto peer = core.find_peer(inlet);
     if (peer == core.peers.end()) return atom::ok;
+    peer->answered = true;
     peer->acknowledged = std::clamp(upto, peer->acknowledged, core.published);
     peer->sent = std::max(peer->sent, peer->acknowledged);
     while (!peer->outbox.empty() && peer->outbox.front()->position < peer->acknowledged) {

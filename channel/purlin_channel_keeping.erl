@@ -121,8 +121,11 @@ prune(Subscription, #kept{subscriptions = Subscriptions} = Kept) ->
 -spec add_peer(Inlet :: pid(), kept()) -> kept().
 add_peer(Inlet, #kept{key = Key, core = Core, actor = Actor, peer_monitors = Monitors} = Kept) ->
     case node(Inlet) =/= node() andalso not is_tuple(Actor) andalso purlin_channel_core:add_peer(Core, Inlet) of
-        true -> Kept#kept{peer_monitors = Monitors#{Inlet => monitor(process, Inlet, [{tag, {peer, Key}}])}};
-        false -> Kept
+        true ->
+            Added = Kept#kept{peer_monitors = Monitors#{Inlet => monitor(process, Inlet, [{tag, {peer, Key}}])}},
+            element(2, revive(Added));
+        false ->
+            Kept
     end.
 
 -spec remove_peer(Inlet :: pid(), Reason :: term(), kept()) -> kept().

@@ -28,7 +28,7 @@
 -spec start(#{command := [binary()], env := [{binary(), binary() | false}], directory := binary(),
               socket := binary(), files := files() | none, file_label := binary(),
               max_line := pos_integer(), window := pos_integer(), max_restarts := non_neg_integer(),
-              tty := boolean(), tee := boolean(), streaming := boolean()}) -> capture().
+              tty := boolean(), tee := boolean(), streaming := boolean(), _ => _}) -> capture().
 start(_) -> erlang:nif_error(undef).
 
 %% Turns output into events, and copies it to the files.

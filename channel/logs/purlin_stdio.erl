@@ -1,7 +1,7 @@
 %% The node's own standard streams, as bytes and in bulk. The natives are in text_natives.cpp.
 -module(purlin_stdio).
 
--export([write/1, read/1, is_terminal/1, enlarge_pipes/0, json_string/1, remark/1]).
+-export([write/1, read/1, is_terminal/1, catch_interrupt/0, enlarge_pipes/0, json_string/1, remark/1]).
 -export_type([piece/0]).
 
 %% Lines, each to be written after a label, or as the "line" of a JSON object that Prefix opens.
@@ -17,6 +17,10 @@ read(_) -> erlang:nif_error(undef).
 
 -spec is_terminal(purlin_job:stream()) -> boolean().
 is_terminal(_) -> erlang:nif_error(undef).
+
+%% From now on Ctrl-C is the event `sigint` of erl_signal_server, which os:set_signal/2 does not offer.
+-spec catch_interrupt() -> ok.
+catch_interrupt() -> erlang:nif_error(undef).
 
 %% If stdin or stdout is a pipe, lets it hold more, so that its two ends take turns less often.
 -spec enlarge_pipes() -> ok.

@@ -9,6 +9,7 @@
 #include "channel/logs/stream.hpp"
 #include "channel/logs/write_all.hpp"
 #include "stdlib/os/posix_error.hpp"
+#include "stdlib/os/signals.hpp"
 #include "vm/process/work_meter.hpp"
 
 namespace purlin::channel {
@@ -142,6 +143,11 @@ Result is_terminal(Process& /*self*/, Atom name) {
     return stream ? Term::boolean(::isatty(descriptor_of(*stream)) != 0) : badarg();
 }
 
+Term catch_interrupt(Process& self) {
+    self.runtime().service<stdlib::OsSignals>().forward(SIGINT);
+    return atom::ok;
+}
+
 Term enlarge_pipes(Process& /*self*/) {
     for (const int descriptor : {STDIN_FILENO, STDOUT_FILENO}) ::fcntl(descriptor, F_SETPIPE_SZ, large_pipe);
     return atom::ok;
@@ -156,6 +162,7 @@ void register_text_natives(NativeTable& table) {
     table.add<are_similar>("purlin_lines", "are_similar");
     table.add<json_string>("purlin_stdio", "json_string");
     table.add<is_terminal>("purlin_stdio", "is_terminal");
+    table.add<catch_interrupt>("purlin_stdio", "catch_interrupt");
     table.add<enlarge_pipes>("purlin_stdio", "enlarge_pipes");
     table.add_blocking<write>("purlin_stdio", "write");
     table.add_blocking<read>("purlin_stdio", "read");

@@ -9,10 +9,7 @@
 with_node(Test) ->
     logger:set_primary_config(level, none),
     try
-        channel_support:with_nodes(1, fun(Node) ->
-            ok = erpc:call(Node, logger, set_primary_config, [level, none]),
-            Test(Node, agent(Node))
-        end)
+        channel_support:with_nodes(1, fun(Node) -> Test(Node, agent(Node)) end)
     after
         purlin_channel:leave(c)
     end.

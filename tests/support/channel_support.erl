@@ -61,6 +61,7 @@ start_node() ->
                          {env, [{"PURLIN_COOKIE", ?COOKIE}]}, {line, 1000}]),
     receive {Program, {data, {eol, "ready " ++ _}}} -> ok after ?PATIENCE_MS -> error(node_did_not_start) end,
     {ok, Node} = purlin_cluster:connect(Name ++ ":" ++ integer_to_list(Port)),
+    ok = erpc:call(Node, logger, set_primary_config, [level, none]),
     true = erpc:call(Node, code, add_patha, [filename:absname(filename:dirname(code:which(?MODULE)))]),
     {os_pid, OsPid} = erlang:port_info(Program, os_pid),
     persistent_term:put({?MODULE, Node}, OsPid),

@@ -28,7 +28,8 @@ static void publish(natsConnection* connection) {
     free(line);
 }
 
-static void print(natsConnection* connection, natsSubscription* subscription, natsMsg* message, void* unused) {
+static void print(natsConnection* connection, natsSubscription* subscription, natsMsg* message,
+                  void* unused) {
     (void)connection, (void)subscription, (void)unused;
     fwrite_unlocked(natsMsg_GetData(message), 1, (size_t)natsMsg_GetDataLength(message), stdout);
     putchar_unlocked('\n');

@@ -17,7 +17,7 @@ public:
         if (channel_.empty()) throw UsageError("a channel's name cannot be empty");
         request.text("channel", channel_);
         request.text("schema_file", schema_file_);
-        return request.run(module, cluster_, Interrupt::terminate);
+        return request.run(module, cluster_);
     }
 
 private:

@@ -113,7 +113,7 @@ int launch_command(const Arguments& arguments) {
         if (std::ranges::count(nodes, node) > 1) throw UsageError("--on names " + node + " twice");
         cluster.join(node);
     }
-    return launch.request(nodes).run("purlin_launch_command", cluster, Interrupt::notify);
+    return launch.request(nodes).run("purlin_launch_command", cluster);
 }
 
 }  // namespace purlin::cli

@@ -67,7 +67,7 @@ int logs_command(const Arguments& arguments) {
     request.integer("timeout", timeout_ms);
     request.atom("label", label);
     request.flag("json", json);
-    return request.run("purlin_logs_command", cluster, Interrupt::terminate);
+    return request.run("purlin_logs_command", cluster);
 }
 
 }  // namespace purlin::cli

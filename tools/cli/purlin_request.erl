@@ -40,7 +40,9 @@ write(Pieces) ->
 
 %% From now on the caller gets {signal, sigint | sigterm}.
 -spec forward_signals() -> ok.
-forward_signals() -> ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, self()}).
+forward_signals() ->
+    ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, self()}),
+    purlin_stdio:catch_interrupt().
 
 -spec interrupted_status(sigint | sigterm) -> 130 | 143.
 interrupted_status(sigint) -> 130;

@@ -18,10 +18,9 @@ void Request::add(const std::string& key, const char* type, const std::string& v
     words_.push_back(std::move(word));
 }
 
-int Request::run(const std::string& module, const ClusterOptions& cluster, Interrupt interrupt) const {
+int Request::run(const std::string& module, const ClusterOptions& cluster) const {
     NodePlan plan{
         .arguments = {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module},
-        .interrupt = interrupt,
         .reads_erl_flags = false};
     plan.arguments.insert(plan.arguments.end(), words_.begin(), words_.end());
     cluster.apply(plan, ClusterRole::client);

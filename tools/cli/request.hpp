@@ -16,7 +16,7 @@ public:
     void texts(const std::string& key, const Arguments& values);
 
     /// Runs a node as a client of the cluster, if there is one, and returns the status that `main/1` does.
-    int run(const std::string& module, const ClusterOptions& cluster, Interrupt interrupt) const;
+    int run(const std::string& module, const ClusterOptions& cluster) const;
 
 private:
     void add(const std::string& key, const char* type, const std::string& value);

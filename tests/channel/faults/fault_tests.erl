@@ -44,7 +44,6 @@ run(Seconds) ->
 join() ->
     Node = channel_support:start_node(),
     put({started, Node}, true),
-    ok = erpc:call(Node, logger, set_primary_config, [level, none]),
     ok = erpc:call(Node, purlin_channel, open, [load, #{restart => {one_for_one, 1 bsl 30}}]),
     Subscriber = fault_load:subscriber(Node),
     Sink = fault_load:sink(),

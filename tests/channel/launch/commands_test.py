@@ -3,14 +3,17 @@ import base64
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import unittest
+from pathlib import Path
 from typing import Any
 
 from harness import alive, by_rank, fixture, free_port, python, shell, within
 
 PURLIN = os.environ["PURLIN"]
+ROOT = Path(__file__).resolve().parents[3]
 AWAIT_GO = "while [ ! -e go ]; do sleep 0.01; done"
 
 
@@ -172,8 +175,15 @@ class PubSub(CommandTest):
 
 
 class Example(CommandTest):
+    def test_the_manuals_erlang_examples_hold(self) -> None:
+        text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("channels.md", "job-logs.md"))
+        examples = re.findall(r"(?s)```erlang\n(.*?)```", text)
+        self.assertTrue(examples)
+        for example in examples:
+            self.assertEqual(self.finish("erl", "-noshell", "-eval", example, "-s", "erlang", "halt"), (0, b"", b""))
+
     def test_the_cluster_example_runs_and_leaves_nothing_behind(self) -> None:
-        status, out, err = self.finish("run", os.path.join(os.path.dirname(__file__), "../../../examples/cluster.erl"))
+        status, out, err = self.finish("run", str(ROOT / "examples/cluster.erl"))
         self.assertEqual(status, 0, err)
         self.assertEqual(out.count(b" is done\n"), 4)
         self.assertRegex(out, b"(?s)Killed the channel's actor.*got: after the crash.*Both nodes have shut down")

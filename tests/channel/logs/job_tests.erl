@@ -19,7 +19,8 @@ end).
 a_bad_option_starts_nothing_test() ->
     [?assertEqual({error, {bad_option, Bad}}, purlin_job:start(maps:from_list([{command, ["true"]}, Bad])))
      || Bad <- [{ranks, 0}, {command, []}, {command, "true"}, {command, [<<"a", 0>>]}, {colour, red}]],
-    ?assertMatch({error, {'nobody@127.0.0.1', _}}, purlin_job:start(#{command => ["true"], nodes => ['nobody@127.0.0.1']})).
+    ?assertMatch({error, {'nobody@127.0.0.1', _}},
+                 purlin_job:start(#{command => ["true"], nodes => ['nobody@127.0.0.1']})).
 
 a_barrier_covers_bytes_still_in_the_pipe_of_a_stalled_job_test() -> isolated(fun() ->
     Job = start("for n in $(seq 3000); do echo $n; done; mark $RANK; await end", #{ranks => 2, max_pending => 1}),
