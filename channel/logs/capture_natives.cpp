@@ -1,5 +1,6 @@
 // The natives of purlin_log_capture, which states what each does.
 
+#include <climits>
 #include <csignal>
 #include <system_error>
 
@@ -137,6 +138,12 @@ Term close_files(Process& /*self*/, LogFiles& files) {
     return atom::ok;
 }
 
+Term hostname(Process& self) {
+    std::array<char, HOST_NAME_MAX + 1> name{};
+    ::gethostname(name.data(), HOST_NAME_MAX);
+    return self.heap().make_binary(std::string_view(name.data()));
+}
+
 Term make_private_folder(Process& self) {
     std::string parent = self.runtime().service<stdlib::Environment>().get("TMPDIR").value_or("");
     if (!parent.starts_with('/')) parent = "/tmp";
@@ -161,6 +168,7 @@ void register_capture_natives(NativeTable& table) {
     table.add<answer>(module, "answer");
     table.add<signal>(module, "signal");
     table.add<close>(module, "close");
+    table.add<hostname>(module, "hostname");
     table.add_blocking<open_files>(module, "open_files");
     table.add_blocking<close_files>(module, "close_files");
     table.add_blocking<make_private_folder>(module, "make_private_folder");

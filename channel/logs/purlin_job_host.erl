@@ -3,7 +3,7 @@
 -module(purlin_job_host).
 -behaviour(gen_server).
 
--export([start/3, instruct/2, recent/3, release/1, hostname/0]).
+-export([start/3, instruct/2, recent/3, release/1]).
 -export([init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
 -include("purlin_job.hrl").
@@ -31,7 +31,7 @@
     {pid(), Hostname :: binary(), Notices :: [binary()]}.
 start(Spec, Client, Ranks) ->
     {ok, Host} = gen_server:start(?MODULE, #state{spec = Spec, client = Client, ranks = Ranks}, []),
-    {Host, hostname(), gen_server:call(Host, prepare, infinity)}.
+    {Host, purlin_log_capture:hostname(), gen_server:call(Host, prepare, infinity)}.
 
 %% Repeated at every tick, so it is also the client's heartbeat, and survives a cut link.
 -spec instruct(pid(), run | stop) -> ok.
@@ -49,11 +49,6 @@ release(Hosts) ->
     Deadline = {abs, erlang:monotonic_time(millisecond) + ?RELEASE_MS},
     Requests = [gen_server:send_request(Host, release) || Host <- Hosts],
     lists:foreach(fun(Request) -> gen_server:receive_response(Request, Deadline) end, Requests).
-
--spec hostname() -> binary().
-hostname() ->
-    {ok, Name} = inet:gethostname(),
-    list_to_binary(Name).
 
 -spec init(#state{}) -> {ok, #state{}}.
 init(#state{client = Client} = State) ->
@@ -118,7 +113,7 @@ open_files(#{log_dir := Folder, name := Name, id := Id, log_max_size := MaxSize,
     Safe = <<<<(case Byte of $/ -> $_; _ -> Byte end)>> || <<Byte>> <= Name>>,
     %% Two nodes of one job may share a machine and the folder.
     Node = integer_to_binary(erlang:phash2(node(), 1 bsl 20), 36),
-    Stem = iolist_to_binary([Folder, $/, Safe, $_, hostname(), $_, Id, $-, string:lowercase(Node)]),
+    Stem = iolist_to_binary([Folder, $/, Safe, $_, purlin_log_capture:hostname(), $_, Id, $-, string:lowercase(Node)]),
     purlin_log_capture:open_files(Stem, MaxSize, Keep).
 
 run(#state{phase = ready, ranks = Ranks} = State) ->

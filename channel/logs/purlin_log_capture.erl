@@ -5,7 +5,7 @@
 
 -export([start/1, read/2, status/1, watch/1, events/2, acknowledge/2, recent/2, set_streaming/2, answer/3,
          signal/2, close/1]).
--export([open_files/3, close_files/1, make_private_folder/0]).
+-export([open_files/3, close_files/1, make_private_folder/0, hostname/0]).
 -export_type([capture/0, files/0, event/0, phase/0]).
 
 -type capture() :: reference().
@@ -84,3 +84,7 @@ close_files(_) -> erlang:nif_error(undef).
 %% A new temporary folder that only this user may enter.
 -spec make_private_folder() -> {ok, binary()} | {error, binary()}.
 make_private_folder() -> erlang:nif_error(undef).
+
+%% Unlike inet:gethostname/0, it opens no socket.
+-spec hostname() -> binary().
+hostname() -> erlang:nif_error(undef).

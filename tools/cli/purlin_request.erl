@@ -11,11 +11,6 @@
 
 -spec run([string()]) -> no_return().
 run([Module | Words]) ->
-    %% The log must not mix with the data on stdout.
-    _ = logger:remove_handler(default),
-    _ = logger:add_handler(default, logger_std_h,
-                           #{config => #{type => standard_error},
-                             formatter => {logger_formatter, #{template => ["purlin: ", msg, "\n"]}}}),
     purlin_stdio:enlarge_pipes(),
     halt((list_to_atom(Module)):main(lists:foldr(fun add_word/2, #{}, Words))).
 
