@@ -104,8 +104,8 @@ start_net_kernel(Name, Given) ->
 prepare(cookie, Cookie) ->
     to_string(Cookie);
 prepare(tls, Files) ->
-    Paths = [filename:flatten(maps:get(Kind, Files)) || Kind <- [cert, key, ca]],
-    case apply(purlin_socket, open_tls, [if is_binary(P) -> P; true -> unicode:characters_to_binary(P) end || P <- Paths]) of
+    Path = fun(Kind) -> to_bytes(maps:get(Kind, Files)) end,
+    case purlin_socket:open_tls(Path(cert), Path(key), Path(ca)) of
         {ok, Tls} -> Tls;
         {error, Text} -> throw(Text)
     end;
@@ -169,5 +169,8 @@ parse(Given) ->
 
 to_string(Atom) when is_atom(Atom) -> atom_to_list(Atom);
 to_string(Text) -> unicode:characters_to_list(Text).
+
+to_bytes(Path) when is_binary(Path) -> Path;
+to_bytes(Path) -> unicode:characters_to_binary(Path).
 
 say(Text) -> _ = file:write(standard_error, ["purlin: ", Text, $\n]), ok.

@@ -96,6 +96,7 @@ remember(Socket, {Count, Sockets}) ->
 accept_connection(_Acceptor, Socket, OwnNode, Allowed, SetupTime) ->
     start_watcher(fun answer/4, SetupTime, [Socket, OwnNode, Allowed]).
 
+-spec answer(map(), purlin_socket:socket(), node(), [node()]) -> no_return().
 answer(Attempt, Socket, OwnNode, Allowed) ->
     purlin_socket:own(Socket),
     Caller = case purlin_socket:address(Socket, peer) of
@@ -123,6 +124,7 @@ select(Node) -> dist_util:is_node_name(atom_to_list(Node)).
 setup(Node, Type, OwnNode, Domain, SetupTime) ->
     start_watcher(fun dial/3, SetupTime, [{OwnNode, Node, Type}, Domain]).
 
+-spec dial(map(), {node(), node(), normal | hidden}, longnames | shortnames) -> no_return().
 dial(Attempt, {_, Node, _} = Parties, Domain) ->
     {node, _, Host} = dist_util:split_node(Node),
     try

@@ -165,7 +165,8 @@ handle_info({forget, Node}, #state{cards = Cards, redials = Redials} = State) ->
     end;
 handle_info({'EXIT', Pid, Outcome}, #state{redials = Redials, cards = Cards} = State) ->
     case [Node || {Node, Redial} <- maps:to_list(Redials), Redial =:= Pid] of
-        [Node] when Outcome =:= normal -> {noreply, ensure_redial(Node, State#state{redials = maps:remove(Node, Redials)})};
+        [Node] when Outcome =:= normal ->
+            {noreply, ensure_redial(Node, State#state{redials = maps:remove(Node, Redials)})};
         [Node] -> {noreply, State#state{redials = maps:remove(Node, Redials), cards = maps:remove(Node, Cards)}};
         [] -> {noreply, State}
     end;

@@ -31,7 +31,8 @@ start_child(Given) ->
                #{mailbox := {Bound, Overflow}} -> purlin_actor_mailbox:new(Bound, Overflow);
                _ -> none
            end,
-    {Pid, Monitor} = spawn_opt(?MODULE, run, [self(), own(path) ++ [Name], Gate, Props], [{monitor, [{tag, '$child'}]}]),
+    {Pid, Monitor} = spawn_opt(?MODULE, run, [self(), own(path) ++ [Name], Gate, Props],
+                               [{monitor, [{tag, '$child'}]}]),
     Record = purlin_verdict:new_record(maps:get(strategy, Props, #{})),
     set(children, (own(children))#{Pid => #child{monitor = Monitor, sink = Sink, record = Record}}),
     watch(Pid),
@@ -92,7 +93,8 @@ actor_of(Pid, Gate) -> {Pid, Gate}.
 -spec run(pid() | none, [binary()], purlin_actor_mailbox:gate() | none, purlin_guardian:props()) -> no_return().
 run(Parent, Path, Gate, #{handler := Handler, sink := Sink} = Props) ->
     Parent =:= none orelse monitor(process, Parent, [{tag, '$parent'}]),
-    maps:foreach(fun set/2, #{path => Path, actor => actor_of(self(), Gate), sink => Sink, children => #{}, watching => #{}}),
+    maps:foreach(fun set/2, #{path => Path, actor => actor_of(self(), Gate), sink => Sink,
+                              children => #{}, watching => #{}}),
     start(#actor{handler = Handler, props = Props, parent = Parent, gate = Gate}, []).
 
 start(#actor{props = Props} = Actor, HooksAfter) ->
@@ -201,9 +203,13 @@ obey({offer, Sinks, Failure, Pause}, Actor, State) ->
     offer(Sinks, Failure, Pause),
     loop(Actor, State);
 obey({escalate, #{actor := Pid} = Failure}, Actor, State) ->
-    case is_map_key(Pid, own(children)) of
-        true -> escalate(Failure, Actor, State);
-        false -> loop(Actor, State)
+    case {is_map_key(Pid, own(children)), own(path)} of
+        {false, _} -> loop(Actor, State);
+        {true, [_Guardian, _ | _]} -> escalate(Failure, Actor, State);
+        {true, _} ->  % a guardian does not fail with its child, which would take every other actor along
+            purlin_verdict:report(Failure),
+            dismiss(Failure),
+            loop(Actor, State)
     end;
 obey(_Stale, Actor, State) ->
     loop(Actor, State).
@@ -248,11 +254,6 @@ offer(Sinks, Failure, Pause) ->
 
 dismiss(#{actor := Pid, reason := Reason}) -> signal(Pid, {stop, {shutdown, Reason}}).
 
-%% A guardian does not fail with its child, which would take every other actor along.
-escalate(Failure, #actor{props = #{is_guardian := true}} = Actor, State) ->
-    purlin_verdict:report(Failure),
-    dismiss(Failure),
-    loop(Actor, State);
 escalate(#{actor := Child} = Failure, Actor, Old) ->
     State = case show({escalate, Failure}, Actor, Old) of {ok, New} -> New; _ -> Old end,
     Details = maps:without([actor, path], maps:merge(#{origin => Child}, Failure)),
@@ -263,7 +264,8 @@ stop_children() ->
     set(children, #{}),
     _ = [begin unwatch(Pid), signal(Pid, {stop, shutdown}) end || Pid <- maps:keys(Children)],
     Deadline = erlang:monotonic_time(millisecond) + ?STOP_PATIENCE_MS,
-    await_children(maps:from_list([{Monitor, Pid} || {Pid, #child{monitor = Monitor}} <- maps:to_list(Children)]), Deadline).
+    await_children(maps:from_list([{Monitor, Pid} || {Pid, #child{monitor = Monitor}} <- maps:to_list(Children)]),
+                   Deadline).
 
 await_children(Left, _Deadline) when map_size(Left) =:= 0 ->
     ok;

@@ -29,7 +29,8 @@
 %% Needs `kind` and `reason`, and fills in the rest. It does not wait.
 -spec report(#{kind := atom(), reason := term(), atom() => term()}) -> ok.
 report(#{kind := Kind, reason := _} = Given) ->
-    Defaults = #{actor => undefined, restarts => 0, stage => 0, node => node(), time => erlang:system_time(millisecond)},
+    Defaults = #{actor => undefined, restarts => 0, stage => 0, node => node(),
+                 time => erlang:system_time(millisecond)},
     Path = [to_binary(Step) || Step <- maps:get(path, Given, [Kind])],
     gen_server:cast(hub(), {local, maps:merge(Defaults, Given#{path => Path})}).
 
@@ -81,7 +82,8 @@ handle_cast({local, Failure}, State) ->
     handle_cast({remote, Failure}, State);
 handle_cast({remote, Failure}, #state{latest = Latest, subscribers = Subscribers}) ->
     {noreply, #state{latest = lists:sublist([Failure | Latest], ?KEPT),
-                     subscribers = maps:map(fun(Pid, Subscription) -> offer(Pid, Subscription, Failure) end, Subscribers)}}.
+                     subscribers = maps:map(fun(Pid, Subscription) -> offer(Pid, Subscription, Failure) end,
+                                            Subscribers)}}.
 
 -spec handle_info(term(), #state{}) -> {noreply, #state{}}.
 handle_info({'DOWN', _, process, Pid, _}, State) -> {noreply, drop(Pid, State)};

@@ -36,7 +36,7 @@
 %% A root guardian, above one for the user's actors and one for the system's. Their children inherit `sink`.
 -spec start_system(#{sink => sink()}) -> system().
 start_system(Options) ->
-    Guardian = Options#{is_guardian => true, handler => fun(_, _) -> ok end},
+    Guardian = Options#{handler => fun(_, _) -> ok end},
     Root = purlin_actor:start_root(Guardian#{handler => fun(Message, _) -> root_handler(Message) end,
                                              map_system => fun(Message) -> {ok, Message} end}),
     #{root => Root,
@@ -154,8 +154,8 @@ is_valid(handler, Fun) -> is_function(Fun, 2);
 is_valid(init, Fun) -> is_function(Fun, 0);
 is_valid(map_system, Fun) -> is_function(Fun, 1);
 is_valid(name, Name) -> is_binary(Name);
-is_valid(is_guardian, Flag) -> is_boolean(Flag);
-is_valid(mailbox, {Bound, Overflow}) -> is_integer(Bound) andalso Bound > 0 andalso lists:member(Overflow, [block, drop, fail]);
+is_valid(mailbox, {Bound, Overflow}) ->
+    is_integer(Bound) andalso Bound > 0 andalso lists:member(Overflow, [block, drop, fail]);
 is_valid(strategy, Strategy) -> purlin_verdict:is_strategy(Strategy);
 is_valid(sink, Sink) -> purlin_verdict:is_sink(Sink);
 is_valid(_Key, _Value) -> false.

@@ -99,8 +99,8 @@ class ClusterTest(CommandTest):
         child.port = free_port()
         child.address = f"{name}@{HOST}:{child.port}"
         joined = ", ".join(f'"{seed}"' for seed in seeds)
-        started = child.eval(f"purlin_cluster:start(#{{name => {atom(name)}, port => {child.port}, join => [{joined}]}})")
-        self.assertEqual(started, "ok")
+        settings = f"#{{name => {atom(name)}, port => {child.port}, join => [{joined}]}}"
+        self.assertEqual(child.eval(f"purlin_cluster:start({settings})"), "ok")
         return child
 
     def stock(self, name: str, *flags: str) -> Child:

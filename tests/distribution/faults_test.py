@@ -6,6 +6,11 @@ import struct
 from cluster_support import HOST, Child, ClusterTest, Peer, Relay, atom
 
 SHORT_TICKS = "-kernel net_ticktime 4"
+FLOOD = f"spawn(fun() -> [{{nobody, {atom('paused')}}} ! <<N:80000>> || N <- lists:seq(1, 10000)] end)"
+
+
+def queued(child: Child, peer: str) -> int:
+    return int(child.eval(f"maps:get(queued_bytes, purlin_endpoint:traffic({atom(peer)}))"))
 
 
 def frame(body: bytes) -> bytes:
@@ -19,7 +24,8 @@ def fragment(kind: bytes, sequence: int, left: int, body: bytes) -> bytes:
 class BadBytes(ClusterTest):
     def test_a_bad_handshake_is_hung_up_on_and_creates_no_atom(self) -> None:
         child = self.member("a")
-        for sent in (b"\xff\xff", b"\0\0", b"\0\3N\0\0", b"GET / HTTP/1.0\r\n\r\n", b"\0\x0fN" + bytes(12) + b"\xff\xff"):
+        for sent in (b"\xff\xff", b"\0\0", b"\0\3N\0\0", b"GET / HTTP/1.0\r\n\r\n",
+                     b"\0\x0fN" + bytes(12) + b"\xff\xff"):
             peer = Peer(self, child.port)
             peer.link.sendall(sent)
             peer.await_hang_up()
@@ -41,7 +47,8 @@ class BadBytes(ClusterTest):
         child = self.member("a")
         self.member("healthy", child.address)
         child.eval("""purlin_failure_hub:subscribe(), Next = fun() ->
-            receive {purlin_failure, #{reason := R, endpoint := #{address := A, transport := T}}} -> {R, A, T} end end""")
+            receive {purlin_failure, #{reason := R, endpoint := #{address := A, transport := T}}} ->
+                {R, A, T} end end""")
         cases = {"oversized_frame": b"\xff\xff\xff\xff",
                  "unknown_frame": frame(b"what"),
                  "truncated_packet": frame(b"\x83D\5"),
@@ -75,7 +82,8 @@ class Faults(ClusterTest):
         left, right = (self.member(name, flags=SHORT_TICKS + " net_setuptime 2") for name in "lr")
         relays = [Relay(self, child.port) for child in (left, right)]
         for child, other, relay in ((left, "r", relays[1]), (right, "l", relays[0])):
-            self.assertEqual(child.eval(f'purlin_cluster:connect("{other}@{HOST}:{relay.port}")'), f"{{ok,{atom(other)}}}")
+            self.assertEqual(child.eval(f'purlin_cluster:connect("{other}@{HOST}:{relay.port}")'),
+                             f"{{ok,{atom(other)}}}")
             child.eval("pg:start(pg), pg:join(group, self()), net_kernel:monitor_nodes(true, [nodedown_reason])")
         count = "length(pg:get_members(group))"
         self.eventually(lambda: (left.eval(count), right.eval(count)), ("2", "2"))
@@ -94,10 +102,11 @@ class Faults(ClusterTest):
         paused = self.member("paused", hub.address, flags="-kernel net_ticktime 600")
         self.member("healthy", hub.address, flags="-kernel net_ticktime 600")
         paused.process.send_signal(signal.SIGSTOP)
-        hub.eval(f"Flood = spawn(fun() -> [{{nobody, {atom('paused')}}} ! <<N:80000>> || N <- lists:seq(1, 20000)] end)")
+        hub.eval(f"Flood = {FLOOD}")
         self.eventually(lambda: hub.eval(f"erlang:send({{nobody, {atom('paused')}}}, probe, [nosuspend])"), "nosuspend")
-        self.assertEqual(hub.eval(f"[net_adm:ping({atom('healthy')}) || _ <- lists:seq(1, 500)] -- [pong || _ <- lists:seq(1, 500)]"), "[]")
-        self.assertLess(int(hub.eval(f"maps:get(queued_bytes, purlin_endpoint:traffic({atom('paused')}))")), 3 << 20)
+        self.assertEqual(hub.eval(f"lists:usort([net_adm:ping({atom('healthy')}) || _ <- lists:seq(1, 500)])"),
+                         "[pong]")
+        self.assertLess(queued(hub, "paused"), 3 << 20)
         self.assertEqual(hub.eval("is_process_alive(Flood)"), "true")
         paused.process.send_signal(signal.SIGCONT)
         self.eventually(lambda: hub.eval("is_process_alive(Flood)"), "false")
@@ -108,7 +117,7 @@ class Faults(ClusterTest):
         healthy = self.member("healthy", hub.address, flags=SHORT_TICKS)
         healthy.eval(f"monitor_node({atom('hub')}, true)")
         paused.process.send_signal(signal.SIGSTOP)
-        hub.eval(f"spawn(fun() -> [{{nobody, {atom('paused')}}} ! <<N:80000>> || N <- lists:seq(1, 5000)] end)")
+        hub.eval(FLOOD)
         self.sees(hub, "healthy")
         self.assertEqual(healthy.eval("process_info(self(), messages)"), "{messages,[]}")
 
@@ -118,7 +127,7 @@ class Faults(ClusterTest):
         far.eval("register(sink, self())")
         far.process.send_signal(signal.SIGSTOP)
         near.eval(f"spawn(fun() -> {{sink, {atom('far')}}} ! <<0:200000000/unit:8>> end)")
-        self.eventually(lambda: int(near.eval(f"maps:get(queued_bytes, purlin_endpoint:traffic({atom('far')}))")) > 10**8)
+        self.eventually(lambda: queued(near, "far") > 10**8)
         self.assertEqual(near.eval(f"{{sink, {atom('far')}}} ! <<1>>"), "<<1>>")
         far.process.send_signal(signal.SIGCONT)
         self.assertEqual(far.eval("[receive Bytes -> byte_size(Bytes) end || _ <- [1, 2]]"), "[1,200000000]")

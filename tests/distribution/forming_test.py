@@ -7,6 +7,8 @@ from pathlib import Path
 from cluster_support import COOKIE, HOST, SERVE, STOCK, Child, ClusterTest, atom, free_port
 from command import PURLIN
 
+ECHO_TO_A = f"Big = rand:bytes(1000000), Big =:= erpc:call({atom('a')}, erlang, hd, [[Big]])"
+
 
 def listening(child: Child) -> set[tuple[str, int]]:
     """The TCP addresses that a process listens on."""
@@ -68,7 +70,8 @@ class Forming(ClusterTest):
         self.node("other")
         child = Child(self, [PURLIN, "erl", "-noshell", "-eval", SERVE])
         for name in ("one", "two"):
-            steps = f"net_kernel:start([{atom(name)}]), {{net_adm:ping({atom('other')}), net_kernel:stop(), node(), nodes()}}"
+            steps = f"""net_kernel:start([{atom(name)}]),
+                {{net_adm:ping({atom('other')}), net_kernel:stop(), node(), nodes()}}"""
             self.assertEqual(child.eval(steps), "{pong,ok,nonode@nohost,[]}")
         self.eventually(self.epmd_names, {"other"})
 
@@ -78,7 +81,8 @@ class Forming(ClusterTest):
         for program, host in (([PURLIN, "erl"], "stock"), ([STOCK], "a")):
             guest = Child(self, [*program, "-noshell", "-name", f"undefined@{HOST}", "-setcookie", COOKIE,
                                  "-start_epmd", "false", "-eval", SERVE])
-            named = f"true = net_kernel:connect_node({atom(host)}), [node()] =:= erpc:call({atom(host)}, erlang, nodes, [hidden])"
+            named = f"""true = net_kernel:connect_node({atom(host)}),
+                [node()] =:= erpc:call({atom(host)}, erlang, nodes, [hidden])"""
             self.assertEqual(guest.eval(named), "true")
 
     def test_pids_ports_and_references_sort_alike_on_every_node(self) -> None:
@@ -97,7 +101,8 @@ class Forming(ClusterTest):
         self.assertEqual(self.remotely(f"stock@{HOST}", "node()"), atom("stock"))
         # Stock's -remsh needs a terminal; this is the call that it makes.
         shell = f"monitor(process, rpc:call({atom('a')}, shell, start, [])), receive _ -> halt() end"
-        typed = self.execute(STOCK, "-noshell", "-name", f"visitor@{HOST}", "-setcookie", COOKIE, "-start_epmd", "false",
+        typed = self.execute(STOCK, "-noshell", "-name", f"visitor@{HOST}", "-setcookie", COOKIE,
+                             "-start_epmd", "false",
                              "-dist_listen", "false", "-eval", shell, stdin="{on, node()}.\nexit().\n")
         self.assertIn(f"{{on,{atom('a')}}}", typed.stdout)
 
@@ -162,25 +167,35 @@ class Tls(ClusterTest):
                      "-addext", f"subjectAltName=DNS:{HOST},IP:{HOST}")
         return ["--tls-cert", f"{name}.pem", "--tls-key", f"{name}.key", "--tls-ca", "ca.pem"]
 
+    def inet_tls_flags(self) -> list[str]:
+        self.issue("otp", "ca")
+        files = '{certfile, "otp.pem"}, {keyfile, "otp.key"}, {cacertfile, "ca.pem"}, {verify, verify_peer}'
+        self.write("tls.conf", f"[{{server, [{files}, {{fail_if_no_peer_cert, true}}]}}, {{client, [{files}]}}].")
+        return ["-proto_dist", "inet_tls", "-ssl_dist_optfile", "tls.conf"]
+
+    def test_otps_own_tls_carrier_runs_on_purlin(self) -> None:
+        self.node("a", *self.issue("a", "ca"))
+        child = Child(self, [PURLIN, "erl", "-noshell", "-name", f"b@{HOST}", "-dist_listen", "false",
+                             *self.inet_tls_flags(), "-eval", SERVE])
+        self.assertEqual(child.eval(ECHO_TO_A), "true")
+
     def test_tls_connects_with_stock_in_both_directions(self) -> None:
         self.node("a", *self.issue("a", "ca"))
-        self.issue("stock", "ca")
-        files = '{certfile, "stock.pem"}, {keyfile, "stock.key"}, {cacertfile, "ca.pem"}, {verify, verify_peer}'
-        self.write("tls.conf", f"[{{server, [{files}, {{fail_if_no_peer_cert, true}}]}}, {{client, [{files}]}}].")
-        stock = self.stock("stock", "-proto_dist", "inet_tls", "-ssl_dist_optfile", "tls.conf")
-        echoed = f"Big = rand:bytes(5000000), Big =:= erpc:call({atom('a')}, erlang, hd, [[Big]])"
-        self.assertEqual(stock.eval(echoed), "true")
+        stock = self.stock("stock", *self.inet_tls_flags())
+        self.assertEqual(stock.eval(ECHO_TO_A), "true")
         shown = self.purlin("status", "--json", "--join", f"stock@{HOST}", *self.issue("b", "ca")).stdout
         self.assertEqual([row["vm"] for row in json.loads(shown)["nodes"]], ["purlin", "beam"])
 
     def test_a_foreign_certificate_or_none_is_refused_with_the_reason(self) -> None:
         secured = self.node("a", *self.issue("a", "ca"))
-        self.assertIn("TLS failed", self.purlin("status", "--join", secured.address, *self.issue("b", "foreign"), status=1).stderr)
+        self.assertIn("TLS failed",
+                      self.purlin("status", "--join", secured.address, *self.issue("b", "foreign"), status=1).stderr)
         self.logs(secured, "unable to get local issuer certificate")
         self.assertIn("TLS", self.purlin("status", "--join", secured.address, status=1).stderr)
         self.logs(secured, "this node uses TLS and it does not")
         plain = self.node("plain")
-        self.assertIn("not use TLS", self.purlin("status", "--join", plain.address, *self.issue("c", "ca"), status=1).stderr)
+        self.assertIn("not use TLS",
+                      self.purlin("status", "--join", plain.address, *self.issue("c", "ca"), status=1).stderr)
         self.logs(plain, "it uses TLS and this node does not")
 
     def test_an_unusable_key_is_named(self) -> None:
@@ -196,13 +211,15 @@ class Status(ClusterTest):
         doomed = self.node("doomed", "--join", first.address, port=free_port())
         doomed.kill()
         self.sees(first, "b")
-        prepared = first.eval("""ok = purlin_channel:open(<<"ne\\"ws">>, #{}), ok = purlin_channel:subscribe(<<"ne\\"ws">>),
+        prepared = first.eval("""ok = purlin_channel:open(<<"ne\\"ws">>, #{}),
+            ok = purlin_channel:subscribe(<<"ne\\"ws">>),
             {ok, _} = purlin_job:start(#{command => ["sleep", "600"], ranks => 2, sink => self()}),
             register(spinner, spawn(fun Spin() -> Spin() end))""")
         self.assertEqual(prepared, "true")
 
         status = json.loads(self.purlin("status", "--join", first.address, "--json").stdout)
-        self.assertEqual([(row["node"], row["state"]) for row in status["nodes"]], [(f"a@{HOST}", "up"), (f"b@{HOST}", "up")])
+        self.assertEqual([(row["node"], row["state"]) for row in status["nodes"]],
+                         [(f"a@{HOST}", "up"), (f"b@{HOST}", "up")])
         self.assertIn("compiled", status["nodes"][0]["jit"])
         self.assertEqual([(row["name"], row["subscribers"]) for row in status["channels"]], [('ne"ws', 1)])
         self.assertEqual([(row["name"], row["ranks"]) for row in status["jobs"]], [("sleep", 2)])

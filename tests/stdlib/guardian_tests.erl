@@ -3,7 +3,8 @@
 
 -import(purlin_guardian, [tell/2, pid/1]).
 
--define(AWAIT(Pattern), (fun() -> receive Pattern = Got__ -> Got__ after 30000 -> error({missing, ??Pattern}) end end)()).
+-define(AWAIT(Pattern),
+        (fun() -> receive Pattern = Got__ -> Got__ after 30000 -> error({missing, ??Pattern}) end end)()).
 
 %% Counts what it is told, and runs the funs that it is given.
 counter(Extra) ->
@@ -111,13 +112,15 @@ hooks_run_before_each_start_and_after_each_restart_test() ->
                                               after_restart => fun(Pid) -> Self ! {restarted, Pid} end}})),
         tell(Actor, crash),
         0 = ask(Actor, count),
-        ?assertEqual({messages, [{starting, Actor}, {starting, Actor}, {restarted, Actor}]}, process_info(Self, messages))
+        ?assertEqual({messages, [{starting, Actor}, {starting, Actor}, {restarted, Actor}]},
+                     process_info(Self, messages))
     end).
 
 the_parent_decides_afresh_with_its_own_path_test() ->
     with_system(fun(Spawn) ->
         Self = self(),
-        Decider = fun(#{reason := Reason} = Failure) -> Self ! {deciding, Failure}, map_get(Reason, #{refused => resume, boom => restart}) end,
+        Decider = fun(#{reason := Reason} = Failure) -> Self ! {deciding, Failure},
+                      map_get(Reason, #{refused => resume, boom => restart}) end,
         Parent = Spawn(reporting(#{name => <<"parent">>, strategy => #{decider => Decider}})),
         Child = purlin_guardian:spawn(Parent, counter(#{name => <<"child">>, strategy => deciding(escalate)})),
         [tell(Child, Message) || Message <- [add, refuse]],
@@ -197,7 +200,8 @@ no_terminated_arrives_after_unwatch_even_if_it_was_on_its_way_test() ->
             receive {'DOWN', Monitor, _, _, _} -> purlin_guardian:unwatch(Target) end
         end),
         0 = ask(Watcher, count),
-        ?assertEqual([], [Message || {system, _, {terminated, _, _} = Message} <- element(2, process_info(self(), messages))])
+        ?assertEqual([], [Message || {system, _, {terminated, _, _} = Message}
+                          <- element(2, process_info(self(), messages))])
     end).
 
 stopping_a_system_stops_children_before_their_parents_test() ->
@@ -218,7 +222,8 @@ a_full_mailbox_drops_or_fails_as_its_props_say_test() ->
              pid(Actor) ! go
          end || Actor <- Actors],
         ?assertEqual(2, ask(pid(Dropping), count)),
-        ?assertMatch({sunk, #{reason := mailbox_overflow, actor := Pid}} when Pid =:= element(1, Failing), ?AWAIT({sunk, _}))
+        ?assertMatch({sunk, #{reason := mailbox_overflow, actor := Pid}} when Pid =:= element(1, Failing),
+                     ?AWAIT({sunk, _}))
     end).
 
 a_full_mailbox_blocks_its_sender_and_loses_nothing_test() ->

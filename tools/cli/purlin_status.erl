@@ -63,11 +63,13 @@ own_figures() ->
     Vitals = vitals(fun(Function, Arguments) -> apply(erlang, Function, Arguments) end),
     Own = Vitals#{vm => <<"purlin">>,
                   role => purlin_cluster_settings:get(role, unmanaged),
-                  send_queue_bytes => lists:sum([maps:get(queued_bytes, purlin_endpoint:traffic(Node)) || Node <- nodes(connected)]),
+                  send_queue_bytes => lists:sum([maps:get(queued_bytes, purlin_endpoint:traffic(Node))
+                                                 || Node <- nodes(connected)]),
                   jit => erlang:system_info(purlin_jit)},
     Failures = [(maps:with([time, kind, restarts], Failure))#{path => iolist_to_binary([[$/, Step] || Step <- Path]),
                                                               reason => brief(Reason)}
-                || #{node := Node, path := Path, reason := Reason} = Failure <- purlin_failure_hub:latest(), Node =:= node()],
+                || #{node := Node, path := Path, reason := Reason} = Failure <- purlin_failure_hub:latest(),
+                   Node =:= node()],
     maps:map(fun(_, Rows) -> [plain(Row) || Row <- Rows] end,
              #{nodes => [Own], channels => purlin_channel:list(), jobs => purlin_job:list(), processes => Busiest,
                failures => lists:sublist(Failures, ?SHOWN)}).
@@ -76,21 +78,24 @@ busiest() ->
     Before = [{Pid, Count} || Pid <- processes() -- [self()], {_, Count} <- [process_info(Pid, reductions)]],
     timer:sleep(?SAMPLE_MS),
     Work = [{Count - Earlier, Queue, Pid}
-            || {Pid, Earlier} <- Before, [{_, Count}, {_, Queue}] <- [process_info(Pid, [reductions, message_queue_len])],
+            || {Pid, Earlier} <- Before,
+               [{_, Count}, {_, Queue}] <- [process_info(Pid, [reductions, message_queue_len])],
                Count > Earlier orelse Queue > 0],
     [#{pid => pid_text(Pid), name => name_of(Pid), reductions_per_s => Done * 1000 div ?SAMPLE_MS, queue => Queue}
      || {Done, Queue, Pid} <- lists:sublist(lists:reverse(lists:sort(Work)), ?SHOWN)].
 
 name_of(Pid) ->
     case process_info(Pid, [registered_name, current_function]) of
-        [{_, []}, {_, {Module, Function, Arity}}] -> unicode:characters_to_binary(io_lib:format("~ts:~ts/~b", [Module, Function, Arity]));
+        [{_, []}, {_, {Module, Function, Arity}}] ->
+            unicode:characters_to_binary(io_lib:format("~ts:~ts/~b", [Module, Function, Arity]));
         [{_, Name}, _] when is_atom(Name) -> Name;
         _ -> <<>>
     end.
 
 pid_text(Pid) -> list_to_binary(pid_to_list(Pid)).
 
-top(Key, Rows) -> lists:sublist(lists:sort(fun(One, Other) -> map_get(Key, One) >= map_get(Key, Other) end, Rows), ?SHOWN).
+top(Key, Rows) ->
+    lists:sublist(lists:sort(fun(One, Other) -> map_get(Key, One) >= map_get(Key, Other) end, Rows), ?SHOWN).
 
 plain(Row) when is_map(Row) -> maps:map(fun(_, Value) -> plain(Value) end, Row);
 plain(Number) when is_integer(Number) -> Number;

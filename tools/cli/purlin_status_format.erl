@@ -5,7 +5,8 @@
 
 -spec tables(#{atom() => [map()]}) -> unicode:chardata().
 tables(Status) ->
-    lists:join($\n, [table(Columns, Rows) || {Section, Columns} <- sections(), [_ | _] = Rows <- [map_get(Section, Status)]]).
+    lists:join($\n, [table(Columns, Rows)
+                     || {Section, Columns} <- sections(), [_ | _] = Rows <- [map_get(Section, Status)]]).
 
 %% A column is a heading, and a key or a function of the row.
 sections() ->
@@ -13,16 +14,22 @@ sections() ->
     [{nodes, [{"NODE", node}, {"STATE", state}, {"VM", vm}, {"ROLE", role}, {"UPTIME", Shown(uptime_s, fun duration/1)},
               {"PROCESSES", processes}, {"RUN QUEUE", run_queue}, {"MEMORY", Shown(memory_bytes, fun bytes/1)},
               {"SEND QUEUE", Shown(send_queue_bytes, fun bytes/1)}, {"JIT", Shown(jit, fun jit/1)}]},
-     {channels, [{"CHANNEL", name}, {"NODE", node}, {"SUBSCRIBERS", subscribers}, {"QUEUE", queue}, {"RESTARTS", restarts}]},
+     {channels, [{"CHANNEL", name}, {"NODE", node}, {"SUBSCRIBERS", subscribers}, {"QUEUE", queue},
+                 {"RESTARTS", restarts}]},
      {jobs, [{"JOB", name}, {"NODE", node}, {"RANKS", ranks}, {"RUNNING", running}, {"RESTARTS", restarts}]},
-     {processes, [{"BUSIEST", name}, {"NODE", node}, {"PID", pid}, {"REDUCTIONS/S", reductions_per_s}, {"QUEUE", queue}]},
-     {failures, [{"FAILURE", path}, {"NODE", node}, {"AGO", Shown(time, fun age/1)}, {"RESTARTS", restarts}, {"REASON", reason}]}].
+     {processes, [{"BUSIEST", name}, {"NODE", node}, {"PID", pid}, {"REDUCTIONS/S", reductions_per_s},
+                  {"QUEUE", queue}]},
+     {failures, [{"FAILURE", path}, {"NODE", node}, {"AGO", Shown(time, fun age/1)},
+                 {"RESTARTS", restarts}, {"REASON", reason}]}].
 
 table(Columns, Rows) ->
     Lines = [[Heading || {Heading, _} <- Columns] | [[cell(Source, Row) || {_, Source} <- Columns] || Row <- Rows]],
-    Widths = lists:foldl(fun(Line, Widest) -> lists:zipwith(fun(Cell, Width) -> max(string:length(Cell), Width) end, Line, Widest) end,
+    Widths = lists:foldl(fun(Line, Widest) ->
+                                 lists:zipwith(fun(Cell, Width) -> max(string:length(Cell), Width) end,
+                                                              Line, Widest) end,
                          [0 || _ <- Columns], Lines),
-    [[string:trim(lists:zipwith(fun(Cell, Width) -> string:pad(Cell, Width + 2) end, Line, Widths), trailing), $\n] || Line <- Lines].
+    [[string:trim(lists:zipwith(fun(Cell, Width) -> string:pad(Cell, Width + 2) end, Line, Widths), trailing), $\n]
+     || Line <- Lines].
 
 cell(Show, Row) when is_function(Show) -> Show(Row);
 cell(Key, Row) ->
@@ -52,7 +59,8 @@ jit(#{compiled := Compiled, from_cache := Cached, declined := Declined}) ->
 
 -spec json(map() | list() | integer() | binary()) -> unicode:chardata().
 json(Map) when is_map(Map) ->
-    [${, lists:join($,, [[json(atom_to_binary(Key)), $:, json(Value)] || {Key, Value} <- lists:sort(maps:to_list(Map))]), $}];
+    [${, lists:join($,, [[json(atom_to_binary(Key)), $:, json(Value)]
+                         || {Key, Value} <- lists:sort(maps:to_list(Map))]), $}];
 json(List) when is_list(List) -> [$[, lists:join($,, [json(Value) || Value <- List]), $]];
 json(Number) when is_integer(Number) -> integer_to_list(Number);
 json(Text) -> [$", [escape(Character) || <<Character/utf8>> <= Text], $"].

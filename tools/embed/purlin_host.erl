@@ -103,7 +103,8 @@ load_beam(Beam) ->
     end.
 
 describe({none, Module, Reason}) -> Module:format_error(Reason);
-describe({Place, Module, Reason}) -> ["line ", integer_to_list(erl_anno:line(erl_anno:new(Place))), ": ", Module:format_error(Reason)].
+describe({Place, Module, Reason}) ->
+    ["line ", integer_to_list(erl_anno:line(erl_anno:new(Place))), ": ", Module:format_error(Reason)].
 
 failed(Text) -> {error, unicode:characters_to_binary(Text)}.
 
@@ -133,7 +134,8 @@ define(Module, Name, {Arity, Function}) ->
         Functions = [{{Name, Arity}, Key} | lists:keydelete({Name, Arity}, 1, Known)],
         persistent_term:put({?MODULE, Module}, Functions),
         _ = code:purge(Module),
-        {module, Module} = code:load_binary(Module, "", purlin_stub_module:assemble(Module, Functions, {?MODULE, invoke_defined})),
+        {module, Module} = code:load_binary(Module, "",
+                                            purlin_stub_module:assemble(Module, Functions, {?MODULE, invoke_defined})),
         ok
     end, [node()]).
 
@@ -158,7 +160,8 @@ call_in(Pid, Module, Function, Arguments) ->
 
 -spec next_message(timeout()) -> {ok, term()} | timeout.
 next_message(Timeout) ->
-    receive Message when not is_tuple(Message); tuple_size(Message) =/= 3; element(1, Message) =/= ?MODULE -> {ok, Message}
+    receive Message when not is_tuple(Message); tuple_size(Message) =/= 3; element(1, Message) =/= ?MODULE ->
+            {ok, Message}
     after Timeout -> timeout
     end.
 

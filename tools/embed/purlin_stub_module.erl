@@ -18,7 +18,8 @@ assemble(Module, Functions, {TargetModule, TargetName}) ->
     Index = maps:from_list([{Atom, Position} || {Position, Atom} <- lists:enumerate(Atoms)]),
     Code = [function(Number, map_get(Name, Index), Arity, Key) || {Number, {{Name, Arity}, Key}} <- Numbered],
     Chunks = [chunk(<<"AtU8">>, [<<(length(Atoms)):32>> | [sized(atom_to_binary(Atom)) || Atom <- Atoms]]),
-              chunk(<<"Code">>, [<<16:32, 0:32, (opcode(bs_create_bin)):32, (2 * Count + 1):32, Count:32>>, Code, opcode(int_code_end)]),
+              chunk(<<"Code">>, [<<16:32, 0:32, (opcode(bs_create_bin)):32, (2 * Count + 1):32, Count:32>>,
+                                 Code, opcode(int_code_end)]),
               chunk(<<"StrT">>, []),
               chunk(<<"ImpT">>, <<1:32, (map_get(TargetModule, Index)):32, (map_get(TargetName, Index)):32, 2:32>>),
               chunk(<<"ExpT">>, [<<Count:32>> | [<<(map_get(Name, Index)):32, Arity:32, (2 * Number):32>>

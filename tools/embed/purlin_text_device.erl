@@ -15,7 +15,8 @@ serve(Text) ->
             serve(Text)
     end.
 
-answer({get_until, _Encoding, _Prompt, Module, Function, Arguments}, Text) -> scan(Module, Function, Arguments, [], Text);
+answer({get_until, _Encoding, _Prompt, Module, Function, Arguments}, Text) ->
+    scan(Module, Function, Arguments, [], Text);
 %% The preprocessor peeks for a comment that names the encoding, but the text is decoded already.
 answer({get_chars, _Encoding, _Prompt, _Count}, Text) -> {eof, Text};
 answer(getopts, Text) -> {[{binary, false}, {encoding, unicode}], Text};
