@@ -56,7 +56,7 @@ cause({tls, <<"wrong version number">>}) -> "this node uses TLS and it does not"
 cause({tls, Text}) -> ["TLS failed: ", Text];
 cause(Reason) when Reason =:= bad_handshake; Reason =:= truncated_packet; Reason =:= bad_name ->
     "it does not speak Erlang's distribution protocol";
-cause(closed) -> "it hung up during the handshake";
+cause(closed) -> "it hung up during the handshake; if it uses TLS, this node must too";
 cause(timeout) -> "it did not answer in time";
 cause(net_tick_timeout) -> "it has stopped answering";
 cause(send_queue_overflow) -> "it has stopped reading";

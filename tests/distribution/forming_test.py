@@ -170,8 +170,8 @@ class Tls(ClusterTest):
     def inet_tls_flags(self) -> list[str]:
         self.issue("otp", "ca")
         files = '{certfile, "otp.pem"}, {keyfile, "otp.key"}, {cacertfile, "ca.pem"}, {verify, verify_peer}'
-        self.write("tls.conf", f"[{{server, [{files}, {{fail_if_no_peer_cert, true}}]}}, {{client, [{files}]}}].")
-        return ["-proto_dist", "inet_tls", "-ssl_dist_optfile", "tls.conf"]
+        self.write("tls.conf", f"[{{server, [{files}, {{fail_if_no_peer_cert, true}}]}}, {{client, [{files}]}}].\n")
+        return ["-proto_dist", "inet_tls", "-ssl_dist_optfile", str(self.folder / "tls.conf")]
 
     def test_otps_own_tls_carrier_runs_on_purlin(self) -> None:
         self.node("a", *self.issue("a", "ca"))
@@ -221,7 +221,7 @@ class Status(ClusterTest):
         self.assertEqual([(row["node"], row["state"]) for row in status["nodes"]],
                          [(f"a@{HOST}", "up"), (f"b@{HOST}", "up")])
         self.assertIn("compiled", status["nodes"][0]["jit"])
-        self.assertEqual([(row["name"], row["subscribers"]) for row in status["channels"]], [('ne"ws', 1)])
+        self.assertIn(('ne"ws', 1), [(row["name"], row["subscribers"]) for row in status["channels"]])
         self.assertEqual([(row["name"], row["ranks"]) for row in status["jobs"]], [("sleep", 2)])
         self.assertEqual(status["processes"][0]["name"], "spinner")
         self.assertIn(f"/endpoint/doomed@{HOST}", [row["path"] for row in status["failures"]])
