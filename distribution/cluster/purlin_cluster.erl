@@ -112,7 +112,8 @@ prepare(tls, Files) ->
 prepare(_Key, Value) ->
     Value.
 
-epmd_use(Settings) when is_map_key(port, Settings); is_map_key(resolver, Settings) -> if_running;
+epmd_use(#{resolver := _}) -> never;
+epmd_use(#{port := _}) -> if_running;
 epmd_use(#{role := client} = Settings) when not is_map_key(name, Settings) -> never;
 epmd_use(_Settings) -> serve.
 

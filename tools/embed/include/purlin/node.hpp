@@ -49,7 +49,7 @@ struct ClusterOptions {
     std::string name{};
     /// Each NAME@HOST or NAME@HOST:PORT. The node goes on trying those that are absent.
     std::vector<std::string> join{};
-    /// 0 picks a port and registers it with epmd.
+    /// 0 picks a port, and registers it with epmd unless there is a resolver.
     uint16_t port = 0;
     /// Empty for $PURLIN_COOKIE, else ~/.erlang.cookie.
     std::string cookie{};
