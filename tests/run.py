@@ -27,6 +27,7 @@ MODES = {
     "off": {"PURLIN_JIT": "off"},
     "on": {"PURLIN_JIT": "on"},
     "eager": {"PURLIN_JIT": "eager"},
+    "tiers": {"PURLIN_JIT": "stress"},
     "stress": {"PURLIN_JIT": "off", "PURLIN_GC_STRESS": "100"},
 }
 DEFAULT_MODES = "off eager stress"

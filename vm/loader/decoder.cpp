@@ -95,7 +95,7 @@ void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::sp
     out_.emit(draft);
 }
 
-std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function) {
+static std::unique_ptr<Body> translate_and_verify(CodeTable& code, Function& function) {
     if (function.module->is_purged) throw BadBeam("the code has been purged");
     std::unique_ptr<Body> body = Translation(code, function).run();
     try {
@@ -106,6 +106,15 @@ std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function) {
         verify(*body, function.mfa.arity);
     }
     return body;
+}
+
+std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function) {
+    try {
+        return translate_and_verify(code, function);
+    } catch (const BadBeam& error) {
+        throw BadBeam(std::string(error.what()) + " in " + std::string(atom_text(function.mfa.name)) + "/" +
+                      std::to_string(function.mfa.arity));
+    }
 }
 
 std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {

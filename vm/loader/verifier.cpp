@@ -14,6 +14,7 @@ constexpr int32_t undecided = -3;
 struct State {
     int32_t frame = unreached;
     uint64_t set_registers = 0;  // of the first 64 X registers; the rest are not tracked
+    int32_t least_slots = 0;     // in the frame, on any path
 };
 
 constexpr uint64_t first_registers(size_t count) {
@@ -60,6 +61,7 @@ public:
                 pending_.clear();
                 doubtful_returns_.resize(doubts);
                 const_cast<Instruction*>(resume)->op = Op::fail;
+                const_cast<Instruction*>(resume)->jump = 0;
                 resume->small_operand = static_cast<uint8_t>(Failure::damaged_code);
             }
         }
@@ -99,8 +101,11 @@ private:
         State& known = states_[body_.index_of(instruction)];
         if (known.frame != unreached)
             state = {known.frame == state.frame ? state.frame : undecided,
-                     known.set_registers & state.set_registers};
-        if (state.frame == known.frame && state.set_registers == known.set_registers) return;
+                     known.set_registers & state.set_registers,
+                     std::min(known.least_slots, state.least_slots)};
+        if (state.frame == known.frame && state.set_registers == known.set_registers &&
+            state.least_slots == known.least_slots)
+            return;
         known = state;
         pending_.push_back(instruction);
     }
@@ -111,8 +116,9 @@ private:
 
     State step(const Instruction& in, State state) {
         const auto check_slot = [&](Operand operand) {
-            require(!operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.frame,
-                    "a Y register is outside its frame");
+            require(
+                !operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.least_slots,
+                "a Y register is outside its frame");
         };
         uint64_t needed = 0;
         in.for_each_source([&](Operand operand) {
@@ -129,15 +135,17 @@ private:
         });
 
         if (const std::optional<Catcher> catcher = catcher_set_by(in)) {
-            reach(catcher->handler, {state.frame, first_registers(catcher->is_old_style ? 1 : 3)});
+            reach(catcher->handler,
+                  {state.frame, first_registers(catcher->is_old_style ? 1 : 3), state.least_slots});
         } else if (in.op == Op::allocate) {
             require(state.frame == no_frame, "a frame is allocated twice");
-            state.frame = static_cast<int32_t>(in.a.index());
+            state.least_slots = state.frame = static_cast<int32_t>(in.a.index());
         } else if (in.op == Op::deallocate) {
             const auto slots = static_cast<int32_t>(in.a.index());
             require(in.n() == 1 ? slots <= state.frame : slots == state.frame,
                     "a frame is popped with the wrong size");
             state.frame = in.n() == 1 ? state.frame - slots : no_frame;
+            state.least_slots = state.frame;
         } else if (is_tail_call(in.op) || in.op == Op::return_) {
             require(state.frame == no_frame, "a function ends without popping its frame");
         } else if (is_call(in.op)) {

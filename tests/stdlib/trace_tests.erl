@@ -1,0 +1,61 @@
+%% modes: off eager tiers stress
+-module(trace_tests).
+-include_lib("eunit/include/eunit.hrl").
+-export([outer/1, count/1]).
+
+outer(X) -> {inner(X)}.
+inner(X) -> 10 div X.
+count(0) -> done;
+count(N) -> outer(N), count(N - 1).
+
+%% The trace messages of running Fun, without their tag and pid.
+traced(Flags, Fun) ->
+    {Pid, Ref} = spawn_monitor(fun() -> receive go -> Fun() end end),
+    1 = erlang:trace(Pid, true, Flags),
+    Pid ! go,
+    receive {'DOWN', Ref, _, _, _} -> ok end,
+    [erlang:trace_pattern({?MODULE, '_', '_'}, false, [Kind]) || Kind <- [local, global]],
+    events().
+
+events() ->
+    receive Event when element(1, Event) =:= trace -> [list_to_tuple(tl(tl(tuple_to_list(Event)))) | events()]
+    after 0 -> []
+    end.
+
+messages_and_exits_are_traced_test() ->
+    Sink = spawn_link(fun() -> receive _ -> ok end end),
+    ?assertEqual([{'receive', go}, {send, hello, Sink}, {exit, bye}],
+                 traced([send, 'receive', procs], fun() -> Sink ! hello, exit(bye) end)).
+
+a_local_pattern_reaches_a_function_that_was_inlined_test() ->
+    count(5000),
+    1 = erlang:trace_pattern({?MODULE, inner, 1}, [{'_', [], [{return_trace}]}], [local]),
+    ?assertEqual([{call, {?MODULE, inner, [1]}}, {return_from, {?MODULE, inner, 1}, 10}],
+                 traced([call], fun() -> count(1) end)).
+
+a_global_pattern_sees_only_calls_that_name_the_module_test() ->
+    1 = erlang:trace_pattern({?MODULE, outer, 1}, true, []),
+    ?assertEqual({traced, global}, erlang:trace_info({?MODULE, outer, 1}, traced)),
+    ?assertEqual([{call, {?MODULE, outer, [2]}}], traced([call], fun() -> count(1), ?MODULE:outer(2) end)).
+
+a_match_specification_selects_calls_and_reports_exceptions_test() ->
+    erlang:trace_pattern({?MODULE, inner, 1}, [{[0], [], [{exception_trace}, {message, {caller}}]}], [local]),
+    ?assertEqual([{call, {?MODULE, inner, [0]}, {?MODULE, outer, 1}},
+                  {exception_from, {?MODULE, inner, 1}, {error, badarith}}],
+                 traced([call], fun() -> [catch outer(X) || X <- [1, 0]] end)).
+
+calls_are_counted_test() ->
+    erlang:trace_pattern({?MODULE, inner, 1}, true, [call_count]),
+    count(700),
+    ?assertEqual({call_count, 700}, erlang:trace_info({?MODULE, inner, 1}, call_count)),
+    erlang:trace_pattern({?MODULE, inner, 1}, false, [call_count]).
+
+dbg_reports_calls_test() ->
+    Me = self(),
+    {ok, _} = dbg:tracer(process, {fun(Event, none) -> Me ! {seen, Event}, none end, none}),
+    {ok, _} = dbg:p(Me, [c]),
+    {ok, _} = dbg:tpl(?MODULE, inner, x),
+    {2} = ?MODULE:outer(5),
+    Events = [receive {seen, Event} -> Event end || _ <- [call, return]],
+    ok = dbg:stop_clear(),
+    ?assertEqual([{trace, Me, call, {?MODULE, inner, [5]}}, {trace, Me, return_from, {?MODULE, inner, 1}, 2}], Events).
