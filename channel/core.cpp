@@ -208,7 +208,8 @@ Term remove_subscriber(Process& self, Core& core, LocalPid pid, Term why) {
     if (subscriber == core.subscribers.end()) return atom::ok;
     report_dropped(self, *subscriber);
     if (why != "unsubscribed"_atom) tell(self, *subscriber, "purlin_channel_closed"_atom, why);
-    core.subscribers.erase(subscriber);
+    std::swap(*subscriber, core.subscribers.back());
+    core.subscribers.pop_back();
     return atom::ok;
 }
 

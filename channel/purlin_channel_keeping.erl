@@ -17,6 +17,7 @@
     actor = dead :: pid() | dead | {failed, purlin_channel:reason()},
     restarts = 0 :: non_neg_integer(),
     subscriptions = #{} :: #{Subscriber :: pid() => Subscription :: pid()},
+    subscribers = #{} :: #{Subscription :: pid() => Subscriber :: pid()},
     inlet = none :: pid() | none,
     group_monitor :: reference(),
     peer_monitors = #{} :: #{Inlet :: pid() => reference()},
@@ -89,7 +90,8 @@ subscribe(Pid, Name, #{overflow := Overflow, max_pending := Max, bundles := Bund
                     #{Pid := Existing} -> Existing;
                     _ -> purlin_channel_subscription:start(Pid, Name, Actor)
                 end,
-            Subscribed = with_inlet(Kept#kept{subscriptions = Subscriptions#{Pid => Subscription}}),
+            Subscribed = with_inlet(Kept#kept{subscriptions = Subscriptions#{Pid => Subscription},
+                                              subscribers = (Kept#kept.subscribers)#{Subscription => Pid}}),
             {{ok, Subscribed#kept.inlet}, Subscribed};
         Failed ->
             Failed
@@ -102,9 +104,10 @@ unsubscribe(Pid, Why, #kept{core = Core, subscriptions = Subscriptions, inlet = 
         {Subscription, Rest} ->
             purlin_channel_core:remove_subscriber(Core, Pid, Why),
             purlin_channel_subscription:stop(Subscription),
+            Left = Kept#kept{subscriptions = Rest, subscribers = maps:remove(Subscription, Kept#kept.subscribers)},
             case map_size(Rest) of
-                0 -> {stop_child(Inlet), Kept#kept{subscriptions = Rest, inlet = none}};
-                _ -> {true, Kept#kept{subscriptions = Rest}}
+                0 -> {stop_child(Inlet), Left#kept{inlet = none}};
+                _ -> {true, Left}
             end;
         error ->
             {false, Kept}
@@ -112,10 +115,10 @@ unsubscribe(Pid, Why, #kept{core = Core, subscriptions = Subscriptions, inlet = 
 
 %% For a subscription that has ended, which it does with its subscriber.
 -spec prune(Subscription :: pid(), kept()) -> kept().
-prune(Subscription, #kept{subscriptions = Subscriptions} = Kept) ->
-    case lists:keyfind(Subscription, 2, maps:to_list(Subscriptions)) of
-        {Pid, _} -> element(2, unsubscribe(Pid, subscription_ended, Kept));
-        false -> Kept
+prune(Subscription, #kept{subscribers = Subscribers} = Kept) ->
+    case Subscribers of
+        #{Subscription := Pid} -> element(2, unsubscribe(Pid, subscription_ended, Kept));
+        _ -> Kept
     end.
 
 -spec add_peer(Inlet :: pid(), kept()) -> kept().
@@ -191,7 +194,8 @@ store(#kept{key = Key, core = Core, actor = Actor, schema = Schema} = Kept) when
 fail(Reason, Kept) ->
     Closing = wind_up(Reason, Kept),
     _ = spawn(fun() -> finish(Closing) end),
-    store(Kept#kept{actor = {failed, Reason}, subscriptions = #{}, inlet = none, peer_monitors = #{}}).
+    store(Kept#kept{actor = {failed, Reason}, subscriptions = #{}, subscribers = #{}, inlet = none,
+                    peer_monitors = #{}}).
 
 wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
     purlin_channel_core:close(Core),

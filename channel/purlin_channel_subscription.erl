@@ -7,19 +7,23 @@
 
 %% For the supervisor.
 -spec start(Subscriber :: pid(), purlin_channel:name(), Actor :: pid()) -> pid().
-start(Subscriber, Name, Actor) -> proc_lib:start(?MODULE, init, [self(), Subscriber, Name, Actor]).
+start(Subscriber, Name, Actor) ->
+    %% Waiting for a new reference, unlike proc_lib:start/3, does not search the supervisor's whole mailbox.
+    Linked = make_ref(),
+    Subscription = proc_lib:spawn(?MODULE, init, [{self(), Linked}, Subscriber, Name, Actor]),
+    receive Linked -> Subscription end.
 
 -spec stop(pid()) -> ok.
 stop(Subscription) ->
     Subscription ! stop,
     ok.
 
--spec init(pid(), pid(), purlin_channel:name(), pid()) -> ok.
-init(Supervisor, Subscriber, Name, Actor) ->
+-spec init({pid(), reference()}, pid(), purlin_channel:name(), pid()) -> ok.
+init({Supervisor, Linked}, Subscriber, Name, Actor) ->
     process_flag(trap_exit, true),
     link(Actor),
     Monitors = {monitor(process, Subscriber), monitor(process, Supervisor)},
-    proc_lib:init_ack(self()),
+    Supervisor ! Linked,
     watch(Monitors, Subscriber, Name).
 
 watch({OnSubscriber, OnSupervisor} = Monitors, Subscriber, Name) ->

@@ -18,6 +18,10 @@ void append_base64(vm::ByteBuffer& out, std::string_view bytes) {
     }
 }
 
+constexpr auto is_plain_ascii = [](char byte) {
+    return static_cast<signed char>(byte) >= ' ' && byte != '"' && byte != '\\';
+};
+
 void append_escaped(vm::ByteBuffer& out, uint8_t byte) {
     constexpr std::string_view hex = "0123456789abcdef";
     out.push_back('\\');
@@ -102,10 +106,11 @@ bool append_json_string(vm::ByteBuffer& out, std::string_view text) {
     while (!text.empty()) {
         const auto byte = static_cast<uint8_t>(text.front());
         size_t size = 1;
-        if (byte < ' ' || byte == '"' || byte == '\\') {
-            append_escaped(out, byte);
+        if (is_plain_ascii(text.front())) {
+            size = static_cast<size_t>(std::ranges::find_if_not(text, is_plain_ascii) - text.begin());
+            out.append(text.substr(0, size));
         } else if (byte < 0x80) {
-            out.push_back(byte);
+            append_escaped(out, byte);
         } else if (const size_t valid = vm::decode_utf8(vm::as_bytes(text)).size) {
             size = valid;
             out.append(text.substr(0, size));

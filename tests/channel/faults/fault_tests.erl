@@ -47,7 +47,7 @@ join() ->
     ok = erpc:call(Node, purlin_channel, open, [load, #{restart => {one_for_one, 1 bsl 30}}]),
     Subscriber = fault_load:subscriber(Node),
     Sink = fault_load:sink(),
-    Script = "n=0; while :; do seq $((n + 1)) $((n += 200)); sleep 0.02; done",
+    Script = "n=0; while :; do seq $((n + 1)) $((n += 1000)); sleep 0.1; done",
     {ok, Job} = purlin_job:start(#{command => ["sh", "-c", Script], ranks => 2, nodes => [Node], sink => Sink}),
     #member{node = Node, subscriber = Subscriber, publisher = fault_load:publisher(Node), job = Job, sink = Sink}.
 
