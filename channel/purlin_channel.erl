@@ -132,9 +132,11 @@ whereis(Name) ->
                     | {error, not_found}.
 info(Name) -> purlin_channel_sup:info(key(Name)).
 
-%% The info/1 of each channel that is open on this node.
+%% The info/1 of each channel that is open on this node, with the longest subscriber's mailbox as `pending`.
 -spec list() -> [map()].
-list() -> purlin_channel_sup:list().
+list() ->
+    [Info#{pending => lists:max([0 | [purlin_mailbox:length(Pid) || Pid <- Subscribers]])}
+     || {Info, Subscribers} <- purlin_channel_sup:list()].
 
 %% Installs this node's observer, unless it has one. It runs in the process that caused the event.
 -spec observe(observer()) -> ok | {error, already_installed}.

@@ -91,7 +91,7 @@ release(#state{waiting = []} = State) ->
     State;
 release(#state{key = Key, core = Core, waiting = Waiting, failed_polls = Polls} = State) ->
     Full = [{Overflow, Pid} || {Pid, Overflow, Sent} <- purlin_channel_core:without_credit(Core),
-                               not purlin_channel_core:grant_credit(Core, Pid, Sent, pending(Pid))],
+                               not purlin_channel_core:grant_credit(Core, Pid, Sent, purlin_mailbox:length(Pid))],
     _ = [purlin_channel_sup:unsubscribe(Key, Pid, overflow) || {disconnect, Pid} <- Full],
     Blocking = [Pid || {block, Pid} <- Full],
     WindowFull = purlin_channel_core:waits_for_peer(Core),
@@ -105,6 +105,3 @@ release(#state{key = Key, core = Core, waiting = Waiting, failed_polls = Polls} 
         _ -> schedule(poll, purlin_mailbox:poll_delay(Polls), State#state{waiting = Staying,
                                                                           failed_polls = Polls + 1})
     end.
-
-pending(Pid) ->
-    case purlin_mailbox:length(Pid) of dead -> 0; Length -> Length end.

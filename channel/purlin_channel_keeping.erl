@@ -2,7 +2,7 @@
 -module(purlin_channel_keeping).
 
 -export([open/3, reopen/3, revive/1, on_exit/3, subscribe/4, unsubscribe/3, prune/2, add_peer/2,
-         remove_peer/3, close/2, finish/1, describe/1, info/1, core/1]).
+         remove_peer/3, close/2, finish/1, describe/1, info/1, subscribers/1, core/1]).
 -export_type([kept/0, closing/0]).
 
 -include("purlin_channel.hrl").
@@ -162,6 +162,9 @@ describe(#kept{options = Options, inlet = Inlet}) -> {Options, Inlet}.
 -spec info(kept()) -> map().
 info(#kept{key = Key, core = Core, restarts = Restarts, lost = Lost}) ->
     (purlin_channel_core:counts(Core))#{name => Key, restarts => Restarts, lost => Lost}.
+
+-spec subscribers(kept()) -> [pid()].
+subscribers(#kept{subscriptions = Subscriptions}) -> maps:keys(Subscriptions).
 
 -spec core(kept()) -> purlin_channel_core:core().
 core(#kept{core = Core}) -> Core.

@@ -46,7 +46,7 @@ drain() ->
     Monitors = [monitor(process, Forwarder) || Forwarder <- call_if_started(stop_ranks, [])],
     RanksDeadline = erlang:monotonic_time(millisecond) + ?RANKS_DRAIN_MS,
     _ = [receive {'DOWN', Monitor, _, _, _} -> ok after time_until(RanksDeadline) -> ok end || Monitor <- Monitors],
-    drain([Key || #{name := Key} <- list()]).
+    drain([Key || {#{name := Key}, _} <- list()]).
 
 %% The same for some channels, and no ranks.
 -spec drain([binary()]) -> ok.
@@ -103,7 +103,7 @@ add_peer(Key, Inlet) -> call({add_peer, Key, Inlet}).
 -spec info(binary()) -> map() | {error, not_found}.
 info(Key) -> call_if_started({info, Key}, {error, not_found}).
 
--spec list() -> [map()].
+-spec list() -> [{Info :: map(), Subscribers :: [pid()]}].
 list() -> call_if_started(list, []).
 
 %% Runs Start, which spawns and links a forwarder, now and whenever that fails while the caller lives. If
@@ -171,7 +171,8 @@ handle_call({describe, Key}, _From, State) ->
 handle_call({info, Key}, _From, State) ->
     answer(Key, fun(Kept) -> {purlin_channel_keeping:info(Kept), Kept} end, {error, not_found}, State);
 handle_call(list, _From, #state{channels = Channels} = State) ->
-    {reply, [purlin_channel_keeping:info(Kept) || {_, Kept} <- lists:sort(maps:to_list(Channels))], State};
+    {reply, [{purlin_channel_keeping:info(Kept), purlin_channel_keeping:subscribers(Kept)}
+             || {_, Kept} <- lists:keysort(1, maps:to_list(Channels))], State};
 handle_call({start_forwarder, Forwarder}, _From, State) ->
     {reply, ok, run_forwarder(Forwarder, State)};
 handle_call(stop_ranks, _From, #state{forwarders = Forwarders} = State) ->

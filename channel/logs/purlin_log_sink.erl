@@ -72,7 +72,7 @@ await_room(#process{pid = Pid} = Before, Polls) ->
         true ->
             Before;
         false ->
-            Sink = forget_all_but(case purlin_mailbox:length(Pid) of dead -> 0; Length -> Length end, Before),
+            Sink = forget_all_but(purlin_mailbox:length(Pid), Before),
             case has_room(Sink) orelse is_pushed(purlin_mailbox:poll_delay(Polls)) of
                 true -> Sink;
                 false -> await_room(Sink, Polls + 1)

@@ -109,7 +109,7 @@ a_full_subscriber_blocks_the_publisher_until_it_reads_or_dies_test() -> with_cha
     {_, Done} = spawn_monitor(fun() -> publish_all(Name, lists:seq(1, 20)) end),
     eventually(fun() -> purlin_mailbox:length(Slow) =:= 5 end),
     timer:sleep(50),
-    ?assertMatch(#{published := 5}, info(Name)),
+    ?assertMatch([#{name := Name, published := 5, pending := 5}], purlin_channel:list()),
     ?assertEqual([1, 2], payloads(ask(Slow, fun() -> [next(), next()] end))),
     eventually(fun() -> maps:get(published, info(Name)) >= 6 end),
     kill(Slow),

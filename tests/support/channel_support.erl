@@ -58,7 +58,7 @@ start_node() ->
     Port = free_port(),
     Program = open_port({spawn_executable, os:getenv("PURLIN")},
                         [{args, ["node", "--name", Name, "--port", integer_to_list(Port)]},
-                         {env, [{"PURLIN_COOKIE", ?COOKIE}]}, {line, 1000}]),
+                         {env, [{"PURLIN_COOKIE", ?COOKIE}, {"TMPDIR", filename:absname(".")}]}, {line, 1000}]),
     receive {Program, {data, {eol, "ready " ++ _}}} -> ok after ?PATIENCE_MS -> error(node_did_not_start) end,
     {ok, Node} = purlin_cluster:connect(Name ++ ":" ++ integer_to_list(Port)),
     ok = erpc:call(Node, logger, set_primary_config, [level, none]),

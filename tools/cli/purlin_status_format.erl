@@ -15,7 +15,7 @@ sections() ->
               {"PROCESSES", processes}, {"RUN QUEUE", run_queue}, {"MEMORY", Shown(memory_bytes, fun bytes/1)},
               {"SEND QUEUE", Shown(send_queue_bytes, fun bytes/1)}, {"JIT", Shown(jit, fun jit/1)}]},
      {channels, [{"CHANNEL", name}, {"NODE", node}, {"SUBSCRIBERS", subscribers}, {"QUEUE", queue},
-                 {"RESTARTS", restarts}]},
+                 {"PENDING", pending}, {"RESTARTS", restarts}]},
      {jobs, [{"JOB", name}, {"NODE", node}, {"RANKS", ranks}, {"RUNNING", running}, {"RESTARTS", restarts}]},
      {processes, [{"BUSIEST", name}, {"NODE", node}, {"PID", pid}, {"REDUCTIONS/S", reductions_per_s},
                   {"QUEUE", queue}]},

@@ -176,3 +176,16 @@ a_stalled_follower_is_told_what_it_missed_and_slows_nobody_test() -> isolated(fu
     ?assertEqual(numbers(10), [Line || {purlin_channel, _, {#{rank := 0}, Line}} <- Heard]),
     ?assertEqual(4990, lists:sum([Count || {purlin_channel_dropped, _, Count} <- Heard]))
 end).
+
+dead_forwarders_and_channel_actors_reach_the_failure_hub_test() -> isolated(fun() ->
+    ok = purlin_failure_hub:subscribe(),
+    Job = start("await end", #{name => "watched"}),
+    eventually(fun() -> forwarders(Job) =/= [] end),
+    kill(hd(forwarders(Job))),
+    ?assertMatch({purlin_failure, #{kind := forwarder, path := [<<"watched">>, <<"0">>], reason := killed}}, next()),
+    #{channel := Channel} = purlin_job:info(Job),
+    kill(purlin_channel:whereis(Channel)),
+    ?assertMatch({purlin_failure, #{kind := channel, path := [Channel], reason := killed}}, next()),
+    release("end"),
+    ?assertEqual([{0, 0}], wait(Job))
+end).
