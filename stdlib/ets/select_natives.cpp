@@ -4,6 +4,8 @@
 #include "stdlib/ets/key_patterns.hpp"
 #include "stdlib/ets/natives.hpp"
 #include "stdlib/ets/scan.hpp"
+#include "stdlib/natives/portable_hash.hpp"
+#include "vm/process/work_meter.hpp"
 
 namespace purlin::stdlib::ets {
 namespace {
@@ -20,6 +22,15 @@ enum Continuation : uint8_t {
     surplus_at,
     continuation_size = 8
 };
+
+constexpr uint32_t stock_slots = 256;
+
+/// Where the stock VM comes to an atom in a small hash table. OTP leaves that order undefined, but it is the
+/// same in every run, so programs have come to rely on it: RabbitMQ's boot steps do, through `digraph`.
+uint32_t stock_slot(Term atom) {
+    WorkMeter unmetered;
+    return portable_hash2(unmetered, atom) % stock_slots;
+}
 
 /// One call's work. It starts on the scheduler's stack, and moves to a fiber if there is much of it.
 class Selection {
@@ -45,7 +56,11 @@ public:
         });
     }
 
-    void add_result(Term result) {
+    void add_result(Term result, Term key = Term::none()) {
+        if (is_reversed() && key.is_atom() && by_atom_.size() < stock_slots) {
+            by_atom_.emplace_back(stock_slot(key) * stock_slots + by_atom_.size(), result);
+            return;
+        }
         if (is_reversed()) {
             first_ = self_.heap().make_cons(result, first_);
             return;
@@ -105,7 +120,8 @@ private:
         const Term result = result_for(*row);
         if (result.is_none()) return;
         if (purpose_ == Purpose::collect) {
-            add_result(result == row->tuple() ? row->copy_to(self_.heap()) : self_.heap().copy(result));
+            add_result(result == row->tuple() ? row->copy_to(self_.heap()) : self_.heap().copy(result),
+                       table_.key_of(*row).term);
         } else if (purpose_ == Purpose::count) {
             count_ += result == atom::true_ ? 1 : 0;
         } else if (table_.can_hold(result) &&
@@ -118,6 +134,8 @@ private:
     Result finish() {
         if (table_.owner.load().is_none()) return badarg().because("id"_atom);
         if (purpose_ != Purpose::collect) return Term::small(count_);
+        std::ranges::sort(by_atom_, {}, &std::pair<size_t, Term>::first);
+        for (const auto& [rank, result] : by_atom_) add_result(result);
         if (limit == unlimited) return first_;
         if (count_ == 0) return end_of_table();
         Heap& heap = self_.heap();
@@ -138,6 +156,7 @@ private:
     Direction direction_;
     Scan scan_;
     size_t count_ = 0;
+    std::vector<std::pair<size_t, Term>> by_atom_;  // results that wait to be put in stock's order
     Term first_ = Term::nil();
     Term last_ = Term::nil();
     Term last_wanted_ = Term::nil();
