@@ -48,6 +48,7 @@ struct alignas(64) SchedulerPool::Scheduler {
     std::atomic<Nanoseconds> idle_since = 0;
     Counter reductions, switches, collections, words_reclaimed, idle_time;
     uint64_t work_since_tick = 0;
+    uint64_t vain_searches = 0;
     std::thread thread;
     std::array<Term, register_count> registers{};
 };
@@ -163,9 +164,12 @@ bool SchedulerPool::look_for_work(Scheduler& self) {
     const auto has_work = [&] { return self.queue.size() + arrivals_.size() != 0; };
     ++searchers_;
     const Nanoseconds start = monotonic_now();
+    // On a crowded host, looking keeps the core from the very program whose answer is awaited. So after a few
+    // searches in vain, all but an occasional one visit each scheduler only once.
+    const bool is_brief = self.vain_searches > 2 && self.vain_searches % 16 != 0;
     for (size_t turn = self.id; !has_work(); ++turn) {
         const Nanoseconds now = monotonic_now();
-        if (now - start > search_time) break;
+        if (now - start > search_time || (is_brief && turn == self.id + schedulers_.size())) break;
         runtime_.timers().fire_due(now);
         poll_now();
         Scheduler& victim = *schedulers_[turn % schedulers_.size()];
@@ -181,7 +185,9 @@ bool SchedulerPool::look_for_work(Scheduler& self) {
         }
     }
     --searchers_;
-    return has_work();
+    const bool found = has_work();
+    self.vain_searches = found && !is_brief ? 0 : self.vain_searches + 1;
+    return found;
 }
 
 /// The first thread with nothing to do sleeps in the poller, and the others until they are woken.
