@@ -101,9 +101,9 @@ static std::unique_ptr<Body> translate_and_verify(CodeTable& code, Function& fun
     try {
         verify(*body, function.mfa.arity);
     } catch (const BadBeam&) {
-        // The compiler may have known that a built-in function fails, as tl([]) does.
+        // The compiler may have known that a call or a built-in function fails, as tl([]) does.
         body = Translation(code, function).run(true);
-        verify(*body, function.mfa.arity);
+        verify(*body, function.mfa.arity, true);
     }
     return body;
 }

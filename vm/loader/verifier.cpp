@@ -32,8 +32,11 @@ std::optional<Catcher> catcher_set_by(const Instruction& in) {
 
 class Verifier {
 public:
-    explicit Verifier(const Body& body)
-        : body_(body), states_(body.instructions.size()), is_labelled_(body.instructions.size()) {
+    Verifier(const Body& body, bool doubts_every_call)
+        : body_(body),
+          doubts_every_call_(doubts_every_call),
+          states_(body.instructions.size()),
+          is_labelled_(body.instructions.size()) {
         for (const Instruction& in : body.instructions) {
             in.for_each_successor([&](const Instruction* next) {
                 if (next != &in + 1) is_labelled_[body.index_of(next)] = true;
@@ -72,7 +75,12 @@ private:
     bool jumps_after_failure(const Instruction& in) const {
         if (in.op != Op::jump || in.target() != &in + 1 || &in == body_.entry) return false;
         const Instruction& previous = (&in)[-1];
-        return previous.op == Op::resume || (is_bif(previous.op) && !previous.has_label());
+        return is_bif(previous.op) && !previous.has_label();
+    }
+
+    bool may_not_return(const Instruction& in) const {
+        if (!is_call(in.op) || is_tail_call(in.op)) return false;
+        return doubts_every_call_ || (in.op != Op::call_native && is_labelled_[body_.index_of(&in) + 2]);
     }
 
     void settle(const Instruction* trusted = nullptr) {
@@ -81,8 +89,7 @@ private:
             pending_.pop_back();
             const State before = states_[body_.index_of(&instruction)];
             const State after = step(instruction, before);
-            if (is_call(instruction.op) && instruction.op != Op::call_native &&
-                !is_tail_call(instruction.op) && is_labelled_[body_.index_of(&instruction) + 2]) {
+            if (may_not_return(instruction)) {
                 doubtful_returns_.emplace_back(&instruction + 1, after);
                 continue;
             }
@@ -156,6 +163,7 @@ private:
     }
 
     const Body& body_;
+    bool doubts_every_call_;
     std::vector<State> states_;
     std::vector<bool> is_labelled_;
     std::vector<const Instruction*> pending_;
@@ -164,6 +172,8 @@ private:
 
 }  // namespace
 
-void verify(const Body& body, uint32_t arity) { Verifier(body).run(arity); }
+void verify(const Body& body, uint32_t arity, bool doubts_every_call) {
+    Verifier(body, doubts_every_call).run(arity);
+}
 
 }  // namespace purlin::vm
