@@ -156,6 +156,25 @@ private:
     std::string unfinished_;  // a character that the next binary may complete
 };
 
+/// The characters of a binary that is all valid UTF-8, else none.
+Term decode_whole(Heap& heap, WorkMeter& meter, Bytes bytes) {
+    meter.add(bytes.size());
+    size_t count = 0;
+    for (const uint8_t byte : bytes) count += (byte & 0xC0) != 0x80 ? 1 : 0;
+    bool is_valid = true;
+    const Term list = generate_list(heap, count, Term::nil(), [&](size_t) {
+        DecodedCharacter next{bytes[0], 1};
+        if (bytes[0] >= 0xC2 && bytes[0] < 0xE0 && bytes.size() >= 2 && (bytes[1] & 0xC0) == 0x80)
+            next = {(bytes[0] & 0x1FU) << 6 | (bytes[1] & 0x3FU), 2};
+        else if (bytes[0] >= 0x80)
+            next = decode_utf8(bytes);
+        is_valid &= next.size != 0;
+        bytes = bytes.subspan(next.size);
+        return Term::small(next.code_point);
+    });
+    return is_valid && bytes.empty() ? list : Term::none();
+}
+
 enum class As : uint8_t { list, binary };
 
 template <As Form>
@@ -175,6 +194,9 @@ Result convert(Process& self, Term data, Term encoding) {
         if ((latin1 ? ascii_prefix(bytes) : valid_utf8_prefix(bytes)) == bytes.size()) return data;
     }
     WorkMeter meter(self);
+    if (Form == As::list && data.is_binary() && !latin1)
+        if (const Term list = decode_whole(heap, meter, Binary(heap, data).bytes()); !list.is_none())
+            return list;
     Transcoder transcoder(heap, meter, latin1);
     const auto outcome = transcoder.run(data);
     if (outcome == Transcoder::Outcome::malformed) return badarg();
