@@ -1,6 +1,5 @@
 #include "distribution/node/connection.hpp"
 
-#include "distribution/node/incoming.hpp"
 #include "distribution/node/remote_spawn.hpp"
 #include "vm/runtime.hpp"
 
@@ -82,6 +81,7 @@ Ledger Connection::close(vm::Nanoseconds flush_deadline) {
     if (const auto last = carrier()) last->close(flush_deadline);
     const std::lock_guard input_lock(input_mutex_);
     reader_.reset();
+    intake_.drain();
 
     std::unique_lock lock(lock_);
     state_ = State::closed;
@@ -98,18 +98,18 @@ Ledger Connection::close(vm::Nanoseconds flush_deadline) {
     return ledger;
 }
 
-Connection::Sent Connection::transmit(const Control& control) {
-    thread_local Rope body;
-    body.clear();
+Connection::Sent Connection::transmit(const Control& control, vm::WorkMeter* meter) {
+    // Taken rather than used in place, as a meter may let another sender run on this thread meanwhile.
+    thread_local Rope spare;
+    Rope body = std::move(spare);
     const State seen = state();
     const bool is_supported =
-        encode_control(runtime_, control, seen == State::up ? flags_ : flag::supported, body);
+        encode_control(runtime_, control, seen == State::up ? flags_ : flag::supported, body, meter);
 
     std::unique_lock lock(lock_);
     if (state() != seen || seen == State::closed) {
         lock.unlock();
-        body.clear();
-        return state() == State::closed ? Sent::no_closed : transmit(control);
+        return state() == State::closed ? Sent::no_closed : transmit(control, meter);
     }
     const auto sender = Ledger::records(control.action) ? ledger_.note_outgoing(control) : control.from;
     if (!sender) return Sent::yes;
@@ -129,6 +129,7 @@ Connection::Sent Connection::transmit(const Control& control) {
     lock.unlock();
 
     body.clear();
+    spare = std::move(body);
     if (overflows) fail("send_queue_overflow"_atom);
     if (seen == State::up && (!is_supported || control.action == Action::unlink)) answer_unsupported(control);
     carry_out(step);
@@ -235,24 +236,27 @@ void Connection::yield_output() {
 void Connection::take_input(vm::FunctionRef<size_t(std::span<uint8_t>)> read) {
     const std::lock_guard lock(input_mutex_);
     if (!reader_) return;
-    const auto give_up = [&](Term reason) {
-        reader_.reset();
-        fail(StackTuple<2>{"protocol_error"_atom, reason});
-    };
-    try {
+    const bool is_sound = survives([&] {
         const size_t count = read(reader_->space());
         if (count == 0) return;
         ++reads_;
         bytes_in_ += count;
-        reader_->commit(count, [&](const WireMessage& message) {
-            act_on_incoming(*this, decode_control(runtime_, scratch_, message));
-        });
+        reader_->commit(count, [&](const WireMessage& message) { intake_.accept(message); });
+    });
+    if (!is_sound) reader_.reset();
+    intake_.tidy();
+}
+
+bool Connection::survives(vm::FunctionRef<void()> action) {
+    try {
+        action();
+        return true;
     } catch (const ProtocolError& error) {
-        give_up(vm::intern(error.reason));
+        fail(StackTuple<2>{"protocol_error"_atom, vm::intern(error.reason)});
     } catch (const std::bad_alloc&) {
-        give_up("out_of_memory"_atom);
+        fail(StackTuple<2>{"protocol_error"_atom, "out_of_memory"_atom});
     }
-    scratch_.clear();
+    return false;
 }
 
 Term Connection::note_incoming(const Control& control, Term target) {

@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "distribution/node/intake.hpp"
 #include "distribution/node/ledger.hpp"
 #include "distribution/wire/output_queue.hpp"
 #include "vm/process/process.hpp"
@@ -64,8 +65,9 @@ public:
 
     // Sending.
 
-    /// Throws std::bad_alloc for a message that is too large.
-    Sent transmit(const Control& control);
+    /// Throws std::bad_alloc for a message that is too large, and whatever `meter` throws, before it has any
+    /// effect.
+    Sent transmit(const Control& control, vm::WorkMeter* meter = nullptr);
     void tick();
     bool is_busy_for(vm::Term sender);
     /// Gives `result` to `self` once the connection is no longer busy for it.
@@ -80,6 +82,8 @@ public:
     /// Calls `read` with the place for the next bytes, and acts on as many as it says it put there.
     void take_input(vm::FunctionRef<size_t(std::span<uint8_t>)> read);
 
+    /// Runs `action`. If that finds fault with the peer's bytes, fails the connection and gives false.
+    bool survives(vm::FunctionRef<void()> action);
     /// For an incoming message; see Ledger::note_incoming.
     vm::Term note_incoming(const Control& control, vm::Term target);
 
@@ -119,7 +123,7 @@ private:
 
     std::mutex input_mutex_;  // held while incoming messages are delivered; taken before `lock_`
     std::unique_ptr<FrameReader> reader_;
-    vm::Heap scratch_;
+    Intake intake_{*this};
     std::atomic<uint64_t> reads_ = 0;
     std::atomic<uint64_t> bytes_in_ = 0;
 };

@@ -1,6 +1,7 @@
 #include "distribution/node/router.hpp"
 
 #include "vm/process/registry.hpp"
+#include "vm/process/work_meter.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::distribution {
@@ -72,7 +73,19 @@ void Router::stop() {
 }
 
 vm::Result Router::send(vm::Process& self, Term to, Term message, vm::SendOptions options, Term sent) {
+    try {
+        return send_metered(self, to, message, options, sent);
+    } catch (
+        const vm::WorkMeter::Overrun&) {  // NOLINT(bugprone-empty-catch): no fiber may start in a handler
+    }
+    return vm::run_yielding(self,
+                            [=, this, &self] { return send_metered(self, to, message, options, sent); });
+}
+
+vm::Result Router::send_metered(vm::Process& self, Term to, Term message, vm::SendOptions options,
+                                Term sent) {
     const Destination destination = split(to);
+    vm::WorkMeter meter(self);
     for (;;) {
         const Ref<Connection> connection =
             options.no_connect ? find(destination.node) : find_or_connect(destination.node);
@@ -80,8 +93,8 @@ vm::Result Router::send(vm::Process& self, Term to, Term message, vm::SendOption
             return options.no_connect && destination.node != runtime_.node().name ? "noconnect"_atom : sent;
         if (options.no_suspend && connection->is_busy_for(self.pid())) return "nosuspend"_atom;
 
-        const auto outcome =
-            connection->transmit({Action::message, self.pid(), destination.to, Term::none(), message});
+        const auto outcome = connection->transmit(
+            {Action::message, self.pid(), destination.to, Term::none(), message}, &meter);
         if (outcome == Connection::Sent::no_closed) continue;
         constexpr size_t reductions_per_send = 8;
         self.consume(reductions_per_send);

@@ -37,6 +37,9 @@ public:
 private:
     struct Duties;
 
+    vm::Result send_metered(vm::Process& self, vm::Term to, vm::Term message, vm::SendOptions options,
+                            vm::Term sent);
+
     vm::Ref<Connection> find_or_add(vm::Term node, bool& added);
     /// Null if this node is not distributed, or `node` is itself.
     vm::Ref<Connection> find_or_connect(vm::Term node);

@@ -117,21 +117,22 @@ const Form* form_for(const Control& control, Flags flags) {
 
 }  // namespace
 
-bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body) {
+bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body,
+                    vm::WorkMeter* meter) {
     const Form* form = form_for(control, flags);
     if (!form) return false;
     StackTuple<1 + longest_layout> tuple{Term::small(form->opcode)};
     for (const char letter : form->layout)
         tuple.push_back(letter == '_' ? ""_atom : control.*field_of(letter));
 
-    const vm::EncodeOptions options{.version_byte = !uses_headers(flags), .utf8_atoms = true};
+    const vm::EncodeOptions options{.version_byte = !uses_headers(flags), .utf8_atoms = true, .meter = meter};
     vm::encode_external(runtime, tuple, body.bytes, options, &body.splices);
     if (form->value_follows) vm::encode_external(runtime, control.value, body.bytes, options, &body.splices);
     if (body.size() > framing::max_message_bytes) throw std::bad_alloc();
     return true;
 }
 
-Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message) {
+Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message, Payload payload) {
     const vm::DecodeOptions options{.version_byte = message.has_version_bytes,
                                     .source = message.source,
                                     .atom_cache = message.cached_atoms};
@@ -157,7 +158,7 @@ Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& 
         if (!fits(letter, tuple[i + 1])) throw ProtocolError{"bad_control_message"};
         if (letter != '_') control.*field_of(letter) = tuple[i + 1];
     }
-    if (form->value_follows) control.value = next_term();
+    if (form->value_follows && payload == Payload::decode) control.value = next_term();
     return control;
 }
 

@@ -39,11 +39,15 @@ struct Control {
 
 /// Appends the best form that a peer with `flags` understands; false if there is none. Throws std::bad_alloc
 /// for a message that is too large.
-bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body);
+bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, Rope& body,
+                    vm::WorkMeter* meter = nullptr);
+
+enum class Payload : uint8_t { decode, skip };
 
 /// Builds the terms on `heap`, and checks that each is of the type that its Action states. Throws
 /// ProtocolError.
-Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message);
+Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message,
+                       Payload payload = Payload::decode);
 
 /// A tuple in the caller's frame.
 template <size_t Capacity>

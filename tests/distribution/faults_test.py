@@ -132,6 +132,15 @@ class Faults(ClusterTest):
         far.process.send_signal(signal.SIGCONT)
         self.assertEqual(far.eval("[receive Bytes -> byte_size(Bytes) end || _ <- [1, 2]]"), "[1,200000000]")
 
+    def test_a_term_that_is_decoded_on_another_thread_keeps_its_place_among_its_senders_signals(self) -> None:
+        near = self.member("near")
+        far = self.member("far", near.address)
+        near.eval(f"""register(source, spawn(fun() ->
+            receive Sink -> [Sink ! lists:seq(1, Count) || Count <- [2000000, 1, 1000000, 2]] end end))""")
+        arrived = far.eval(f"""Source = {{source, {atom('near')}}}, monitor(process, Source), Source ! self(),
+            [receive {{'DOWN', _, _, _, Why}} -> Why; List -> length(List) end || _ <- lists:seq(1, 5)]""")
+        self.assertEqual(arrived, "[2000000,1,1000000,2,normal]")
+
     def test_sixteen_nodes_agree_on_a_process_group_after_kills_and_restarts(self) -> None:
         children: dict[str, Child] = {}
 
