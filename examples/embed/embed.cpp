@@ -26,10 +26,12 @@ int main() {
         squares.publish(square).value();
         context.reply(++handled);
     });
-    squarer.named("squarer").with_strategy(purlin::GuardianStrategy::one_for_one([](const purlin::FailureInfo& failure) {
-        std::cout << "restarting " << failure.path.back() << " after " << failure.reason.to_string() << '\n';
-        return purlin::Directive::restart;
-    }));
+    squarer.named("squarer").with_strategy(
+        purlin::GuardianStrategy::one_for_one([](const purlin::FailureInfo& failure) {
+            std::cout << "restarting " << failure.path.back() << " after " << failure.reason.to_string()
+                      << '\n';
+            return purlin::Directive::restart;
+        }));
 
     purlin::ActorSystem actors(near);
     const purlin::ActorRef<int> actor = actors.spawn(squarer);

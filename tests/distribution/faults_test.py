@@ -135,7 +135,7 @@ class Faults(ClusterTest):
     def test_a_term_that_is_decoded_on_another_thread_keeps_its_place_among_its_senders_signals(self) -> None:
         near = self.member("near")
         far = self.member("far", near.address)
-        near.eval(f"""register(source, spawn(fun() ->
+        near.eval("""register(source, spawn(fun() ->
             receive Sink -> [Sink ! lists:seq(1, Count) || Count <- [2000000, 1, 1000000, 2]] end end))""")
         arrived = far.eval(f"""Source = {{source, {atom('near')}}}, monitor(process, Source), Source ! self(),
             [receive {{'DOWN', _, _, _, Why}} -> Why; List -> length(List) end || _ <- lists:seq(1, 5)]""")
