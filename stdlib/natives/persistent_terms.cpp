@@ -16,6 +16,8 @@ class PersistentTerms final : public Service {
 public:
     explicit PersistentTerms(Runtime& runtime) : runtime_(runtime) { rebuild(); }
 
+    static Term value_of(Term entry) { return Slot(Tuple(entry)[1]).load(std::memory_order_acquire); }
+
     /// The entry, or none.
     Term find(Term key) const {
         const Term entry = locate(key).second;
@@ -25,7 +27,12 @@ public:
     void put(Term entry) {
         const std::lock_guard guard(mutex_);
         const Term key = Tuple(entry)[0];
-        if (const Term old = find(key); !old.is_none() && exactly_equal(old, entry)) return;
+        if (const Term old = find(key); !old.is_none()) {
+            const Term value = Tuple(entry)[1];
+            if (exactly_equal(value_of(old), value)) return;
+            // Flipping a flag leaves nothing to retire, so no process needs to be visited.
+            if (!value_of(old).is_pointer() && !value.is_pointer()) return Slot(Tuple(old)[1]).store(value);
+        }
         if (2 * (used_slots_ + 1) > slots().size()) rebuild();
         auto area = std::make_unique<LiteralArea>(std::span(&entry, 1));
         areas_.emplace(entry.raw(), std::move(area));
@@ -47,7 +54,8 @@ public:
     Term entries(Heap& heap) {
         const std::lock_guard guard(mutex_);
         ListBuilder list(heap);
-        for (const auto& [entry, area] : areas_) list.push_back(Term::from_raw(entry));
+        for (const auto& [entry, area] : areas_)
+            list.push_back(heap.make_tuple(Tuple(Term::from_raw(entry))[0], value_of(Term::from_raw(entry))));
         return list.finish();
     }
 
@@ -110,7 +118,7 @@ PersistentTerms& terms(Process& self) { return self.runtime().service<Persistent
 
 Term get_or(Process& self, Term key, Term fallback) {
     const Term entry = terms(self).find(key);
-    return entry.is_none() ? fallback : Tuple(entry)[1];
+    return entry.is_none() ? fallback : PersistentTerms::value_of(entry);
 }
 
 Result get(Process& self, Term key) {

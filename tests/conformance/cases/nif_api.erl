@@ -30,6 +30,10 @@ main() ->
             {Status, await(Target), Keep andalso next(), watch(Object, Pid, Keep), object_bytes(Object)}
         end, [true, false]},
         {select, fun() -> Object = object(self()), {select_pipe(Object), next(), close_pipe(Object), next(), object_bytes(Object)} end},
+        {upgrade, fun() ->
+            Hash = crypto:hash_update(crypto:hash_init(sha256), "kept across "),
+            [{code:purge(crypto), code:load_file(crypto), crypto:hash_final(crypto:hash_update(Hash, "upgrades"))} || _ <- [1, 2, 3]]
+        end},
         {queue, fun queue/2, [[[<<"ab">>, <<>>, binary:copy(<<"c">>, 100)], 3], [[], 0], [[x], 0]]}
     ]).
 
