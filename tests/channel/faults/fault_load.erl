@@ -1,9 +1,11 @@
 %% The fault test's load: a publisher of rising numbers, and a subscriber and a sink that check them.
 -module(fault_load).
 
--export([publisher/1, finish/1, subscriber/1, sink/0, books/1]).
+-export([publisher/1, progress/1, finish/1, subscriber/1, sink/0, books/1]).
 
 publisher(Node) -> spawn(Node, fun() -> publish(1) end).
+
+progress(Publisher) -> gen_server:call(Publisher, progress, 30000).
 
 %% Publishes one last number, and returns it.
 finish(Publisher) -> gen_server:call(Publisher, finish, 30000).
@@ -23,6 +25,7 @@ books(Checker) -> gen_server:call(Checker, books, 30000).
 publish(Number) ->
     ok = purlin_channel:publish(load, {node(), Number, <<0:200/unit:8>>}),
     receive
+        {'$gen_call', From, progress} -> gen_server:reply(From, Number), publish(Number + 1);
         {'$gen_call', From, finish} -> gen_server:reply(From, Number)
     after case Number rem 50 of 0 -> 5; _ -> 0 end ->
         publish(Number + 1)

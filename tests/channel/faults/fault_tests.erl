@@ -29,7 +29,7 @@ run(Seconds) ->
     logger:set_primary_config(level, none),
     try
         Deadline = erlang:monotonic_time(second) + Seconds,
-        {Members, Faults, Memory} = inject([join(), join(), join()], Deadline, 0, []),
+        {Members, Faults, Memory} = inject(caught_up([join(), join(), join()]), Deadline, 0, []),
         {Messages, Dropped, Gaps, Lines} = settle(Members),
         {Middle, Last} = levels(lists:reverse(Memory)),
         io:format(user, "~b faults; ~b messages delivered, ~b counted as dropped, ~b gaps; ~b lines; "
@@ -56,16 +56,25 @@ inject([Survivor | Mortals] = Members, Deadline, Count, Memory) ->
     case erlang:monotonic_time(second) < Deadline of
         false ->
             {Members, Count, Memory};
-        true when Count rem ?FAULTS_PER_DEATH =:= ?FAULTS_PER_DEATH div 2 ->
-            Victim = pick(Mortals),
+        true when Count rem ?FAULTS_PER_DEATH =:= ?FAULTS_PER_DEATH div 4 ->
+            Victim = pick(tl(caught_up(Members))),
             signal_node(Victim#member.node, "KILL"),
             put({killed, Victim}, true),
-            inject([Survivor, join() | Mortals -- [Victim]], Deadline, Count + 1, Memory);
+            inject(caught_up([Survivor, join() | Mortals -- [Victim]]), Deadline, Count + 1, Memory);
         true ->
             #member{node = Node} = Victim = pick(Members),
             fault(pick(?FAULTS), Node, (pick(Members -- [Victim]))#member.node),
             inject(Members, Deadline, Count + 1, [resident_bytes(Survivor#member.node) | Memory])
     end.
+
+%% A count of drops can be checked only against a jump between two messages of the same publisher. So every
+%% subscriber hears from every publisher before a node dies, and after one joins.
+caught_up(Members) ->
+    [begin
+         Goal = fault_load:progress(Publisher),
+         eventually(fun() -> maps:get(Node, maps:get(last, fault_load:books(Subscriber)), 0) > Goal end)
+     end || #member{node = Node, publisher = Publisher} <- Members, #member{subscriber = Subscriber} <- Members],
+    Members.
 
 pick(List) -> lists:nth(rand:uniform(length(List)), List).
 
