@@ -1,6 +1,7 @@
 // Frames, construction, arithmetic and look-ups.
 
 #include "vm/baseline/writer.hpp"
+#include "vm/semantics/bit_fields.hpp"
 
 namespace purlin::vm::x86 {
 
@@ -90,6 +91,52 @@ void Writer::write_element() {
     out_.alu(Alu::add, rax, rcx);
     out_.move(rax, {rax, offset::field(0)});
     give(rax);
+}
+
+void Writer::write_match() {
+    const Op op = in_->op;
+    if (op == Op::match_integer && in_->constant(in_->b) != FixedField{8}.pack()) {
+        write_bif();
+        return;
+    }
+    load(rax, in_->a);
+    const Place position(rax, offset::match_position);
+    if (op == Op::start_match) {
+        const Label is_new = out_.new_label();
+        const Label done = out_.new_label();
+        require_kind(rax, Kind::match_state, is_new);
+        give(rax);
+        out_.jump(done);
+        out_.bind(is_new);
+        write_bif();
+        out_.bind(done);
+    } else if (op == Op::get_position) {
+        out_.move(rax, position);
+        out_.shift(Shift::left, rax, tag::bits);
+        give(rax);
+    } else if (op == Op::set_position) {
+        load(rcx, in_->b);
+        out_.shift(Shift::right, rcx, tag::bits);
+        out_.store(position, rcx);
+    } else if (op == Op::match_size) {
+        out_.move(rcx, {rax, offset::match_end});
+        out_.alu(Alu::subtract, rcx, position);
+        compare(rcx, static_cast<uint64_t>(in_->constant(in_->b).small_value()));
+        out_.jump_if(not_equal, in_->has_label() ? failure() : slow_path());
+    } else {
+        out_.move(rcx, position);
+        out_.test_byte(rcx, 7);
+        out_.jump_if(not_equal, slow_path());
+        out_.address(rdx, {rcx, 8});
+        out_.alu(Alu::compare, rdx, {rax, offset::match_end});
+        out_.jump_if(above, slow_path());
+        out_.store(position, rdx);
+        out_.shift(Shift::right_unsigned, rcx, 3);
+        out_.alu(Alu::add, rcx, {rax, offset::match_base});
+        out_.move(rax, {rcx, 0}, Width::byte);
+        out_.shift(Shift::left, rax, tag::bits);
+        give(rax);
+    }
 }
 
 void Writer::write_map_get() {

@@ -35,6 +35,18 @@ void Writer::write_type_test() {
         case TypeTest::fun: require_kind(rax, Kind::fun, failure()); break;
         case TypeTest::map: require_either(Kind::flat_map, Kind::hash_map); break;
         case TypeTest::bitstring: require_either(Kind::slice, Kind::heap_binary); break;
+        case TypeTest::binary: {
+            const Label is_bitstring = out_.new_label();
+            require_tag(rax, tag::boxed, failure());
+            compare_low_byte({rax, offset::header}, make_header(Kind::slice, 0));
+            out_.jump_if(equal, is_bitstring);
+            compare_low_byte({rax, offset::header}, make_header(Kind::heap_binary, 0));
+            out_.jump_if(not_equal, failure());
+            out_.bind(is_bitstring);
+            out_.test_byte({rax, offset::bit_size}, 7);
+            out_.jump_if(not_equal, failure());
+            break;
+        }
         case TypeTest::integer:
             out_.test_byte(rax, tag::mask);
             out_.jump_if(equal, passes);
@@ -69,6 +81,22 @@ void Writer::write_comparison() {
                                                                        : not_equal;
     const bool is_exact = op == Op::is_exact || op == Op::is_not_exact;
     load(rax, in_->a);
+    if (!is_exact && (in_->seen() & (seen::other | seen::other << seen::second_operand)) !=
+                         0) {  // no more to learn of its types
+        const Label general = out_.new_label();
+        const Label compared = out_.new_label();
+        require_smalls(general);
+        alu(Alu::compare, rax, in_->b);
+        out_.jump(compared);
+        out_.bind(general);
+        out_.move(rdi, rax);
+        load(rsi, in_->b);
+        call_function(address_of(HostCall::compare));
+        compare(rax, 0);
+        out_.bind(compared);
+        out_.jump_if(opposite(holds), failure());
+        return;
+    }
     if (!is_exact) require_smalls(slow_path());
     if (!is_exact || (in_->b.is_pooled() && in_->constant(in_->b).is_word_comparable())) {
         alu(Alu::compare, rax, in_->b);
@@ -89,6 +117,16 @@ void Writer::write_comparison() {
     out_.alu_immediate(Alu::compare, rax, 1);
     out_.jump_if(opposite(holds), failure());
     out_.bind(passes);
+}
+
+void Writer::write_arity_test() {
+    load(rax, in_->a);
+    require_kind(rax, Kind::fun, failure());
+    out_.move(rax, {rax, offset::field(0)});
+    out_.move(rax, {rax, offset::fun_arity}, Width::half);
+    out_.shift(Shift::left, rax, tag::bits);
+    alu(Alu::compare, rax, in_->b);
+    out_.jump_if(not_equal, failure());
 }
 
 /// Of the word in rax, among cases in order.

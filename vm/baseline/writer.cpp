@@ -132,6 +132,12 @@ void Writer::write_instruction() {
         case Op::peek_message: write_peek(); break;
         case Op::element: write_element(); break;
         case Op::map_get: write_map_get(); break;
+        case Op::has_arity: write_arity_test(); break;
+        case Op::start_match:
+        case Op::match_integer:
+        case Op::match_size:
+        case Op::get_position:
+        case Op::set_position: write_match(); break;
         default:
             if (is_comparison(in_->op))
                 write_comparison();

@@ -58,11 +58,13 @@ private:
     void write_arithmetic();
     void write_element();
     void write_map_get();
+    void write_match();
 
     // write_tests.cpp
     void write_type_test();
     void write_header_test();
     void write_comparison();
+    void write_arity_test();
     void write_select();
     void write_search(std::span<const SelectTable::Case> cases);
 

@@ -49,6 +49,10 @@ struct Label {
 
 class Assembler {
 public:
+    Assembler() {
+        constexpr size_t typical_bytes = 2048;
+        bytes_.reserve(typical_bytes);
+    }
     Label new_label() {
         places_.push_back(0);
         return {static_cast<uint32_t>(places_.size() - 1)};

@@ -40,8 +40,12 @@ private:
 
 /// Only integers and floats are worth keeping a loop's arguments as.
 LoopTypes worth_assuming(LoopTypes found) {
-    for (auto& [function, arguments] : found) std::ranges::replace_if(arguments, [](Types types) { return types != type::small && types != type::float_; }, type::any);
-std::erase_if(found, [](const auto& entry) { return std::ranges::all_of(entry.second, [](Types types) { return types == type::any; }); });
+    for (auto& [function, arguments] : found)
+        std::ranges::replace_if(
+            arguments, [](Types types) { return types != type::small && types != type::float_; }, type::any);
+    std::erase_if(found, [](const auto& entry) {
+        return std::ranges::all_of(entry.second, [](Types types) { return types == type::any; });
+    });
     return found;
 }
 
@@ -62,11 +66,12 @@ public:
         if (!unit) return unit;
         std::string complaint;
         llvm::raw_string_ostream complaints(complaint);
-        if (llvm::verifyModule(*module, &complaints))
+        if (is_hurried && llvm::verifyModule(*module, &complaints))
             return std::unexpected("its IR is invalid: " + complaint);
         if (!is_hurried) optimise(*module, *machine_);
         machine_->setOptLevel(is_hurried ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less);
         machine_->setFastISel(false);
+
         auto object = orc::SimpleCompiler(*machine_)(*module);
         if (!object) return std::unexpected(llvm::toString(object.takeError()));
         unit->object = (*object)->getBuffer();

@@ -120,6 +120,7 @@ Emitter::Pair Emitter::call(Expr function, std::initializer_list<Expr> arguments
 }
 
 Expr Emitter::word(uint64_t value) { return {*this, state_->builder.getInt64(value)}; }
+Expr Emitter::undefined() { return {*this, llvm::UndefValue::get(state_->word_type)}; }
 Expr Emitter::real(double value) {
     return {*this, llvm::ConstantFP::get(state_->builder.getDoubleTy(), value)};
 }

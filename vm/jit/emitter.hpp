@@ -108,6 +108,7 @@ public:
     Pair call(Expr function, std::initializer_list<Expr> arguments);
 
     Expr word(uint64_t value);
+    Expr undefined();
     Expr real(double value);
     Expr condition(bool value);
     Expr symbol(size_t index);

@@ -148,6 +148,19 @@ void Region::lower_match() {
     give(small(result << tag::bits));
 }
 
+void Region::lower_match_tail() {
+    ensure_room(Slice::words);
+    quick_or_native(type::bitstring, [&](Assume assume) {
+        const Value state = match_state();
+        const Expr left = state.match_end - state.match_position;
+        assume(not_below(left, HeapBinary::max_bytes * 8 + 1));
+        return allocate(
+            std::array{emit_.word(make_header(Kind::slice, Slice::words - 1)), left, state.match_base,
+                       state.match_position, load(state.word, offset::slice_owner)},
+            tag::boxed);
+    });
+}
+
 /// Builds in line what is only short integers, after perhaps a bitstring to append to.
 void Region::lower_build_binary() {
     constexpr size_t piece_operands = 3;

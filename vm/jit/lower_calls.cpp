@@ -32,6 +32,7 @@ Value Region::loop_argument(size_t index, Types assumed) {
 void Region::enter_function() {
     const Function& function = active_->function;
     in_ = function.body()->entry;
+    guard_exits_.clear();
     if (active_->flow.loops) {
         const auto assumed = unit_.assumed_loop_types.find(&function);
         const bool speculates =

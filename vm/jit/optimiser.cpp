@@ -17,13 +17,10 @@ void optimise(llvm::Module& module, llvm::TargetMachine& machine) {
     builder.registerModuleAnalyses(modules);
     builder.crossRegisterProxies(loops, functions, components, modules);
     llvm::ModulePassManager passes;
-    const char* pipeline = getenv("PJ_PASSES");
-    llvm::cantFail(
-        builder.parsePassPipeline(passes, pipeline ? pipeline
-                                                   : "function(early-cse,jump-threading,instcombine<no-"
-                                                     "verify-fixpoint>,simplifycfg<no-speculate-blocks>)"));
+    llvm::cantFail(builder.parsePassPipeline(passes,
+                                             "function(early-cse,jump-threading,instcombine<no-"
+                                             "verify-fixpoint>,simplifycfg<no-speculate-blocks>)"));
     passes.run(module, modules);
-    if (getenv("PJ_DUMP")) module.print(llvm::errs(), nullptr);
 }
 
 }  // namespace purlin::vm::jit

@@ -35,7 +35,29 @@ void Region::build(const Instruction* start) {
         enter_function();
     }
     walk();
+    join_exits();
     active_ = nullptr;
+}
+
+/// A tail call takes LLVM long to lower, so all exits share one.
+void Region::join_exits() {
+    if (exits_.empty()) return;
+    const Block meeting = emit_.new_block();
+    for (const auto& [block, arguments] : exits_) {
+        emit_.move_to(block);
+        emit_.jump(meeting);
+    }
+    emit_.move_to(meeting);
+    Emitter::HandlerArguments joined{self_};
+    for (size_t i = stack_parameter; i < joined.size(); ++i) {
+        std::vector<Emitter::Incoming> incoming;
+        for (const auto& [block, arguments] : exits_)
+            incoming.push_back({arguments[i] ? arguments[i] : emit_.undefined(), block});
+        joined[i] = emit_.phi(incoming);
+    }
+    joined[at_parameter] = unit_.exit_sites() + joined[at_parameter];
+    joined[stack_parameter] = stack_base_ + joined[stack_parameter];
+    emit_.tail_call(unit_.host(HostCall::leave_compiled_code), joined);
 }
 
 void Region::walk() {
@@ -50,6 +72,7 @@ void Region::walk() {
 }
 
 void Region::lower() {
+    guard_exits_.clear();
     switch (in_->op) {
         case Op::move: give(read(in_->a)); break;
         case Op::swap: {
@@ -107,7 +130,7 @@ void Region::lower() {
         case Op::match_utf8:
         case Op::get_position:
         case Op::set_position: lower_match(); break;
-        case Op::match_tail: lower_bif(type::bitstring); break;
+        case Op::match_tail: lower_match_tail(); break;
         case Op::build_binary: lower_build_binary(); break;
         default:
             if (is_comparison(in_->op))
@@ -195,6 +218,7 @@ void Region::merge(std::vector<Edge>& edges, const RegisterSet& live) {
     for (Edge& edge : edges) {
         emit_.move_to(edge.block);
         state_ = std::move(edge.state);
+        guard_exits_.clear();
         for (const size_t slot : to_box) boxed(state_.x[slot]);
         edge = {emit_.block(), std::move(state_)};
         emit_.jump(meeting);
@@ -235,7 +259,9 @@ void Region::pass_register(Emitter::HandlerArguments& arguments, size_t slot, Ex
 /// With no `resume_at`, the process comes to rest at the entry of the current function.
 void Region::leave(const Instruction* resume_at, const Instruction* blame) {
     fill_unwritten();
-    Emitter::HandlerArguments arguments = handler_arguments({});
+    Emitter::HandlerArguments arguments{self_,
+                                        emit_.word(static_cast<uint64_t>(int64_t{state_.top} * offset::word)),
+                                        state_.heap_top, state_.reductions};
     RegisterSet unboxed;
     for (const auto& [slot, value] : state_.x) {
         if (resume_at ? !active_->flow.live_at(resume_at)[slot] : slot >= active_->function.mfa.arity)
@@ -244,7 +270,7 @@ void Region::leave(const Instruction* resume_at, const Instruction* blame) {
         pass_register(arguments, slot, value.word ? value.word : apply(Unary::to_bits, value.real));
     }
     arguments[at_parameter] = unit_.add_exit(active_->function, resume_at, blame, unboxed);
-    emit_.tail_call(unit_.host(HostCall::leave_compiled_code), arguments);
+    exits_.emplace_back(emit_.block(), arguments);
 }
 
 void Region::unless(Expr condition, Odds odds, FunctionRef<void()> action) {
@@ -260,7 +286,17 @@ void Region::unless(Expr condition, Odds odds, FunctionRef<void()> action) {
 }
 
 void Region::guard(Expr condition, const Instruction* blame) {
-    unless(condition, Odds::likely, [&] { leave(in_, blame); });
+    if (condition.known() == 1) return;
+    if (const auto shared = guard_exits_.find(blame); shared != guard_exits_.end()) {
+        const Block holds = emit_.new_block();
+        emit_.branch(condition, holds, shared->second, Odds::likely);
+        emit_.move_to(holds);
+        return;
+    }
+    unless(condition, Odds::likely, [&] {
+        guard_exits_[blame] = emit_.block();
+        leave(in_, blame);
+    });
 }
 
 void Region::fail() {

@@ -56,6 +56,7 @@ private:
     /// Unless `condition`, the instruction fails: it jumps to its label, or the interpreter raises its error.
     void require(Expr condition);
     void fail();
+    void join_exits();
     Emitter::HandlerArguments handler_arguments(Expr at);
     void pass_register(Emitter::HandlerArguments& arguments, size_t slot, Expr word);
 
@@ -148,6 +149,7 @@ private:
     void move_match(Value& state, Expr position);
     Expr read_field(const Value& state, uint32_t bits);
     void lower_match();
+    void lower_match_tail();
     void lower_build_binary();
 
     UnitBuilder& unit_;
@@ -159,6 +161,10 @@ private:
     const Instruction* in_ = nullptr;
     State state_;
     size_t real_calls_ = 0;
+    /// Their stack top and `at` are distances, from the stack base and from the first ExitSite.
+    std::vector<std::pair<Block, Emitter::HandlerArguments>> exits_;
+    /// By blame. All guards of one instruction can leave with the state that its first saw.
+    std::map<const Instruction*, Block> guard_exits_;
 };
 
 }  // namespace purlin::vm::jit

@@ -88,7 +88,7 @@ Expr UnitBuilder::add_exit(const Function& function, const Instruction* resume_a
                            index(blame, Exit::nobody),
                            blame ? blame->seen() : 0U,
                            {(unboxed & low_half).to_ullong(), (unboxed >> 64).to_ullong()}});
-    return symbol({Symbol::Kind::exits}) + (unit_.exits.size() - 1) * sizeof(ExitSite);
+    return emit.word((unit_.exits.size() - 1) * sizeof(ExitSite));
 }
 
 }  // namespace purlin::vm::jit

@@ -25,7 +25,8 @@ public:
     Expr host(HostCall call) { return symbol({Symbol::Kind::host, 0, 0, static_cast<uint32_t>(call)}); }
     Expr symbol(Symbol::Kind kind, const Function& function, const Instruction* instruction = nullptr,
                 uint32_t detail = 0);
-    /// The address of a new ExitSite.
+    Expr exit_sites() { return symbol({Symbol::Kind::exits}); }
+    /// The distance of a new ExitSite from `exit_sites`.
     Expr add_exit(const Function& function, const Instruction* resume_at, const Instruction* blame,
                   const RegisterSet& unboxed);
 

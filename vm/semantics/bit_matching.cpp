@@ -25,7 +25,12 @@ public:
         return value;
     }
     Term bitstring(Heap& heap, size_t bits) const {
-        if (bits > HeapBinary::max_bytes * 8) return make_slice(heap, state_.owner, state_.position, bits);
+        if (bits > HeapBinary::max_bytes * 8) {
+            const Term slice = heap.allocate_object(Kind::slice, Slice::words - 1);
+            slice.as<Slice>() = {slice.header(), bits, const_cast<uint8_t*>(state_.base), state_.position,
+                                 state_.owner};
+            return slice;
+        }
         const bool is_whole = bits == state_.end && state_.owner.kind() == Kind::heap_binary;
         return is_whole ? state_.owner : copy_bitstring(heap, ahead(bits));
     }
@@ -41,7 +46,8 @@ Term read_float(Heap& heap, BitSpan bits, bool is_little) {
     return value ? heap.make_float(*value) : Term::none();
 }
 
-Result match_bits(Heap& heap, const Cursor& cursor, Segment segment, size_t bits) {
+[[gnu::always_inline]] inline Result match_bits(Heap& heap, const Cursor& cursor, Segment segment,
+                                                size_t bits) {
     switch (segment.type) {
         case SegmentType::integer: return cursor.take(bits, read_integer(heap, cursor.ahead(bits), segment));
         case SegmentType::float_:
@@ -64,12 +70,13 @@ Result start_match(Process& self, const Term* arguments) {
     return state;
 }
 
-Result match_integer(Process& self, const Term* arguments) {
+Result match_integer(Process& /*self*/, const Term* arguments) {
     const Cursor cursor(arguments[0]);
     const FixedField field = FixedField::unpack(arguments[1]);
     if (cursor.left() < field.bits) return no_match;
-    return match_bits(self.heap(), cursor, {SegmentType::integer, field.is_little, field.is_signed},
-                      field.bits);
+    const uint64_t word = read_word(cursor.ahead(field.bits), field.is_little);
+    const uint32_t spare = field.is_signed ? 64 - field.bits : 0;
+    return cursor.take(field.bits, Term::small(static_cast<int64_t>(word << spare) >> spare));
 }
 
 Result match_literal(Process& /*self*/, const Term* arguments) {

@@ -39,6 +39,7 @@ Result map_put(Process& self, const Term* arguments) {
     if (!arguments[0].is_map()) return bad_map(self, arguments[0]);
     Map map(arguments[0]);
     const std::span<const MapEntry> entries = entries_of(arguments);
+    if (entries.size() == 1) return map.put(self.heap(), entries[0].key, entries[0].value);
     if (map.is_flat() && entries.size() > 1 && entries.size() <= map.size()) {
         if (const Term replaced = replace_values(self.heap(), map, entries); !replaced.is_none())
             return replaced;

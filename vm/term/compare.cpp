@@ -204,23 +204,41 @@ private:
     std::unique_ptr<Heap> scratch_;
 };
 
-/// Settles the common cases without setting up a walk: immediates, and tuples that differ in one.
-int compare_terms(Term left, Term right, bool exact) {
-    if (left.is_tuple() && right.is_boxed() && left.header() == right.header()) {
-        const Tuple one(left);
-        const Tuple other(right);
-        size_t i = 0;
-        while (i < one.size() && one[i] == other[i]) ++i;
-        if (i == one.size()) return 0;
-        if (one[i].is_word_comparable() && other[i].is_word_comparable()) {
-            left = one[i];
-            right = other[i];
-        }
-    }
-    if (left.is_small() && right.is_small()) return order_of(left.small_value(), right.small_value());
-    if (left == right) return 0;
-    if (left.is_atom() && right.is_atom()) return compare_atoms(left, right);
+[[gnu::noinline]] int compare_by_walking(Term left, Term right, bool exact) {
     return Comparison().run(left, right, exact);
+}
+
+/// Settles the common cases without setting up a walk: follows the first difference down through tuples and
+/// lists, to two leaves that differ.
+int compare_terms(Term left, Term right, bool exact) {
+    for (Term one = left, other = right; one != other;) {
+        if (one.is_small() && other.is_small()) return order_of(one.small_value(), other.small_value());
+        if (one.is_atom() && other.is_atom()) return compare_atoms(one, other);
+        if (one.is_cons() && other.is_cons()) {
+            const size_t part = one.head() == other.head() ? 1 : 0;
+            one = one.cell()[part];
+            other = other.cell()[part];
+        } else if (one.is_tuple() && other.is_tuple()) {
+            if (one.header() != other.header()) return order_of(one.header(), other.header());
+            const auto [mine, theirs] =
+                std::mismatch(Tuple(one).begin(), Tuple(one).end(), Tuple(other).begin());
+            if (mine == Tuple(one).end()) return one == left ? 0 : compare_by_walking(left, right, exact);
+            one = *mine;
+            other = *theirs;
+        } else {
+            const Rank rank = rank_of(one);
+            int order = order_of(rank, rank_of(other));
+            if (order == 0 && rank == Rank::bitstring)
+                order = compare_bits(Bitstring(one).bits(), Bitstring(other).bits());
+            if (one.is_flonum() && other.is_flonum())
+                order = order_of(one.float_value(), other.float_value());
+            return order != 0 || (one == left && rank == Rank::bitstring)
+                       ? order
+                       : compare_by_walking(left, right, exact);
+        }
+        if (one == other) return compare_by_walking(left, right, exact);
+    }
+    return 0;
 }
 
 /// Equality of two different words, neither word-comparable, that are not both cons cells or containers.
@@ -239,7 +257,7 @@ bool leaves_equal(Term left, Term right) {
 
 }  // namespace
 
-bool deep_equal(Term left, Term right) {
+[[gnu::noinline]] static bool walk_equal(Term left, Term right) {
     struct Pair {
         Term left;
         Term right;
@@ -276,6 +294,23 @@ bool deep_equal(Term left, Term right) {
         left = next.left;
         right = next.right;
     }
+}
+
+/// Most unequal terms differ in their outermost words, which takes no walk to see.
+bool deep_equal(Term left, Term right) {
+    if (!left.is_tuple() || !right.is_boxed()) return walk_equal(left, right);
+    if (left.header() != right.header()) return false;
+    const Tuple one(left);
+    const Tuple other(right);
+    size_t doubtful = 0;
+    size_t last = 0;
+    for (size_t i = one.size(); i-- != 0;) {
+        if (one[i] == other[i]) continue;
+        if (one[i].is_word_comparable() || other[i].is_word_comparable()) return false;
+        ++doubtful;
+        last = i;
+    }
+    return doubtful == 0 || (doubtful == 1 ? walk_equal(one[last], other[last]) : walk_equal(left, right));
 }
 
 int compare(Term left, Term right) { return compare_terms(left, right, false); }

@@ -8,6 +8,10 @@
 #include "vm/term/hash.hpp"
 #include "vm/term/layout.hpp"
 
+#if defined(__x86_64__)  // each level of a search waits for a population count
+#pragma clang attribute push([[gnu::target("popcnt")]], apply_to = function)
+#endif
+
 namespace purlin::vm::trie {
 namespace {
 
@@ -249,3 +253,7 @@ uint64_t visit_batch(Term root, uint64_t cursor, Map::Visitor visit) {
 }
 
 }  // namespace purlin::vm::trie
+
+#if defined(__x86_64__)
+#pragma clang attribute pop
+#endif

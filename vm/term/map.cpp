@@ -39,6 +39,22 @@ size_t index_of(FlatMap& flat, Term key) {
         for (size_t i = 0; i < size; ++i) {
             if (keys[i] == key) return i;
         }
+    } else if (key.is_tuple() && Tuple(key).size() != 0) {
+        // Such keys tend to share a tag and differ at the end, so one look there rules most of them out.
+        const size_t last = Tuple(key).size() - 1;
+        const Term end = Tuple(key)[last];
+        for (size_t i = 0; i < size; ++i) {
+            if (!keys[i].is_boxed() || keys[i].header() != key.header()) continue;
+            const Term other_end = Tuple(keys[i])[last];
+            if (other_end != end && (end.is_word_comparable() || other_end.is_word_comparable())) continue;
+            if (exactly_equal(keys[i], key)) return i;
+        }
+    } else if (key.is_bitstring()) {
+        for (size_t i = 0; i < size; ++i) {
+            if (keys[i].is_bitstring() && Bitstring(keys[i]).bit_size() == Bitstring(key).bit_size() &&
+                exactly_equal(keys[i], key))
+                return i;
+        }
     } else {
         for (size_t i = 0; i < size; ++i) {
             if (exactly_equal(keys[i], key)) return i;

@@ -12,6 +12,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/runtime.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/tiering/code_space.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
@@ -28,7 +29,7 @@ constexpr uint16_t heat_to_compile = 5;
 constexpr uint32_t failures_to_recompile = 40;
 constexpr uint8_t max_compilations = 12;
 /// LLVM takes tens of milliseconds and megabytes to load, which a boot or a short script should not pay.
-constexpr Nanoseconds earliest_compilation = 100 * millisecond;
+constexpr uint64_t reductions_before_compiling = 2'000'000;
 
 bool is_diverted(const Function& function) { return function.replacement || function.module->is_purged; }
 
@@ -155,9 +156,9 @@ void Tiering::State::optimise(Function& function) {
                           : is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler
                                                                                : Source::cache;
     lock.unlock();
-    const Nanoseconds start = monotonic_now();
+    const Nanoseconds start = read_clock(CLOCK_THREAD_CPUTIME_ID);
     const std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
-    const Nanoseconds time = monotonic_now() - start;
+    const Nanoseconds time = read_clock(CLOCK_THREAD_CPUTIME_ID) - start;
     lock.lock();
     figures.compile_time += time;
     function.is_queued = false;
@@ -178,9 +179,6 @@ void Tiering::State::work() {
     pthread_setname_np(pthread_self(), "purlin-jit");
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
-    has_work.wait_for(lock,
-                      std::chrono::nanoseconds(runtime.start_time() + earliest_compilation - monotonic_now()),
-                      [&] { return is_stopping; });
     for (;;) {
         has_work.wait(lock, [&] { return is_stopping || !queue.empty(); });
         if (is_stopping) return;
@@ -219,7 +217,9 @@ void Tiering::on_hot(Function& function) {
     function.calls_until_hot = state.countdown_at(function.heat);
     state.update_baseline(function);
     if (!state.is_synchronous) {
-        if (function.heat >= heat_to_ask_cache) state.enqueue(function);
+        if (function.heat >= heat_to_ask_cache &&
+            state.runtime.schedulers().totals().reductions >= reductions_before_compiling)
+            state.enqueue(function);
     } else if (function.heat == heat_to_compile) {
         lock.unlock();
         state.optimise(function);
