@@ -3,6 +3,7 @@
 #include "stdlib/code/code_natives.hpp"
 #include "vm/code/fun_table.hpp"
 #include "vm/semantics/calls.hpp"
+#include "vm/semantics/exceptions.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -19,8 +20,12 @@ uint32_t spread(Process& self, List arguments) {
 bool is_too_long(List arguments) { return list_length(arguments) > max_arity; }
 
 Result apply_fun(Process& self, Term fun, List arguments) {
-    return is_too_long(arguments) ? raise(atom::system_limit)
-                                  : semantics::call_fun(self, fun, spread(self, arguments));
+    if (is_too_long(arguments)) return raise(atom::system_limit);
+    const Result call = semantics::call_fun(self, fun, spread(self, arguments));
+    if (call.status != Status::raised) return call;
+    Exception exception = Exception::from(call);
+    exception.first_frame = self.heap().make_tuple(atom::erlang, "apply"_atom, Term::small(2), Term::nil());
+    return record(self.heap(), exception);
 }
 
 Result apply_by_name(Process& self, Atom module, Atom name, List arguments) {

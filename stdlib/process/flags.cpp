@@ -21,7 +21,9 @@ Result set_count(Process& self, Term flag, Term value) {
     if (flag == "fullsweep_after"_atom) return Term::small(std::exchange(self.memory.fullsweep_after, count));
     if (flag == "min_bin_vheap_size"_atom)
         return Term::small(std::exchange(self.extras().min_binary_heap_words, count));
-    return Term::small(std::exchange(self.extras().saved_calls, count));
+    constexpr uint32_t max_saved_calls = 10000;
+    return count > max_saved_calls ? badarg().because("none"_atom)
+                                   : Term::small(std::exchange(self.extras().saved_calls, count));
 }
 
 Result process_flag(Process& self, Term flag, Term value) {
@@ -59,7 +61,7 @@ Result other_process_flag(Process& self, Term pid, Term flag, Term value) {
     self.runtime().deliver(
         pid,
         make_task([reply = self.defer(), value = value.is_small() ? value : atom::false_](Process* target) {
-            reply.send(target ? set_count(*target, "save_calls"_atom, value).value : atom::badarg);
+            reply.send(target ? set_count(*target, "save_calls"_atom, value).value : "badtype"_atom);
         }));
     return suspended();
 }

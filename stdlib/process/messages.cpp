@@ -66,7 +66,8 @@ Term send_control(Process& self, LocalPid to, Term message) {
 }
 
 Result register_name(Process& self, Atom name, Term owner) {
-    if (name == atom::undefined || !(owner.is_local_pid() || owner.is_local_port())) return badarg();
+    if (name == atom::undefined || !(owner.is_local_pid() || owner.is_local_port()))
+        return badarg().because("none"_atom);
     Runtime& runtime = self.runtime();
     if (!runtime.is_alive(owner)) return badarg().because("notalive"_atom);
     if (!runtime.registry().add(name, owner))

@@ -75,7 +75,7 @@ Result demonitor_with_options(Process& self, Reference ref, Term options) {
         else if (options.is_cons() && options.head() == "info"_atom)
             info = true;
         else
-            return badarg().because("badopt"_atom);
+            return badarg();
     }
     if (ref.is_external())
         return ref.as<External>().node == self.runtime().node().name ? Term::boolean(!info) : badarg();

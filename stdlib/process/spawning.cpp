@@ -66,9 +66,10 @@ Result spawn_system_process(Process& self, Atom module, Atom function, List argu
     return start_or_raise(self, module, function, arguments, {.options = {.is_system = true}});
 }
 
-Result spawn_opt(Process& self, Atom module, Atom function, List arguments, List options) {
+Result spawn_opt(Process& self, Atom module, Atom function, List arguments, Term options) {
+    if (!list_length(options)) return badarg().because("badopt"_atom);
     Request request;
-    for (const Term option : options) {
+    for (const Term option : List(options)) {
         if (!request.take(option)) return badarg().because("badopt"_atom);
     }
     return start_or_raise(self, module, function, arguments, request);

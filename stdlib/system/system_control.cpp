@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cstdio>
 
 #include "stdlib/system/system_natives.hpp"
@@ -18,6 +19,10 @@ Result system_flag(Process& self, Atom flag, Term value) {
     if (flag == "scheduler_wall_time"_atom && value.is_boolean())
         return Term::boolean(settings.measures_wall_time.exchange(value == atom::true_));
     if (flag == "time_offset"_atom && value == "finalize"_atom) return "final"_atom;
+    const Term counts[] = {"backtrace_depth"_atom,    "fullsweep_after"_atom,
+                           "trace_control_word"_atom, "min_heap_size"_atom,
+                           "schedulers_online"_atom,  "dirty_cpu_schedulers_online"_atom};
+    if (std::ranges::find(counts, Term(flag)) == std::end(counts)) return badarg().because("badopt"_atom);
     if (!value.is_small() || value.small_value() < 0 || value.small_value() > UINT32_MAX) return badarg();
     const auto count = static_cast<uint32_t>(value.small_value());
     constexpr uint32_t max_backtrace_depth = 64;
@@ -27,10 +32,8 @@ Result system_flag(Process& self, Atom flag, Term value) {
     if (flag == "trace_control_word"_atom) return Term::small(settings.trace_control_word.exchange(count));
     // These tune the stock VM. They are accepted, and the answer shows that they stay as they are.
     if (flag == "min_heap_size"_atom) return Term::small(ProcessHeap::default_min_words);
-    const bool is_schedulers = flag == "schedulers_online"_atom || flag == "dirty_cpu_schedulers_online"_atom;
-    return is_schedulers && count >= 1 && count <= runtime.schedulers().size()
-               ? Term::small(runtime.schedulers().size())
-               : badarg();
+    return count >= 1 && count <= runtime.schedulers().size() ? Term::small(runtime.schedulers().size())
+                                                              : badarg();
 }
 
 Term scheduler_wall_time(Process& self, bool enable) {
