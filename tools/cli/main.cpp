@@ -2,6 +2,10 @@
 #include <cstdlib>
 #include <string_view>
 
+#ifdef PURLIN_MIMALLOC
+#include <mimalloc.h>
+#endif
+
 #include "tools/cli/commands.hpp"
 
 namespace purlin::cli {
@@ -81,6 +85,11 @@ int run(int argc, char** argv) {
 }  // namespace purlin::cli
 
 int main(int argc, char** argv) {
+#ifdef PURLIN_MIMALLOC
+    // Collections free and take large blocks in turn, which by default would go back to the OS in between.
+    constexpr long milliseconds = 1000;
+    mi_option_set(mi_option_decommit_delay, milliseconds);
+#endif
     const int status = purlin::cli::run(argc, argv);
     // The JIT's thread may be in the middle of a function. Exit neither waits for it nor runs the static
     // destructors that it relies on.

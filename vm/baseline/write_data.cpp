@@ -46,8 +46,28 @@ void Writer::write_construction() {
     give(rax);
 }
 
+/// For operands that are positive and short, as most are, and whose division is much the quicker.
+void Writer::write_division() {
+    load(rax, in_->a);
+    load(rcx, in_->b);
+    out_.move(rdx, rax);
+    out_.alu(Alu::bit_or, rdx, rcx);
+    require_tag(rdx, tag::small, slow_path());
+    out_.shift(Shift::right_unsigned, rdx, 32);
+    out_.jump_if(not_equal, slow_path());
+    compare(rcx, 0);
+    out_.jump_if(equal, slow_path());
+    out_.divide_half(rcx);
+    if (in_->op == Op::int_divide) out_.shift(Shift::left, rax, tag::bits);
+    give(in_->op == Op::int_divide ? rax : rdx);
+}
+
 void Writer::write_arithmetic() {
     const Op op = in_->op;
+    if (op == Op::int_divide || op == Op::remainder) {
+        write_division();
+        return;
+    }
     const std::optional<int32_t> count = immediate(in_->b);
     constexpr int32_t max_count = 63;
     const bool shifts_by_constant =

@@ -55,6 +55,7 @@ private:
     // write_data.cpp
     void write_frame();
     void write_construction();
+    void write_division();
     void write_arithmetic();
     void write_element();
     void write_map_get();

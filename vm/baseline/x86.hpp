@@ -106,6 +106,9 @@ public:
     }
     void multiply(Register to, Place by) { encode({0x0F, 0xAF}, to, by); }
 
+    /// Divides edx:eax, unsigned, leaving the quotient in eax and the remainder in edx.
+    void divide_half(Register by) { encode({0xF7}, 6, by, Width::half); }
+
     void jump(Label target) { put_jump({0xE9}, target); }
     void jump_if(Condition condition, Label target) {
         put_jump({0x0F, static_cast<uint8_t>(0x80 | condition)}, target);

@@ -211,18 +211,23 @@ private:
 /// Settles the common cases without setting up a walk: follows the first difference down through tuples and
 /// lists, to two leaves that differ.
 int compare_terms(Term left, Term right, bool exact) {
-    for (Term one = left, other = right; one != other;) {
+    bool has_skipped = false;  // parts that would decide if those that are followed turn out equal
+    Term one = left;
+    Term other = right;
+    while (one != other) {
         if (one.is_small() && other.is_small()) return order_of(one.small_value(), other.small_value());
         if (one.is_atom() && other.is_atom()) return compare_atoms(one, other);
         if (one.is_cons() && other.is_cons()) {
-            const size_t part = one.head() == other.head() ? 1 : 0;
-            one = one.cell()[part];
-            other = other.cell()[part];
+            const bool heads_differ = one.head() != other.head();
+            has_skipped = has_skipped || (heads_differ && one.tail() != other.tail());
+            one = heads_differ ? one.head() : one.tail();
+            other = heads_differ ? other.head() : other.tail();
         } else if (one.is_tuple() && other.is_tuple()) {
             if (one.header() != other.header()) return order_of(one.header(), other.header());
             const auto [mine, theirs] =
                 std::mismatch(Tuple(one).begin(), Tuple(one).end(), Tuple(other).begin());
-            if (mine == Tuple(one).end()) return one == left ? 0 : compare_by_walking(left, right, exact);
+            if (mine == Tuple(one).end()) break;
+            has_skipped = has_skipped || mine + 1 != Tuple(one).end();
             one = *mine;
             other = *theirs;
         } else {
@@ -230,15 +235,15 @@ int compare_terms(Term left, Term right, bool exact) {
             int order = order_of(rank, rank_of(other));
             if (order == 0 && rank == Rank::bitstring)
                 order = compare_bits(Bitstring(one).bits(), Bitstring(other).bits());
-            if (one.is_flonum() && other.is_flonum())
+            else if (one.is_flonum() && other.is_flonum())
                 order = order_of(one.float_value(), other.float_value());
-            return order != 0 || (one == left && rank == Rank::bitstring)
-                       ? order
-                       : compare_by_walking(left, right, exact);
+            else if (order == 0)
+                order = compare_by_walking(one, other, exact);
+            if (order != 0) return order;
+            break;
         }
-        if (one == other) return compare_by_walking(left, right, exact);
     }
-    return 0;
+    return has_skipped ? compare_by_walking(left, right, exact) : 0;
 }
 
 /// Equality of two different words, neither word-comparable, that are not both cons cells or containers.

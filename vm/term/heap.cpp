@@ -1,5 +1,7 @@
 #include "vm/term/heap.hpp"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <cstdlib>
 #include <cstring>
@@ -11,10 +13,25 @@
 
 namespace purlin::vm {
 
+namespace {
+
+/// A large heap is written from end to end, and a fault for each small page would cost more than the writing.
+void prefer_huge_pages(void* memory, size_t bytes) {
+    constexpr Word page = Word{2} << 20;
+    if (bytes < 2 * page) [[likely]]
+        return;
+    const Word begin = (reinterpret_cast<Word>(memory) + page - 1) / page * page;
+    const Word end = (reinterpret_cast<Word>(memory) + bytes) / page * page;
+    madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
+}
+
+}  // namespace
+
 Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous) {
     constexpr size_t max_capacity = size_t{1} << 37;
     void* memory = capacity < max_capacity ? std::malloc(sizeof(Chunk) + capacity * sizeof(Term)) : nullptr;
     if (!memory) throw std::bad_alloc();
+    prefer_huge_pages(memory, capacity * sizeof(Term));
     HeapBytes::add(capacity * sizeof(Term));
     return new (memory) Chunk{previous, capacity};
 }
