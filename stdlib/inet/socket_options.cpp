@@ -156,10 +156,10 @@ std::optional<std::string> encode_os_value(int socket, const OsOption& option, i
     const auto bytes = get_os_option(socket, option.level, option.name,
                                      std::string(option.code == multicast_if ? sizeof(int) : IFNAMSIZ, '\0'));
     if (!bytes) return std::nullopt;
-    if (option.code == bind_to_device) return sized(bytes->c_str());
+    if (option.code == bind_to_device) return sized(bytes->substr(0, bytes->find('\0')));
     std::array<int32_t, 2> numbers{};
     WireReader(*bytes + std::string(sizeof numbers, '\0')).read_raw(numbers);
-    const std::string first = big_endian(4, numbers[0]);
+    std::string first = big_endian(4, numbers[0]);
     if (option.code == linger_code) return first + big_endian(4, numbers[1]);
     if (option.code != multicast_if) return first;
     return (family == AF_INET6 ? first : *bytes) + big_endian(4, std::to_underlying(erlang_family(family)));

@@ -57,7 +57,7 @@ TcpSocket::Answer TcpSocket::receive(Term caller, WireReader& wire) {
     if (options.active != passive || (size != 0 && options.packet != 0)) return failure(EINVAL);
     if (size > max_exact_read) return failure(ENOMEM);
     if (receiver_) return failure(EALREADY);
-    const std::string receipt = receiver_.emplace(begin(caller, timeout)).receipt();
+    std::string receipt = receiver_.emplace(begin(caller, timeout)).receipt();
     wanted_bytes_ = size;
     pump_input(is_ignored() ? 0 : 1);
     if (receiver_) expire(receiver_, monotonic_now());

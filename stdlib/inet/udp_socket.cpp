@@ -20,7 +20,7 @@ private:
         if (kind != Request::receive_datagram) return Socket::request(caller, kind, wire);
         if (!socket || options.active != passive) return failure(EINVAL);
         if (receiver_) return failure(EALREADY);
-        const std::string receipt = receiver_.emplace(begin(caller, wire.read<int32_t>())).receipt();
+        std::string receipt = receiver_.emplace(begin(caller, wire.read<int32_t>())).receipt();
         receive();
         if (receiver_) on_deadline(monotonic_now());
         on_options();
