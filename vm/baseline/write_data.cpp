@@ -64,6 +64,12 @@ void Writer::write_division() {
 
 void Writer::write_arithmetic() {
     const Op op = in_->op;
+    constexpr uint8_t floats = seen::float_ | seen::float_ << seen::second_operand;
+    if ((in_->seen() & (floats | seen::miss)) !=
+        0) {  // the optimiser has its feedback, and corrects it if need be
+        write_bif();
+        return;
+    }
     if (op == Op::int_divide || op == Op::remainder) {
         write_division();
         return;

@@ -3,6 +3,7 @@
 #include "vm/native.hpp"
 #include "vm/semantics/bit_numbers.hpp"
 #include "vm/semantics/exceptions.hpp"
+#include "vm/support/small_vector.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::vm::semantics {
@@ -23,7 +24,7 @@ struct Measure {
 };
 constexpr Measure failed(Fault fault) { return {0, fault}; }
 
-Measure scaled(Term size, size_t unit) {
+[[gnu::always_inline]] inline Measure scaled(Term size, size_t unit) {
     if (size.is(Kind::positive_bignum)) return failed(Fault::too_large);
     if (!size.is_small() || size.small_value() < 0) return failed(Fault::size);
     const auto count = static_cast<size_t>(size.small_value());
@@ -40,11 +41,13 @@ BitSpan string_of(const Piece& piece) {
     return Bitstring(piece.value).bits().subspan((place >> 28) * 8, (place & 0xFFFFFFF) * 8);
 }
 
-Measure measure_bitstring(const Piece& piece, size_t unit) {
+[[gnu::always_inline]] inline Measure measure_bitstring(const Piece& piece, size_t unit) {
     if (piece.size == atom::all) {
         if (!piece.value.is_bitstring()) return failed(Fault::type);
         const size_t bits = Bitstring(piece.value).bit_size();
-        return (unit == 8 ? bits % 8 : unit > 1 ? bits % unit : 0) != 0 ? failed(Fault::unit) : Measure{bits};
+        return unit > 1 && (std::has_single_bit(unit) ? bits & (unit - 1) : bits % unit) != 0
+                   ? failed(Fault::unit)
+                   : Measure{bits};
     }
     const Measure wanted = scaled(piece.size, unit);
     if (wanted.fault != Fault::none) return wanted;
@@ -73,7 +76,8 @@ Measure measure_bitstring(const Piece& piece, size_t unit) {
         case SegmentType::utf32:
             if (!value.is_small() || !is_code_point(value.small_value())) return failed(Fault::type);
             if (segment.type == SegmentType::utf32) return {32};
-            return {8 * (segment.type == SegmentType::utf8 ? utf8_bytes : utf16_bytes)(value.small_value())};
+            return {8 * (segment.type == SegmentType::utf8 ? utf8_bytes(value.small_value())
+                                                           : utf16_bytes(value.small_value()))};
         case SegmentType::string: return {string_of(piece).size};
         default: return measure_bitstring(piece, segment.unit);
     }
@@ -162,10 +166,12 @@ Result size_error(Measure size) {
 Result build_binary(Process& self, const Term* arguments) {
     std::span pieces(reinterpret_cast<const Piece*>(arguments + 1),
                      static_cast<size_t>(arguments[0].small_value()));
+    SmallVector<size_t> sizes;
     size_t total = 0;
     for (const Piece& piece : pieces) {
         const Measure size = measure(piece);
         if (size.fault != Fault::none) return refuse(self, piece, size.fault);
+        sizes.push_back(size.bits);
         total += size.bits;
     }
     const SegmentType first = Segment::unpack(pieces[0].packed_segment).type;
@@ -176,11 +182,8 @@ Result build_binary(Process& self, const Term* arguments) {
                                : self.heap().allocate_bitstring(total).term;
     const BitSpan out = Bitstring(built).bits();
     size_t offset = out.offset + kept;
-    for (const Piece& piece : pieces.subspan(appends ? 1 : 0)) {
-        const size_t bits = measure(piece).bits;
-        write(const_cast<uint8_t*>(out.base), offset, bits, piece);
-        offset += bits;
-    }
+    for (size_t i = appends ? 1 : 0; i < pieces.size(); offset += sizes[i++])
+        write(const_cast<uint8_t*>(out.base), offset, sizes[i], pieces[i]);
     constexpr size_t bits_per_reduction = 4096;
     self.memory.budget.left -= static_cast<int64_t>((total - kept) / bits_per_reduction);
     return built;

@@ -17,6 +17,19 @@ std::pair<size_t, size_t> place_of_limb(size_t index, size_t count, bool is_litt
     return {is_little ? index * limb_bits : count - index * limb_bits - size, size};
 }
 
+/// Calls `use` with a zero of the type that has `bits` bits, if there is one and `offset` starts a byte.
+template <typename Use>
+bool as_machine_word(size_t offset, size_t bits, Use use) {
+    if (offset % 8 != 0) return false;
+    switch (bits) {
+        case 8: use(uint8_t{0}); return true;
+        case 16: use(uint16_t{0}); return true;
+        case 32: use(uint32_t{0}); return true;
+        case 64: use(uint64_t{0}); return true;
+        default: return false;
+    }
+}
+
 double from_half(uint64_t word) {
     const auto exponent = static_cast<int>(word >> 10 & 31);
     const auto fraction = static_cast<double>(word & 1023);
@@ -39,6 +52,12 @@ uint64_t to_half(float value) {
 }  // namespace
 
 uint64_t read_word(BitSpan bits, bool is_little) {
+    uint64_t value = 0;
+    const auto load = [&](auto word) {
+        std::memcpy(&word, bits.base + bits.offset / 8, sizeof(word));
+        value = is_little ? word : std::byteswap(word);
+    };
+    if (as_machine_word(bits.offset, bits.size, load)) return value;
     if (!is_little) return read_bits(bits.base, bits.offset, bits.size);
     const size_t whole = bits.size & ~size_t{7};
     const uint64_t low =
@@ -48,9 +67,13 @@ uint64_t read_word(BitSpan bits, bool is_little) {
 }
 
 void write_word(uint8_t* base, size_t offset, size_t count, uint64_t value, bool is_little) {
-    if (count == 8 && offset % 8 == 0) {
-        base[offset / 8] = static_cast<uint8_t>(value);
-    } else if (!is_little) {
+    const auto store = [&](auto word) {
+        word = static_cast<decltype(word)>(value);
+        if (!is_little) word = std::byteswap(word);
+        std::memcpy(base + offset / 8, &word, sizeof(word));
+    };
+    if (as_machine_word(offset, count, store)) return;
+    if (!is_little) {
         write_bits(base, offset, count, value);
     } else {
         const size_t whole = count & ~size_t{7};

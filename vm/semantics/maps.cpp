@@ -15,12 +15,17 @@ std::span<const MapEntry> entries_of(const Term* arguments) {
 /// Changes several values of a flat map in one copy. None if a key is missing.
 Term replace_values(Heap& heap, Term map, std::span<const MapEntry> entries) {
     const Tuple keys(map.as<FlatMap>().keys);
-    const Term copy = heap.allocate_object(Kind::flat_map, keys.size() + 1);
-    copy_words(copy.object() + 1, map.object() + 1, keys.size() + 1);
-    for (const MapEntry& entry : entries) {
+    const size_t size = keys.size();
+    const Term copy = heap.allocate_object(Kind::flat_map, size + 1);
+    copy_words(copy.object() + 1, map.object() + 1, size + 1);
+    for (const MapEntry entry : entries) {
         size_t index = 0;
-        while (index < keys.size() && !exactly_equal(keys[index], entry.key)) ++index;
-        if (index == keys.size()) return Term::none();
+        if (entry.key.is_word_comparable()) {
+            while (index < size && keys[index] != entry.key) ++index;
+        } else {
+            while (index < size && !exactly_equal(keys[index], entry.key)) ++index;
+        }
+        if (index == size) return Term::none();
         copy.as<FlatMap>().values()[index] = entry.value;
     }
     return copy;

@@ -98,6 +98,53 @@ Term multiply(Heap& heap, const Limbs& left, const Limbs& right) {
         });
 }
 
+// Hashes and random generators live just past 64 bits, where GMP's set-up would cost more than the work.
+using Wide = __int128;
+
+bool to_wide(Term integer, Wide& value) {
+    if (integer.is_small()) {
+        value = integer.small_value();
+        return true;
+    }
+    const size_t limbs = header_words(integer.header());
+    const Word high = limbs == 1 ? 0 : integer.object()[2].raw();
+    if (limbs > 2 || high >> 62 != 0) return false;  // so that a sum cannot overflow
+    value = static_cast<Wide>(high) << 64 | integer.object()[1].raw();
+    if (integer.kind() == Kind::negative_bignum) value = -value;
+    return true;
+}
+
+Term from_wide(Heap& heap, Wide value) {
+    if (value >= Term::min_small && value <= Term::max_small) return Term::small(value);
+    const Wide magnitude = value < 0 ? -value : value;
+    const auto high = static_cast<Word>(magnitude >> 64);
+    const Term integer =
+        heap.allocate_object(value < 0 ? Kind::negative_bignum : Kind::positive_bignum, high == 0 ? 1 : 2);
+    integer.object()[1] = Term::from_raw(static_cast<Word>(magnitude));
+    if (high != 0) integer.object()[2] = Term::from_raw(high);
+    return integer;
+}
+
+/// None if the operands or the result may not fit.
+Term wide_arithmetic(Heap& heap, IntegerOp op, Term left, Term right) {
+    Wide a = 0;
+    Wide b = 0;
+    if (!to_wide(left, a) || !to_wide(right, b)) return Term::none();
+    switch (op) {
+        case IntegerOp::add: return from_wide(heap, a + b);
+        case IntegerOp::subtract: return from_wide(heap, a - b);
+        case IntegerOp::multiply:
+            return a == static_cast<int64_t>(a) && b == static_cast<int64_t>(b) ? from_wide(heap, a * b)
+                                                                                : Term::none();
+        case IntegerOp::divide: return from_wide(heap, a / b);
+        case IntegerOp::remainder: return from_wide(heap, a % b);
+        case IntegerOp::bit_and: return from_wide(heap, a & b);
+        case IntegerOp::bit_or: return from_wide(heap, a | b);
+        case IntegerOp::bit_xor: return from_wide(heap, a ^ b);
+    }
+    return Term::none();
+}
+
 template <typename T>
 int order_of(T left, T right) {
     return (left > right ? 1 : 0) - (left < right ? 1 : 0);
@@ -147,6 +194,7 @@ std::optional<double> to_double(Term term) {
 }
 
 Term integer_arithmetic(Heap& heap, IntegerOp op, Term left, Term right) {
+    if (const Term result = wide_arithmetic(heap, op, left, right); !result.is_none()) return result;
     void (*operation)(mpz_ptr, mpz_srcptr, mpz_srcptr) = nullptr;
     switch (op) {
         case IntegerOp::add: return add(heap, Limbs(left), Limbs(right), false);
@@ -163,6 +211,11 @@ Term integer_arithmetic(Heap& heap, IntegerOp op, Term left, Term right) {
 }
 
 Term integer_shift(Heap& heap, Term integer, int64_t count) {
+    constexpr int64_t wide_bits = 126;
+    if (Wide value = 0; count < wide_bits && to_wide(integer, value)) {
+        if (count <= 0) return from_wide(heap, value >> std::min(-count, wide_bits + 1));
+        if ((value < 0 ? -value : value) >> (wide_bits - count) == 0) return from_wide(heap, value << count);
+    }
     if (count > static_cast<int64_t>(Limbs::max_count) * 64)
         return integer == Term::small(0) ? integer : Term::none();
     if (count >= 0)
