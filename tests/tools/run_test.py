@@ -1,5 +1,7 @@
 """`purlin run`, with files as people save them."""
 import gzip
+import re
+from pathlib import Path
 
 from command import CommandTest
 
@@ -19,6 +21,12 @@ class RunTest(CommandTest):
         self.compile_hello()
         words = ["a b", "", "-noshell", "--path", "+S", "-extra", "--", "[x,y]", "två"]
         self.assertEqual(self.purlin("run", "hello.beam", *words).stdout, f"hé {'|'.join(words)}\n")
+
+    def test_the_manuals_example_prints_what_it_shows(self) -> None:
+        page = (Path(__file__).resolve().parents[2] / "docs/shell.md").read_text("utf-8")
+        self.write("hello.erl", re.findall(r"(?s)```erlang\n(-module.*?)```", page)[0])
+        command, output = re.findall(r"(?s)```console\n\$ purlin (.*?)\n(.*?)```", page)[0]
+        self.assertEqual(self.purlin(*command.split()).stdout, output)
 
     def test_a_source_runs_however_it_was_saved(self) -> None:
         for name, content in {
