@@ -6,7 +6,8 @@
 
 namespace purlin::vm {
 
-/// A function on a native stack of its own, which can stop part-way. Resume it on one thread only.
+/// A function on a native stack of its own, which can stop part-way. A body that uses thread-local state
+/// must always be resumed on the same thread.
 class Fiber {
 public:
     static constexpr size_t stack_bytes = size_t{1} << 20;
