@@ -65,6 +65,16 @@ class JitTest(CommandTest):
         self.assertIn("purlin: bad.beam: ", result.stderr)
         self.assertIn("of 1 modules", result.stdout)
 
+    def test_a_loop_that_many_processes_share_gets_optimised(self) -> None:
+        self.execute("erlc", self.write("shared.erl", """
+            -module(shared). -export([main/1]).
+            main(_) -> [spawn(fun() -> spin(0) end) || _ <- lists:seq(1, 100)], wait().
+            spin(N) -> spin(N bxor 1).
+            wait() -> timer:sleep(50), wait(erlang:system_info(purlin_jit)).
+            wait(#{compiled := 0}) -> wait();
+            wait(_) -> timer:sleep(100)."""))
+        self.assertIn("shared:spin/1 compiled", self.purlin("run", "shared.beam").stderr)
+
     def test_an_unknown_mode_is_named(self) -> None:
         self.variables["PURLIN_JIT"] = "fast"
         self.assertIn("PURLIN_JIT must be", self.purlin("run", "hot.beam", status=2).stderr)

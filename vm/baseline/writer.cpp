@@ -75,7 +75,7 @@ void Writer::write_entry() {
     out_.move(registers, rax);
     out_.bind(memory_entry_);
     out_.alu_immediate(Alu::subtract, {at, offset::calls_until_hot}, 1, Width::half);
-    out_.jump_if(equal, turn_hot_);
+    out_.jump_if(not_greater, turn_hot_);  // racing threads can step past 0
     out_.alu_immediate(Alu::subtract, reductions, 1);
     out_.jump_if(less, preempt_);
 }

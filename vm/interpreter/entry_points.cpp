@@ -39,9 +39,9 @@ PURLIN_VM_CALL void interpret_from_memory(PURLIN_HANDLER_PARAMETERS) {
         PURLIN_GO(preempt, m);
     Function& function = function_of(at);
     if (const uint32_t countdown = function.calls_until_hot.load(std::memory_order_relaxed); countdown != 0) {
-        function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
         if (countdown == 1) [[unlikely]]
             PURLIN_GO(turn_hot, m);
+        function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
     }
     --m.reductions;
     m.at = function.entry.load(std::memory_order_relaxed);

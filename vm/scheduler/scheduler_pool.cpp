@@ -42,6 +42,11 @@ struct alignas(64) SchedulerPool::Scheduler {
     Scheduler(SchedulerPool& owner, size_t number) : pool(owner), id(number) {}
 
     RunQueue queue;
+    /// What timers have woken while this thread was busy. It takes turns with `queue`, so that a timer is not
+    /// late by a time slice for each process that is computing.
+    RunQueue timed_out;
+    bool is_firing = false;
+    bool is_timed_out_next = true;
     SchedulerPool& pool;
     size_t id;
     std::atomic<Sleep> sleep = Sleep::awake;
@@ -93,6 +98,7 @@ void SchedulerPool::run(Scheduler& self) {
             run_process(self, *process);
             continue;
         }
+        if (self.timed_out.size() != 0) continue;
         self.idle_since.store(monotonic_now(), std::memory_order_relaxed);
         if (!look_for_work(self)) sleep(self);
         self.idle_time +=
@@ -116,7 +122,7 @@ bool SchedulerPool::run_once(Nanoseconds duration) {
     current = outer;
     poll_ends_at_ = never;
     runtime_.poller().set_alarm(std::max<Nanoseconds>(1, runtime_.timers().next_deadline()));
-    const bool has_more = !is_stopping_ && self.queue.size() + arrivals_.size() != 0;
+    const bool has_more = !is_stopping_ && self.timed_out.size() + self.queue.size() + arrivals_.size() != 0;
     if (has_more) runtime_.poller().interrupt();
     return has_more;
 }
@@ -124,6 +130,10 @@ bool SchedulerPool::run_once(Nanoseconds duration) {
 Process* SchedulerPool::next_process(Scheduler& self) {
     for (size_t waiting = arrivals_.size(); waiting != 0; --waiting) {
         if (Process* process = arrivals_.pop()) self.queue.push(*process);
+    }
+    if (self.timed_out.size() != 0) [[unlikely]] {
+        self.is_timed_out_next = !self.is_timed_out_next;
+        if (!self.is_timed_out_next || self.queue.size() == 0) return self.timed_out.pop();
     }
     return self.queue.pop();
 }
@@ -140,7 +150,9 @@ void SchedulerPool::run_process(Scheduler& self, Process& process) {
 void SchedulerPool::tick(Scheduler& self) {
     self.work_since_tick = 0;
     const Nanoseconds now = monotonic_now();
+    self.is_firing = true;
     runtime_.timers().fire_due(now);
+    self.is_firing = false;
     if (now - last_poll_.load(std::memory_order_relaxed) > busy_poll_interval) {
         last_poll_.store(now, std::memory_order_relaxed);
         poll_now();
@@ -234,7 +246,10 @@ bool SchedulerPool::wake_one() {
 
 void SchedulerPool::enqueue(Process& process) {
     if (current && &current->pool == this) [[likely]] {
-        current->queue.push(process);
+        constexpr size_t max_timed_out = 64;  // a burst goes where other threads can steal it
+        const bool goes_ahead = current->is_firing && process.priority == Priority::normal &&
+                                current->timed_out.size() < max_timed_out;
+        (goes_ahead ? current->timed_out : current->queue).push(process);
         return;
     }
     arrivals_.push(process);

@@ -28,6 +28,8 @@ constexpr uint16_t heat_to_ask_cache = 4;
 constexpr uint16_t heat_to_compile = 5;
 constexpr uint32_t failures_to_recompile = 40;
 constexpr uint8_t max_compilations = 12;
+/// A boot is over before baseline code would have paid for itself.
+constexpr uint64_t reductions_before_baseline = 250'000;
 /// LLVM takes tens of milliseconds and megabytes to load, which a boot or a short script should not pay.
 constexpr uint64_t reductions_before_compiling = 2'000'000;
 
@@ -213,12 +215,16 @@ void Tiering::on_hot(Function& function) {
     State& state = *state_;
     std::unique_lock lock(state.mutex);
     if (is_diverted(function) || function.compilations != 0) return;
+    const uint64_t work = state.runtime.schedulers().totals().reductions;
+    if (work < reductions_before_baseline && !state.is_synchronous) {
+        function.calls_until_hot = state.countdown_at(1);
+        return;
+    }
     if (function.heat < UINT16_MAX - 1) ++function.heat;
     function.calls_until_hot = state.countdown_at(function.heat);
     state.update_baseline(function);
     if (!state.is_synchronous) {
-        if (function.heat >= heat_to_ask_cache &&
-            state.runtime.schedulers().totals().reductions >= reductions_before_compiling)
+        if (function.heat >= heat_to_ask_cache && work >= reductions_before_compiling)
             state.enqueue(function);
     } else if (function.heat == heat_to_compile) {
         lock.unlock();
