@@ -1,6 +1,7 @@
 #include "stdlib/boot/boot.hpp"
 
 #include <filesystem>
+#include <future>
 #include <stdexcept>
 
 #include "stdlib/boot/preloaded.hpp"
@@ -43,15 +44,23 @@ std::string find_erts_version(const std::string& root) {
         "; install OTP 25 (on Debian 12: apt install erlang-nox), or set PURLIN_OTP_ROOT to its root");
 }
 
+/// On two threads, because nothing else can start until this is done.
 void load_preloaded(Runtime& runtime, const std::string& folder) {
-    for (const std::string_view name : preloaded_modules) {
-        const std::string path = folder + "/" + std::string(name) + ".beam";
-        try {
-            load_module_file(runtime, path);
-        } catch (const BadBeam& error) {
-            throw std::runtime_error("cannot load " + path + ": " + error.what());
+    std::atomic<size_t> next = 0;
+    const auto load_some = [&] {
+        for (size_t index = 0; (index = next++) < std::size(preloaded_modules);) {
+            const std::string path = folder + "/" + std::string(preloaded_modules[index]) + ".beam";
+            try {
+                load_module_file(runtime, path);
+            } catch (const BadBeam& error) {
+                throw std::runtime_error("cannot load " + path + ": " + error.what());
+            }
         }
-    }
+    };
+    std::future<void> other =
+        std::async(runtime.options().schedulers > 1 ? std::launch::async : std::launch::deferred, load_some);
+    load_some();
+    other.get();
 }
 
 Term init_arguments(Heap& heap, const BootOptions& options) {

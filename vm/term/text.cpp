@@ -33,7 +33,7 @@ DecodedCharacter decode_utf8(std::span<const uint8_t> bytes) {
 
 bool is_valid_utf8(std::string_view text) {
     for (std::span<const uint8_t> rest = as_bytes(text); !rest.empty();) {
-        const size_t size = decode_utf8(rest).size;
+        const size_t size = rest[0] < 0x80 ? 1 : decode_utf8(rest).size;
         if (size == 0) return false;
         rest = rest.subspan(size);
     }
