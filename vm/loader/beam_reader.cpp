@@ -51,7 +51,11 @@ constexpr std::array<Signature, 256> signatures = [] {
 bool is_short(uint8_t first) { return (first & 0x18) != 0x18; }
 
 int64_t read_short_value(uint8_t first, ByteReader& bytes) {
-    return (first & 0x08) == 0 ? first >> 4 : (first & 0xE0) << 3 | bytes.u8();
+    // Whether there is a second byte cannot be predicted, so nothing here branches on it.
+    const size_t more = first >> 3 & 1;
+    const int64_t last = bytes.bytes(more).data()[static_cast<ptrdiff_t>(more) - 1];
+    const int64_t is_long = -static_cast<int64_t>(more);
+    return (((first & 0xE0) << 3 | last) & is_long) | (first >> 4 & ~is_long);
 }
 
 int64_t to_signed(std::span<const uint8_t> digits) {
