@@ -133,7 +133,8 @@ def main(arguments: list[str]) -> int:
     build = Path(arguments[0]).resolve()
     with tempfile.TemporaryDirectory(prefix="purlin-tests-") as scratch:
         os.environ.update(PURLIN=str(build / "bin/purlin"), PURLIN_BUILD=str(build), LANG="C.UTF-8",
-                          LC_ALL="C.UTF-8", XDG_CACHE_HOME=f"{scratch}/cache", PYTHONDONTWRITEBYTECODE="1")
+                          LC_ALL="C.UTF-8", XDG_CACHE_HOME=f"{scratch}/cache", PYTHONDONTWRITEBYTECODE="1",
+                          TSAN_OPTIONS="halt_on_error=1")
         results = [suite.run(Path(scratch)) for suite in find_suites(build, arguments[1:], Path(scratch))]
     passed, failed = (sum(result[column] for result in results) for column in (0, 1))
     print(f"{passed} passed, {failed} failed")
