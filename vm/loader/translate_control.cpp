@@ -1,5 +1,6 @@
 // Labels, tests, exceptions and receive.
 
+#include "vm/code/code_table.hpp"
 #include "vm/loader/translation.hpp"
 #include "vm/semantics/exceptions.hpp"
 #include "vm/semantics/operators.hpp"
@@ -147,6 +148,11 @@ bool Translation::translate_control(const BeamInstruction& in) {
     switch (in.op) {
         case BeamOp::label: out_.bind(in[0].index()); break;
         case BeamOp::line:
+            // As on the stock VM, a tail call that leaves no frame lends its line to none of the code after
+            // it.
+            if (peek() && (next_.op == BeamOp::call_ext_last || next_.op == BeamOp::call_ext_only) &&
+                !code_.intern_export(module_.imports[next_[1].index()]).native)
+                break;
             out_.set_location(in[0].index() < module_.locations.size() ? in[0].index() : 0);
             break;
         case BeamOp::on_load:
