@@ -1,13 +1,15 @@
 
+#include "vm/semantics/maps.hpp"
 #include "stdlib/natives/families.hpp"
 #include "vm/support/small_vector.hpp"
 
 namespace purlin::stdlib {
 namespace {
 
+using vm::semantics::bad_map;
+
 constexpr size_t units_per_entry = 4;
 
-Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
 Result bad_key(Process& self, Term key) { return raise(self.heap().make_tuple("badkey"_atom, key)); }
 void charge_for(Process& self, size_t entries) {
     self.consume(entries * units_per_entry / WorkMeter::units_per_reduction);

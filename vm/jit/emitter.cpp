@@ -177,7 +177,6 @@ Expr Emitter::apply(Unary operation, Expr operand) {
         case Unary::to_bits: return {*this, builder.CreateBitCast(value, state_->word_type)};
         case Unary::from_bits: return {*this, builder.CreateBitCast(value, builder.getDoubleTy())};
         case Unary::to_double: return {*this, builder.CreateSIToFP(value, builder.getDoubleTy())};
-        case Unary::to_word: return {*this, builder.CreateZExt(value, state_->word_type)};
     }
     return {};
 }

@@ -65,8 +65,7 @@ enum class Unary : uint8_t {
     logical_not,
     to_bits,
     from_bits,
-    to_double,
-    to_word
+    to_double
 };
 enum class Odds : uint8_t { even, likely, unlikely };
 

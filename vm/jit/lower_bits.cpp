@@ -10,7 +10,6 @@ constexpr uint32_t word_bits = 64;
 /// With any offset into a byte, this many bits still fit a word.
 constexpr uint32_t max_chunk_bits = 56;
 
-Expr is_kind(Expr header, Kind kind) { return equal(header & tag::byte_mask, make_header(kind, 0)); }
 Expr low_bits(Expr word, uint32_t count) { return word & ((uint64_t{1} << count) - 1); }
 Expr swap_bytes(Expr word, uint32_t bits) {
     return shift_down(apply(Unary::swap_bytes, word), word_bits - bits);

@@ -6,7 +6,6 @@ namespace purlin::vm::jit {
 namespace {
 
 Expr size_in(Expr header) { return shift_down(header, tag::byte_bits); }
-Expr is_kind(Expr header, Kind kind) { return equal(header & tag::byte_mask, make_header(kind, 0)); }
 
 /// The index into Value::fields of an offset from a tagged pointer.
 size_t field_index(int32_t place) {

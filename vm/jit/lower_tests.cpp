@@ -7,10 +7,6 @@
 namespace purlin::vm::jit {
 namespace {
 
-Expr has_tag(Expr word, Word wanted) { return equal((word - wanted) & tag::mask, 0); }
-Expr has_byte(Expr word, Word wanted) { return equal(word & tag::byte_mask, wanted); }
-Expr is_kind(Expr header, Kind kind) { return has_byte(header, make_header(kind, 0)); }
-
 /// Nothing for the tests that Types cannot express.
 std::optional<Types> types_passing(TypeTest test) {
     constexpr Types types[] = {

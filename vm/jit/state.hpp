@@ -20,6 +20,10 @@ inline constexpr Types word_comparable = small | atom | nil;
 inline constexpr Types boxed = bignum | tuple | map | fun | bitstring | match_state;
 }  // namespace type
 
+inline Expr has_tag(Expr word, Word wanted) { return equal((word - wanted) & tag::mask, 0); }
+inline Expr has_byte(Expr word, Word wanted) { return equal(word & tag::byte_mask, wanted); }
+inline Expr is_kind(Expr header, Kind kind) { return has_byte(header, make_header(kind, 0)); }
+
 inline bool is_same_in_every_run(Term term) {
     return term.is_small() || term.is_flonum() || term.is_nil() ||
            (term.is_atom() && term.payload() < static_cast<size_t>(atom::Fixed::count));

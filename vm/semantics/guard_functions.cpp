@@ -3,6 +3,7 @@
 
 #include "vm/native.hpp"
 #include "vm/runtime.hpp"
+#include "vm/semantics/maps.hpp"
 #include "vm/semantics/operators.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/identifier.hpp"
@@ -79,7 +80,6 @@ Term to_integer(Process& self, Number number) {
 Term smaller(Process& /*self*/, Term one, Term other) { return compare(one, other) > 0 ? other : one; }
 Term larger(Process& /*self*/, Term one, Term other) { return compare(one, other) < 0 ? other : one; }
 
-Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
 Result map_size(Process& self, Term map) {
     return map.is_map() ? Term::small(Map(map).size()) : bad_map(self, map);
 }
@@ -87,7 +87,7 @@ Result is_map_key(Process& self, Term key, Term map) {
     return map.is_map() ? Term::boolean(!Map(map).find(key).is_none()) : bad_map(self, map);
 }
 
-Result map_get(Process& self, Term key, Term map) {
+Result value_at(Process& self, Term key, Term map) {
     if (!map.is_map()) return bad_map(self, map);
     const Term value = Map(map).find(key);
     return value.is_none() ? raise(self.heap().make_tuple("badkey"_atom, key)) : value;
@@ -148,7 +148,7 @@ void register_guard_functions(NativeTable& table) {
     table.add<larger>("erlang", "max");
     table.add<map_size>("erlang", "map_size");
     table.add<is_map_key>("erlang", "is_map_key");
-    table.add<map_get>("erlang", "map_get");
+    table.add<value_at>("erlang", "map_get");
     table.add<binary_part>("erlang", "binary_part");
     table.add<binary_part_by_pair>("erlang", "binary_part");
 }

@@ -31,9 +31,9 @@ Term replace_values(Heap& heap, Term map, std::span<const MapEntry> entries) {
     return copy;
 }
 
-Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
-
 }  // namespace
+
+Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
 
 Result map_get(Process& /*self*/, const Term* arguments) {
     const Term value = arguments[1].is_map() ? Map(arguments[1]).find(arguments[0]) : Term::none();

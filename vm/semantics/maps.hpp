@@ -4,6 +4,9 @@
 
 namespace purlin::vm::semantics {
 
+/// The error for a `term` that should have been a map.
+Result bad_map(Process& self, Term term);
+
 /// Takes a key and a map. For patterns, so its failure has no reason.
 Result map_get(Process& self, const Term* arguments);
 

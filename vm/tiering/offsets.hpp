@@ -29,7 +29,6 @@ inline constexpr int32_t pid = PrivateOffsets::pid;
 inline constexpr int32_t export_target = offsetof(Export, link.target);
 inline constexpr int32_t calls_until_hot = offsetof(Function, calls_until_hot);
 
-inline constexpr int32_t small_operand = offsetof(Instruction, small_operand);
 #pragma clang diagnostic pop
 
 inline constexpr int32_t fun_target = offsetof(FunEntry, target);
