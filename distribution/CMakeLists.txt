@@ -1,4 +1,4 @@
-purlin_layer(distribution EXCLUDE "^tls/")
+purlin_layer(distribution EXCLUDE "^tls/" FUZZED "^(wire|node)/")
 target_link_libraries(purlin_distribution PUBLIC purlin_stdlib PRIVATE md ${CMAKE_DL_LIBS})
 
 find_package(OpenSSL 3 REQUIRED)

@@ -9,18 +9,15 @@ target_compile_definitions(purlin_tests PRIVATE CATCH_CONFIG_FAST_COMPILE
 purlin_link_layers(purlin_tests embed)
 
 # Each fuzz/NAME_fuzzer.cpp is a libFuzzer program of that name; see fuzz/run.
-if(PURLIN_SANITIZE MATCHES "fuzzer")
+if(PURLIN_SANITIZE MATCHES "address")
+  add_custom_target(purlin_fuzzers)
   file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*_fuzzer.cpp)
   foreach(source ${fuzzers})
     cmake_path(GET source STEM name)
     add_executable(${name} EXCLUDE_FROM_ALL ${source})
     target_link_options(${name} PRIVATE -fsanitize=fuzzer)
-    # A fuzzer of the VM alone need not wait for the other layers to build.
-    file(STRINGS ${source} upper_includes REGEX "^#include \"(stdlib|distribution|channel)/")
-    if(upper_includes)
-      purlin_link_layers(${name})
-    else()
-      target_link_libraries(${name} PRIVATE purlin_vm)
-    endif()
+    target_link_libraries(${name} PRIVATE purlin_channel purlin_distribution)
+    purlin_use_standard_headers(${name})
+    add_dependencies(purlin_fuzzers ${name})
   endforeach()
 endif()

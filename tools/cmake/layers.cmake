@@ -1,7 +1,8 @@
-# purlin_layer(NAME [EXCLUDE regex]) makes the library purlin_NAME from the C++ files under the current
-# folder, and compiles the Erlang modules beside them into lib/purlin/ebin.
+# purlin_layer(NAME [EXCLUDE regex] [FUZZED regex]) makes the library purlin_NAME from the C++ files under the
+# current folder, and compiles the Erlang modules beside them into lib/purlin/ebin. With AddressSanitizer, the
+# FUZZED files report their coverage to libFuzzer; the others are spared the cost.
 function(purlin_layer name)
-  cmake_parse_arguments(ARG "" "EXCLUDE" "" ${ARGN})
+  cmake_parse_arguments(ARG "" "EXCLUDE;FUZZED" "" ${ARGN})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
   if(ARG_EXCLUDE)
     list(FILTER sources EXCLUDE REGEX ${ARG_EXCLUDE})
@@ -9,6 +10,11 @@ function(purlin_layer name)
   add_library(purlin_${name} STATIC ${sources})
   target_include_directories(purlin_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   purlin_use_standard_headers(purlin_${name})
+  if(ARG_FUZZED AND PURLIN_SANITIZE MATCHES "address")
+    list(FILTER sources INCLUDE REGEX ${ARG_FUZZED})
+    set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS
+                 -fsanitize-coverage=inline-8bit-counters,pc-table,trace-cmp)
+  endif()
   purlin_bytecode(${name} ${CMAKE_CURRENT_SOURCE_DIR})
 endfunction()
 

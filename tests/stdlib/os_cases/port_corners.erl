@@ -20,7 +20,7 @@ main() ->
         {only_its_owner_ends_a_port_by_a_normal_exit, fun(Reason) ->
             process_flag(trap_exit, true), P = cat([]),
             check:await(spawn_monitor(fun() -> link(P), exit(Reason) end)),
-            receive M -> M after 200 -> erlang:port_info(P, name) end
+            case Reason of normal -> receive M -> M after 200 -> erlang:port_info(P, name) end; crash -> next() end
         end, [normal, crash]},
         {a_bad_message_is_a_bad_signal, fun(Make) -> process_flag(trap_exit, true), cat([]) ! Make(), next() end,
          [fun() -> hello end, fun() -> {self(), {command, a}} end, fun() -> {whereis(init), close} end]},
@@ -28,7 +28,7 @@ main() ->
             P = cat([]), Self = self(),
             Owner = spawn(fun() -> Self ! {got, next()} end),
             port_connect(P, Owner), unlink(P), monitor(port, P), port_command(P, "x"),
-            [next(), next()]
+            lists:sort([next(), next()])
         end},
         {connect_by_message_answers_the_old_owner, fun() -> P = cat([]), P ! {self(), {connect, whereis(init)}}, [next(), port_close(P)] end},
         {lines_are_cut_at_the_limit, fun(Text) -> collect(shell("printf '" ++ Text ++ "'", [{line, 3}, eof])) end,
@@ -45,9 +45,10 @@ main() ->
             receive {P, {exit_status, Status}} -> Status end
         end, [["no-such-command", []], ["true", [{cd, "none"}]]]},
         {a_full_port_is_busy_and_loses_nothing, fun() ->
-            P = shell("sleep 0.3; head -c 3000000 | wc -c", [eof]),
+            P = shell("until [ -e go ]; do sleep 0.02; done; head -c 3000000 | wc -c", [eof]),
             Chunk = binary:copy(<<0>>, 100000),
             Taken = length([x || _ <- lists:seq(1, 30), port_command(P, Chunk, [nosuspend])]),
+            ok = file:write_file("go", ""),
             [port_command(P, Chunk) || _ <- lists:seq(Taken + 1, 30)],
             {Taken < 30, collect(P)}
         end},
@@ -57,7 +58,9 @@ main() ->
             (fun Wait() -> case file:read_file("count") of {ok, B} -> B; _ -> timer:sleep(20), Wait() end end)()
         end},
         {writing_to_a_closed_pipe_is_epipe, fun() ->
-            process_flag(trap_exit, true), P = shell("exec <&-; echo; sleep 1", []), next(), port_command(P, "x"), next()
+            %% Stock's spawner holds the pipe open for a moment longer than the child, so a first write may succeed.
+            process_flag(trap_exit, true), P = shell("exec <&-; while echo; do sleep 0.02; done 2>&-", []),
+            (fun Write() -> case next() of {P, {data, _}} -> catch port_command(P, "x"), Write(); Exit -> Exit end end)()
         end},
         {many_programs_run_at_once, fun() ->
             Ports = [shell("exit " ++ integer_to_list(N), [exit_status]) || N <- lists:seq(1, 100)],

@@ -22,14 +22,14 @@ main() ->
         end},
         {closing_wakes_whoever_waits, fun() ->
             {L, _} = listener([]), {_, S} = connected([]), Self = self(),
-            [spawn(fun() -> Self ! F() end) || F <- [fun() -> gen_tcp:accept(L) end, fun() -> gen_tcp:recv(S, 0) end]],
-            timer:sleep(200),
+            [until_waiting(spawn(fun() -> Self ! F() end)) || F <- [fun() -> gen_tcp:accept(L) end, fun() -> gen_tcp:recv(S, 0) end]],
             [gen_tcp:recv(S, 0), gen_tcp:close(L), next(), gen_tcp:close(S), next()]
         end},
         {a_dead_acceptor_takes_no_connection, fun() ->
             {L, Port} = listener([]),
             {Pid, _} = Doomed = spawn_monitor(fun() -> gen_tcp:accept(L) end),
-            timer:sleep(50), exit(Pid, kill), check:await(Doomed), timer:sleep(50),
+            until_waiting(Pid), exit(Pid, kill), check:await(Doomed),
+            until(fun() -> not lists:member(accepting, element(2, prim_inet:getstatus(L))) end),
             {ok, _} = gen_tcp:connect(?LOOPBACK, Port, []),
             gen_tcp:accept(L, 5000)
         end},
@@ -115,3 +115,13 @@ connected(Options) ->
 receive_all(S) -> case gen_tcp:recv(S, 0) of {ok, Packet} -> [Packet | receive_all(S)]; _ -> [] end.
 
 count_bytes(S) -> iolist_size(receive_all(S)).
+
+until_waiting(Pid) ->
+    until(fun() ->
+        case process_info(Pid, [status, current_function]) of
+            [{status, waiting}, {current_function, {prim_inet, Name, _}}] -> Name =:= accept0 orelse Name =:= recv0;
+            _ -> false
+        end
+    end).
+
+until(Holds) -> Holds() orelse begin timer:sleep(5), until(Holds) end.
