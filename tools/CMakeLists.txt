@@ -6,7 +6,7 @@ purlin_use_standard_headers(purlin_command)
 purlin_link_layers(purlin_command)
 if(NOT PURLIN_SANITIZE)
   target_link_libraries(purlin_command PRIVATE mimalloc)
-  set_property(SOURCE cli/main.cpp APPEND PROPERTY COMPILE_DEFINITIONS PURLIN_MIMALLOC)
+  set_property(SOURCE cli/allocation.cpp PROPERTY COMPILE_DEFINITIONS PURLIN_MIMALLOC)
 endif()
 
 purlin_bytecode(command ${CMAKE_CURRENT_SOURCE_DIR}/cli)

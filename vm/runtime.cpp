@@ -15,19 +15,12 @@
 #include "vm/scheduler/poller.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/environment.hpp"
+#include "vm/support/quiet_pipes.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::vm {
-namespace {
-
-std::string_view variable(const char* name) {
-    const char* value =
-        std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
-    return value ? value : "";
-}
-
-}  // namespace
 
 RuntimeOptions RuntimeOptions::from_environment() {
     RuntimeOptions options;
@@ -35,7 +28,7 @@ RuntimeOptions RuntimeOptions::from_environment() {
     if (sched_getaffinity(0, sizeof(cores), &cores) == 0)
         options.schedulers = static_cast<unsigned>(CPU_COUNT(&cores));
 
-    const std::string_view jit = variable("PURLIN_JIT");
+    const std::string jit = environment_variable("PURLIN_JIT");
     if (jit == "off")
         options.jit = JitMode::off;
     else if (jit == "eager")
@@ -43,12 +36,13 @@ RuntimeOptions RuntimeOptions::from_environment() {
     else if (jit == "stress")
         options.jit_stress = true;
     else if (!jit.empty() && jit != "on")
-        throw std::invalid_argument("PURLIN_JIT must be on, off, eager or stress, not " + std::string(jit));
+        throw std::invalid_argument("PURLIN_JIT must be on, off, eager or stress, not " + jit);
 
-    const std::string_view stress = variable("PURLIN_GC_STRESS");
-    if (!stress.empty() && std::from_chars(stress.begin(), stress.end(), options.gc_stress) !=
-                               std::from_chars_result{stress.end(), {}}) {
-        throw std::invalid_argument("PURLIN_GC_STRESS must be a number, not " + std::string(stress));
+    const std::string stress = environment_variable("PURLIN_GC_STRESS");
+    const char* const end = stress.data() + stress.size();
+    if (!stress.empty() &&
+        std::from_chars(stress.data(), end, options.gc_stress) != std::from_chars_result{end, {}}) {
+        throw std::invalid_argument("PURLIN_GC_STRESS must be a number, not " + stress);
     }
     return options;
 }
@@ -121,6 +115,7 @@ void Runtime::stop() {
     halt({});
     if (std::exchange(lifecycle_->is_stopped, true)) return;
     schedulers_->join();
+    const QuietPipes while_flushing;
     std::vector<Service*> services;
     {
         const std::scoped_lock lock(lifecycle_->services_mutex);

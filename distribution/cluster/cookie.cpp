@@ -9,6 +9,7 @@
 #include <system_error>
 
 #include "stdlib/os/descriptor.hpp"
+#include "vm/support/environment.hpp"
 #include "vm/term/atom.hpp"
 
 namespace purlin::distribution {
@@ -50,11 +51,6 @@ std::string checked_cookie(std::string cookie, const std::string& source) {
     return cookie;
 }
 
-std::string variable(const char* name) {
-    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): Purlin never calls setenv
-    return value ? value : "";
-}
-
 }  // namespace
 
 std::string read_cookie_file(const std::string& path) {
@@ -75,14 +71,14 @@ std::string read_cookie_file(const std::string& path) {
 
 std::string find_cookie(const std::string& path) {
     if (!path.empty()) return read_cookie_file(path);
-    if (std::string given = variable("PURLIN_COOKIE"); !given.empty())
+    if (std::string given = vm::environment_variable("PURLIN_COOKIE"); !given.empty())
         return checked_cookie(std::move(given), "PURLIN_COOKIE");
-    const std::string home = variable("HOME");
+    const std::string home = vm::environment_variable("HOME");
     if (home.empty()) throw std::runtime_error("there is no cookie: set PURLIN_COOKIE or HOME");
 
     // Stock nodes fall back on the second file too, and both kinds of node must find the same cookie.
     const std::string usual = home + "/.erlang.cookie";
-    const std::string config = variable("XDG_CONFIG_HOME");
+    const std::string config = vm::environment_variable("XDG_CONFIG_HOME");
     const std::string other = (config.empty() ? home + "/.config" : config) + "/erlang/.erlang.cookie";
     const bool only_other = access(usual.c_str(), F_OK) != 0 && access(other.c_str(), F_OK) == 0;
     return read_cookie_file(only_other ? other : usual);

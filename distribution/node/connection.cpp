@@ -2,6 +2,7 @@
 
 #include "distribution/node/remote_spawn.hpp"
 #include "vm/runtime.hpp"
+#include "vm/term/transient.hpp"
 
 namespace purlin::distribution {
 namespace {
@@ -252,9 +253,9 @@ bool Connection::survives(vm::FunctionRef<void()> action) {
         action();
         return true;
     } catch (const ProtocolError& error) {
-        fail(StackTuple<2>{"protocol_error"_atom, vm::intern(error.reason)});
+        fail(vm::transient_tuple("protocol_error"_atom, vm::intern(error.reason)));
     } catch (const std::bad_alloc&) {
-        fail(StackTuple<2>{"protocol_error"_atom, "out_of_memory"_atom});
+        fail(vm::transient_tuple("protocol_error"_atom, "out_of_memory"_atom));
     }
     return false;
 }

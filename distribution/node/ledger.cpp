@@ -2,6 +2,7 @@
 
 #include "distribution/node/remote_spawn.hpp"
 #include "vm/runtime.hpp"
+#include "vm/term/transient.hpp"
 
 namespace purlin::distribution {
 
@@ -9,6 +10,7 @@ using vm::OwnedTerm;
 using vm::Signal;
 using vm::SignalKind;
 using vm::Term;
+using vm::operator""_atom;
 
 std::optional<Term> Ledger::take(TermMap<Watch>& watches, Term ref) {
     const auto entry = watches.find(ref);
@@ -19,7 +21,7 @@ std::optional<Term> Ledger::take(TermMap<Watch>& watches, Term ref) {
 }
 
 std::optional<Term> Ledger::note_outgoing(const Control& control) {
-    const StackTuple<2> pair{control.from, control.to};
+    const auto pair = vm::transient_tuple(control.from, control.to);
     switch (control.action) {
         case Action::link: links_[OwnedTerm(pair)] = Term::none(); break;
         case Action::unlink: links_[OwnedTerm(pair)] = control.ref; break;
@@ -41,7 +43,7 @@ std::optional<Term> Ledger::note_outgoing(const Control& control) {
 }
 
 Term Ledger::note_incoming(const Control& control, Term target) {
-    const StackTuple<2> pair{control.to, control.from};
+    const auto pair = vm::transient_tuple(control.to, control.from);
     const auto erase_link_if = [&](Term unlink_id) {
         const auto link = links_.find(Term(pair));
         if (link != links_.end() && link->second == unlink_id) links_.erase(link);
@@ -60,7 +62,7 @@ Term Ledger::note_incoming(const Control& control, Term target) {
             const Term parent = take(our_spawns_, control.ref).value_or(Term::none());
             if (parent.is_none() || !control.value.is_pid()) return parent;
             if ((control.options.small_value() & spawned_with_link) != 0)
-                links_[OwnedTerm(StackTuple<2>{parent, control.value})] = Term::none();
+                links_[OwnedTerm(vm::transient_tuple(parent, control.value))] = Term::none();
             if ((control.options.small_value() & spawned_with_monitor) != 0)
                 our_monitors_[OwnedTerm(control.ref)] = {parent, OwnedTerm(control.value)};
             return parent;
@@ -75,7 +77,7 @@ void Ledger::settle(vm::Runtime& runtime, Term reason) const {
         if (local.is_local_pid()) runtime.deliver(local, Signal::make(kind, from, ref, value));
     };
     for (const auto& [ref, spawn] : our_spawns_)
-        finish_remote_spawn(runtime, spawn.local, ref.get(), 0, vm::intern("noconnection"));
+        finish_remote_spawn(runtime, spawn.local, ref.get(), 0, "noconnection"_atom);
     for (const auto& [key, unlink_id] : links_) {
         const vm::Tuple pair(key.get());
         if (unlink_id.is_none())

@@ -2,6 +2,7 @@
 
 #include "vm/runtime.hpp"
 #include "vm/term/map.hpp"
+#include "vm/term/transient.hpp"
 
 namespace purlin::distribution {
 namespace {
@@ -68,7 +69,7 @@ void NodeWatchers::monitor(Term pid, Term node, bool on) {
 void NodeWatchers::fire_monitors(vm::Runtime& runtime, Term node) {
     for (auto& [pid, watcher] : watchers_)
         for (size_t count = std::erase(watcher.monitored, node); count != 0; --count)
-            runtime.send(Term::from_raw(pid), StackTuple<2>{"nodedown"_atom, node});
+            runtime.send(Term::from_raw(pid), vm::transient_tuple("nodedown"_atom, node));
 }
 
 void NodeWatchers::announce(vm::Runtime& runtime, const NodeEvent& event) const {

@@ -40,7 +40,6 @@ struct Request {
 };
 
 struct OpenRequests final : Attachment {
-    void on_exit(Process& /*self*/, Term /*reason*/) override {}
     std::unordered_map<uint64_t, Request> by_ref;
 };
 

@@ -6,6 +6,7 @@
 
 #include "distribution/transport/socket.hpp"
 #include "distribution/transport/tls.hpp"
+#include "stdlib/inet/address.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/runtime.hpp"
 
@@ -16,42 +17,7 @@ using namespace vm;  // NOLINT(google-build-using-namespace)
 using stdlib::Descriptor;
 using stdlib::posix_error;
 
-/// A socket address; in Erlang, {IP, Port} as `inet` writes it.
-struct Address {
-    sockaddr* raw() { return reinterpret_cast<sockaddr*>(&storage); }
-    bool is_v4() const { return storage.ss_family == AF_INET; }
-    std::span<uint8_t> ip() {
-        if (is_v4())
-            return {reinterpret_cast<uint8_t*>(&reinterpret_cast<sockaddr_in&>(storage).sin_addr), 4};
-        return reinterpret_cast<sockaddr_in6&>(storage).sin6_addr.s6_addr;
-    }
-    /// Both families keep it in the same place.
-    in_port_t& port() { return reinterpret_cast<sockaddr_in&>(storage).sin_port; }
-
-    static std::optional<Address> from(Tuple ip, size_t port) {
-        if ((ip.size() != 4 && ip.size() != 8) || port > UINT16_MAX) return std::nullopt;
-        Address address;
-        address.storage.ss_family = ip.size() == 4 ? AF_INET : AF_INET6;
-        address.port() = htons(static_cast<uint16_t>(port));
-        uint8_t* next = address.ip().data();
-        for (const Term part : ip.elements()) {
-            if (!part.is_small()) return std::nullopt;
-            if (!address.is_v4()) *next++ = static_cast<uint8_t>(part.small_value() >> 8);
-            *next++ = static_cast<uint8_t>(part.small_value());
-        }
-        return address;
-    }
-    Term ip_term(Heap& heap) {
-        const Tuple tuple = heap.allocate_tuple(is_v4() ? 4 : 8);
-        const auto bytes = ip();
-        for (size_t i = 0; i < tuple.size(); ++i)
-            tuple[i] = Term::small(is_v4() ? bytes[i] : bytes[2 * i] << 8 | bytes[2 * i + 1]);
-        return tuple;
-    }
-
-    sockaddr_storage storage{};
-    socklen_t size = sizeof storage;
-};
+using stdlib::Address;
 
 struct Tls final : Resource {
     explicit Tls(std::unique_ptr<TlsContext> loaded) : context(std::move(loaded)) {}
@@ -64,7 +30,7 @@ void enable(const Descriptor& socket, int level, int option) {
 }
 
 Descriptor open_socket(const Address& address, int type) {
-    return Descriptor(socket(address.storage.ss_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    return Descriptor(socket(address.generic.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 }
 
 Term adopt(Process& self, Descriptor descriptor) {
@@ -94,38 +60,38 @@ Result lookup(Process& self, Binary host, Atom family) {
     if (getaddrinfo(std::string(host.text()).c_str(), nullptr, &wanted, &found) != 0)
         return self.heap().make_tuple(atom::error, "nxdomain"_atom);
     Address address;
-    std::memcpy(&address.storage, found->ai_addr, found->ai_addrlen);
+    std::memcpy(&address.generic, found->ai_addr, found->ai_addrlen);
     freeaddrinfo(found);
-    return self.heap().make_tuple(atom::ok, address.ip_term(self.heap()));
+    return self.heap().make_tuple(atom::ok, address.host(self.heap()));
 }
 
 /// Connecting a datagram socket sends nothing, but picks the local address.
 Result source_toward(Process& self, Tuple ip) {
-    auto address = Address::from(ip, 1);
+    auto address = Address::of(ip, 1);
     if (!address) return badarg();
     const Descriptor probe = open_socket(*address, SOCK_DGRAM);
-    if (!probe || connect(probe.get(), address->raw(), address->size) != 0 ||
-        getsockname(probe.get(), address->raw(), &address->size) != 0)
+    if (!probe || connect(probe.get(), &address->generic, address->size) != 0 ||
+        getsockname(probe.get(), &address->generic, &address->size) != 0)
         return posix_error(self.heap(), errno);
-    return self.heap().make_tuple(atom::ok, address->ip_term(self.heap()));
+    return self.heap().make_tuple(atom::ok, address->host(self.heap()));
 }
 
 Result listen_on(Process& self, Tuple ip, size_t port) {
-    auto address = Address::from(ip, port);
+    auto address = Address::of(ip, port);
     if (!address) return badarg();
     Descriptor listener = open_socket(*address, SOCK_STREAM);
     if (listener) enable(listener, SOL_SOCKET, SO_REUSEADDR);
-    if (!listener || bind(listener.get(), address->raw(), address->size) != 0 ||
+    if (!listener || bind(listener.get(), &address->generic, address->size) != 0 ||
         listen(listener.get(), SOMAXCONN) != 0)
         return posix_error(self.heap(), errno);
     return adopt(self, std::move(listener));
 }
 
 Result begin_connect(Process& self, Tuple ip, size_t port) {
-    auto address = Address::from(ip, port);
+    auto address = Address::of(ip, port);
     if (!address) return badarg();
     Descriptor dialled = open_socket(*address, SOCK_STREAM);
-    if (!dialled || (connect(dialled.get(), address->raw(), address->size) != 0 && errno != EINPROGRESS))
+    if (!dialled || (connect(dialled.get(), &address->generic, address->size) != 0 && errno != EINPROGRESS))
         return posix_error(self.heap(), errno);
     return adopt(self, std::move(dialled));
 }
@@ -173,11 +139,10 @@ Term address_of(Process& self, Socket& socket, Atom end) {
     return socket.with_stream(self.heap(), [&](auto& stream) {
         Heap& heap = self.heap();
         Address address;
-        if ((end == "peer"_atom ? getpeername : getsockname)(stream->descriptor(), address.raw(),
+        if ((end == "peer"_atom ? getpeername : getsockname)(stream->descriptor(), &address.generic,
                                                              &address.size) != 0)
             return posix_error(heap, errno);
-        return heap.make_tuple(atom::ok,
-                               heap.make_tuple(address.ip_term(heap), Term::small(ntohs(address.port()))));
+        return heap.make_tuple(atom::ok, heap.make_tuple(address.host(heap), Term::small(address.port())));
     });
 }
 

@@ -121,9 +121,11 @@ bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, R
                     vm::WorkMeter* meter) {
     const Form* form = form_for(control, flags);
     if (!form) return false;
-    StackTuple<1 + longest_layout> tuple{Term::small(form->opcode)};
-    for (const char letter : form->layout)
-        tuple.push_back(letter == '_' ? ""_atom : control.*field_of(letter));
+    std::array<Term, 2 + longest_layout> words{
+        Term::from_raw(vm::make_header(vm::Kind::tuple, 1 + form->layout.size())), Term::small(form->opcode)};
+    std::ranges::transform(form->layout, words.begin() + 2,
+                           [&](char letter) { return letter == '_' ? ""_atom : control.*field_of(letter); });
+    const Term tuple = Term::boxed_at(words.data());
 
     const vm::EncodeOptions options{.version_byte = !uses_headers(flags), .utf8_atoms = true, .meter = meter};
     vm::encode_external(runtime, tuple, body.bytes, options, &body.splices);

@@ -49,22 +49,4 @@ enum class Payload : uint8_t { decode, skip };
 Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& message,
                        Payload payload = Payload::decode);
 
-/// A tuple in the caller's frame.
-template <size_t Capacity>
-class StackTuple {
-public:
-    StackTuple(std::initializer_list<vm::Term> elements) {
-        for (const vm::Term element : elements) push_back(element);
-    }
-    void push_back(vm::Term element) {
-        words_[++size_] = element;
-        words_[0] = vm::Term::from_raw(vm::make_header(vm::Kind::tuple, size_));
-    }
-    operator vm::Term() const { return vm::Term::boxed_at(words_.data()); }
-
-private:
-    std::array<vm::Term, Capacity + 1> words_;
-    size_t size_ = 0;
-};
-
 }  // namespace purlin::distribution

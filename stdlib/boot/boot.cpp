@@ -15,17 +15,12 @@
 #include "vm/loader/module_files.hpp"
 #include "vm/process/spawn.hpp"
 #include "vm/semantics/operators.hpp"
+#include "vm/support/environment.hpp"
 
 namespace purlin::stdlib {
 namespace {
 
 using namespace vm;
-
-std::string variable(const char* name, const char* otherwise) {
-    const char* value =
-        std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
-    return value && *value != '\0' ? value : otherwise;
-}
 
 /// OTP 25 is the release whose erts has version 13.
 std::string find_erts_version(const std::string& root) {
@@ -57,8 +52,9 @@ void load_preloaded(Runtime& runtime, const std::string& folder) {
             }
         }
     };
-    std::future<void> other =
-        std::async(runtime.options().schedulers > 1 ? std::launch::async : std::launch::deferred, load_some);
+    // The default policy also copes with a refused thread.
+    std::future<void> other = runtime.options().schedulers > 1 ? std::async(load_some)
+                                                               : std::async(std::launch::deferred, load_some);
     load_some();
     other.get();
 }
@@ -71,7 +67,7 @@ Term init_arguments(Heap& heap, const BootOptions& options) {
     };
     const std::string& root = options.release_root.empty() ? options.otp_root : options.release_root;
     add({"-root", root, "-bindir", library + "/bin", "-progname", options.program_name, "--"});
-    if (const std::string home = variable("HOME", ""); !home.empty()) add({"-home", home, "--"});
+    if (const std::string home = environment_variable("HOME"); !home.empty()) add({"-home", home, "--"});
     add({"-pz", library + "/ebin", "--"});
     for (const std::string& argument : options.arguments) add({argument});
     return list.finish();
@@ -107,7 +103,7 @@ void register_natives(NativeTable& table) {
     }
 }
 
-std::string default_otp_root() { return variable("PURLIN_OTP_ROOT", PURLIN_OTP_ROOT); }
+std::string default_otp_root() { return environment_variable("PURLIN_OTP_ROOT", PURLIN_OTP_ROOT); }
 
 std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives) {
     const std::string erts_version = find_erts_version(options.otp_root);

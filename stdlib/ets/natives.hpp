@@ -19,7 +19,6 @@ inline Result no_such_table(Term id) { return badarg().because(id.is_atom() ? "i
 
 /// Lets a process past every table's protection; see erts_internal:ets_super_user/1.
 struct Privilege final : Attachment {
-    void on_exit(Process& /*self*/, Term /*reason*/) override {}
     bool is_held = false;
 };
 

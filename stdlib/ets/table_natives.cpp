@@ -2,6 +2,7 @@
 
 #include "stdlib/ets/natives.hpp"
 #include "vm/term/identifier.hpp"
+#include "vm/term/timestamp.hpp"
 
 namespace purlin::stdlib::ets {
 namespace {
@@ -147,7 +148,6 @@ Term request_all(Process& self) {
 }
 
 Term describe_fixation(Process& self, Table& table, bool monotonic) {
-    constexpr int64_t million = 1'000'000;
     const Fixation fixation = catalogue(self).fixation_of(table);
     if (fixation.counts.empty()) return atom::false_;
     Heap& heap = self.heap();
@@ -155,10 +155,7 @@ Term describe_fixation(Process& self, Table& table, bool monotonic) {
     for (const auto& [pid, count] : fixation.counts)
         fixers.push_back(heap.make_tuple(Term::from_raw(pid), Term::small(count)));
     const int64_t micro = (read_clock(CLOCK_REALTIME) - monotonic_now() + fixation.since) / microsecond;
-    const Term time =
-        monotonic ? heap.make_integer(fixation.since)
-                  : heap.make_tuple(Term::small(micro / million / million),
-                                    Term::small(micro / million % million), Term::small(micro % million));
+    const Term time = monotonic ? heap.make_integer(fixation.since) : make_timestamp(heap, micro);
     return heap.make_tuple(time, fixers.finish());
 }
 

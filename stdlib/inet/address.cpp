@@ -63,6 +63,18 @@ std::optional<Address> Address::read(WireReader& wire, int family) {
     return wire.failed() ? std::nullopt : std::optional(address);
 }
 
+std::optional<Address> Address::of(Tuple ip, size_t port) {
+    const bool is_v4 = ip.size() == 4;
+    if ((!is_v4 && ip.size() != 8) || port > UINT16_MAX || !std::ranges::all_of(ip, &Term::is_small))
+        return std::nullopt;
+    std::string bytes =
+        big_endian(1, std::to_underlying(is_v4 ? Family::inet : Family::inet6)) + big_endian(2, port);
+    for (const Term part : ip) bytes += big_endian(is_v4 ? 1 : 2, part.small_value());
+    bytes.append(2 * sizeof(uint32_t), '\0');  // IPv6's flow and scope
+    WireReader wire(bytes);
+    return read(wire, is_v4 ? AF_INET : AF_INET6);
+}
+
 std::string Address::encode() const {
     std::string bytes(1, static_cast<char>(erlang_family(generic.sa_family)));
     if (generic.sa_family == AF_UNIX)

@@ -8,6 +8,7 @@
 
 #include "stdlib/ports/wire.hpp"
 #include "vm/term/heap.hpp"
+#include "vm/term/tuple.hpp"
 
 namespace purlin::stdlib {
 
@@ -23,6 +24,8 @@ struct Address {
     /// Reads what prim_inet encodes for a socket of the OS's `family`. On failure errno says why.
     static std::optional<Address> read(WireReader& wire, int family);
 
+    /// From the tuple of an IP address; nothing if it is not one.
+    static std::optional<Address> of(vm::Tuple ip, size_t port);
     /// As prim_inet decodes it.
     std::string encode() const;
     /// The tuple of an IP address, or {local, Path}.

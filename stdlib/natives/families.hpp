@@ -22,19 +22,6 @@ inline bool is_small_in(Term term, int64_t low, int64_t high) {
     return term.is_small() && term.small_value() >= low && term.small_value() <= high;
 }
 
-/// A list of `count` elements in one allocation, where `element(i)` is called in order and must not allocate.
-template <typename Element>
-Term generate_list(Heap& heap, size_t count, Term tail, Element&& element) {
-    if (count == 0) return tail;
-    Term* cells = heap.allocate(2 * count);
-    for (size_t i = 0; i < count; ++i) {
-        cells[2 * i] = element(i);
-        cells[2 * i + 1] = Term::cons_at(cells + 2 * i + 2);
-    }
-    cells[2 * count - 1] = tail;
-    return Term::cons_at(cells);
-}
-
 /// Unicode character data as a UTF-8 binary; none if it is anything else.
 Term characters_to_utf8(Heap& heap, Term data);
 

@@ -11,8 +11,8 @@ Result append(Process& self, Term left, Term right) {
     WorkMeter meter(self);
     const auto length = measure_list(meter, left);
     if (!length) return badarg();
-    return generate_list(self.heap(), *length, right,
-                         [&](size_t) { return std::exchange(left, left.tail()).head(); });
+    return self.heap().generate_list(*length, right,
+                                     [&](size_t) { return std::exchange(left, left.tail()).head(); });
 }
 
 /// `list` without the elements for which `cancels` is true, of which there are at most `count`.

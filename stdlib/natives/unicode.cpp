@@ -162,7 +162,7 @@ Term decode_whole(Heap& heap, WorkMeter& meter, Bytes bytes) {
     size_t count = 0;
     for (const uint8_t byte : bytes) count += (byte & 0xC0) != 0x80 ? 1 : 0;
     bool is_valid = true;
-    const Term list = generate_list(heap, count, Term::nil(), [&](size_t) {
+    const Term list = heap.generate_list(count, Term::nil(), [&](size_t) {
         DecodedCharacter next{bytes[0], 1};
         if (bytes[0] >= 0xC2 && bytes[0] < 0xE0 && bytes.size() >= 2 && (bytes[1] & 0xC0) == 0x80)
             next = {(bytes[0] & 0x1FU) << 6 | (bytes[1] & 0x3FU), 2};

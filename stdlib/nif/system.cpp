@@ -7,18 +7,12 @@
 #include "stdlib/os/environment.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
+#include "vm/term/timestamp.hpp"
 
 using namespace purlin::stdlib::nif;
 using purlin::stdlib::SystemClock;
 
 namespace {
-
-Term timestamp(Heap& heap, int64_t microseconds) {
-    constexpr int64_t million = 1'000'000;
-    return heap.make_tuple(Term::small(microseconds / million / million),
-                           Term::small(microseconds / million % million),
-                           Term::small(microseconds % million));
-}
 
 void* report_if_null(void* result, void (*on_error)(void*, const char*), void* argument) {
     if (const char* error = result ? nullptr : dlerror(); error && on_error) on_error(argument, error);
@@ -91,12 +85,13 @@ ErlNifTime enif_time_offset(ErlNifTimeUnit unit) {
 
 ERL_NIF_TERM enif_now_time(ErlNifEnv* env) {
     Runtime* runtime = runtime_for(env, __builtin_return_address(0));
-    return runtime ? to_nif(timestamp(env->heap(), runtime->service<SystemClock>().unique_microseconds()))
-                   : enif_make_badarg(env);
+    return runtime
+               ? to_nif(make_timestamp(env->heap(), runtime->service<SystemClock>().unique_microseconds()))
+               : enif_make_badarg(env);
 }
 
 ERL_NIF_TERM enif_cpu_time(ErlNifEnv* env) {
-    return to_nif(timestamp(env->heap(), read_clock(CLOCK_THREAD_CPUTIME_ID) / microsecond));
+    return to_nif(make_timestamp(env->heap(), read_clock(CLOCK_THREAD_CPUTIME_ID) / microsecond));
 }
 
 /// Every unique integer is both positive and monotonic.

@@ -115,7 +115,7 @@ ERL_NIF_TERM enif_make_copy(ErlNifEnv* env, ERL_NIF_TERM term) {
 }
 
 ERL_NIF_TERM enif_make_atom_len(ErlNifEnv* env, const char* name, size_t size) {
-    const Term atom = intern(latin1_to_utf8({name, size}));
+    const Term atom = intern(latin1_to_utf8({name, size}), atom_limit);
     return atom.is_none() ? enif_make_badarg(env) : to_nif(atom);
 }
 

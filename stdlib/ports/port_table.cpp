@@ -1,20 +1,13 @@
 #include "stdlib/ports/port_table.hpp"
 
 #include <algorithm>
-#include <csignal>
 
 #include "stdlib/ports/port.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
 
-PortTable::PortTable(Runtime& runtime) : runtime_(runtime) {
-    runtime.port_router = this;
-    // Only a socket can be written without the signal, which by default would end the host program.
-    struct sigaction present{};
-    if (sigaction(SIGPIPE, nullptr, &present) == 0 && present.sa_handler == SIG_DFL)
-        std::ignore = std::signal(SIGPIPE, SIG_IGN);
-}
+PortTable::PortTable(Runtime& runtime) : runtime_(runtime) { runtime.port_router = this; }
 
 Term PortTable::add(std::shared_ptr<Port> port) {
     const SpinGuard guard(lock_);

@@ -23,7 +23,7 @@ using namespace vm;
 Term constant_item(Heap& heap, Term item) {
     static const MapEntry immediates[] = {
         {"wordsize"_atom, Term::small(sizeof(Term))},
-        {"atom_limit"_atom, Term::small(max_atoms)},
+        {"atom_limit"_atom, Term::small(atom_limit)},
         {"compat_rel"_atom, Term::small(25)},
         {"context_reductions"_atom, Term::small(slice_reductions)},
         {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},

@@ -1,11 +1,10 @@
 #include "stdlib/os/os_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
+#include "vm/term/timestamp.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
 namespace {
-
-constexpr int64_t million = 1'000'000;
 
 using Clock = Nanoseconds (*)(Process&);
 
@@ -36,12 +35,6 @@ Result time_in_unit(Process& self, Term unit) {
     if (!unit.is_integer() || Limbs(unit).negative() || unit == Term::small(0)) return badarg();
     return self.tail_call(atom::erlang, "convert_time_unit"_atom,
                           {self.heap().make_integer(time), "native"_atom, unit});
-}
-
-Term make_timestamp(Heap& heap, int64_t microseconds) {
-    return heap.make_tuple(Term::small(microseconds / million / million),
-                           Term::small(microseconds / million % million),
-                           Term::small(microseconds % million));
 }
 
 template <Clock Read>

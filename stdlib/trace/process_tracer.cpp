@@ -4,6 +4,7 @@
 
 #include "stdlib/time/system_clock.hpp"
 #include "vm/term/list.hpp"
+#include "vm/term/timestamp.hpp"
 #include "vm/term/transient.hpp"
 
 namespace purlin::stdlib {
@@ -31,10 +32,7 @@ uint32_t flag_for_event(Term what) {
 }
 
 Term erlang_timestamp(Heap& heap, Runtime& runtime) {
-    constexpr int64_t million = 1'000'000;
-    const int64_t now = runtime.service<SystemClock>().unique_microseconds();
-    return heap.make_tuple(Term::small(now / million / million), Term::small(now / million % million),
-                           Term::small(now % million));
+    return make_timestamp(heap, runtime.service<SystemClock>().unique_microseconds());
 }
 
 }  // namespace

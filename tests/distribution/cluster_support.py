@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from command import PURLIN, CommandTest
+from command import PURLIN, CommandTest, free_port
 
 HOST = "127.0.0.1"
 COOKIE = "a-cookie-for-tests"
@@ -23,11 +23,6 @@ SERVE = """(fun Serve(Bindings) ->
     io:format("~n@@ ~0p~n", [Value]),
     Serve(Next)
 end)([])."""
-
-
-def free_port() -> int:
-    with socket.create_server((HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 def atom(name: str) -> str:

@@ -30,6 +30,10 @@ Error thrown_by(const std::function<void()>& action) {
 
 }  // namespace
 
+CATCH_TRANSLATE_EXCEPTION(const ErlangError& error) {
+    return error.what() + (" at " + error.stack().to_string());
+}
+
 TEST_CASE("terms convert to and from C++ types") {
     using Table = std::map<std::string, std::vector<std::tuple<int, double, bool, std::optional<Atom>>>>;
     const Table table{{"é", {{-1, 0.5, true, Atom{"x"}}, {2, 1e300, false, std::nullopt}}}, {"empty", {}}};
@@ -164,12 +168,19 @@ TEST_CASE("a node leaves the host's signal handlers, threads and descriptors as 
         }
         return all;
     };
+    std::ignore = std::signal(SIGPIPE, SIG_DFL);
     const auto handlers_before = handlers();
     const auto use_a_node = [&] {
         Node node({.cluster = ClusterOptions{.cookie = "secret",
                                              .resolver = [](const std::string&) { return std::nullopt; }}});
         CHECK(node.eval(R"(ets:new(t, []), {ok, _} = gen_tcp:listen(0, [{ip, loopback}]), os:cmd("echo hi"))")
                   .text() == "hi\n");
+        CHECK(
+            node.eval(
+                    R"(process_flag(trap_exit, true), P = open_port({spawn, "sh -c 'exec <&-; echo; sleep 9'"}, []),
+                           receive {P, {data, _}} -> port_command(P, "x") end,
+                           receive {'EXIT', P, Why} -> Why end)")
+                .is_atom("epipe"));
         CHECK(handlers() == handlers_before);
     };
     use_a_node();  // a sanitizer may start a thread of its own

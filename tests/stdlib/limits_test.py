@@ -1,4 +1,9 @@
-"""Running out of ports or descriptors, and losing the keeper, are errors that a node survives."""
+"""Passing a limit of docs/limits.md, or losing the keeper, is an error that a node survives."""
+import itertools
+import os
+import unittest
+from pathlib import Path
+
 from command import PURLIN, CommandTest
 
 UNTIL_ERROR = 'Fill = fun F(Open) -> case catch Open() of {ok, _} -> F(Open); P when is_port(P) -> F(Open); ' \
@@ -28,3 +33,42 @@ class LimitsTest(CommandTest):
             port_command(P, "\\n"),
             receive {P, {exit_status, Status}} -> {Status, os:cmd("printf 1")} end"""
         self.assertEqual(self.evaluate(body), "{137,[49]}")
+
+
+@unittest.skipIf(os.environ.get("PURLIN_SANITIZE"), "a sanitizer reserves more address space than any cap")
+class MemoryCapTest(CommandTest):
+    """Each case is a function of passing_limits.erl."""
+
+    def setUp(self) -> None:
+        super().setUp()
+        self.variables["ERL_FLAGS"] = "+S 2"  # each thread's stack counts
+        self.execute("erlc", Path(__file__).with_name("limit_cases") / "passing_limits.erl")
+
+    def assert_outcomes(self, outcomes: dict[str, str], megabytes: int = 1024, stderr: str = "") -> None:
+        for (case, outcome), cap, jit in itertools.product(outcomes.items(), ("as", "data"), ("off", "on")):
+            with self.subTest(case=case, cap=cap, jit=jit):
+                self.variables["PURLIN_JIT"] = jit
+                capped = ["prlimit", f"--{cap}={megabytes << 20}", PURLIN]
+                result = self.execute(*capped, "run", "passing_limits.beam", case)
+                self.assertEqual(result.stdout.splitlines()[-1], f"{outcome}, and the node is alive")
+                self.assertIn(stderr, result.stderr)
+
+    def test_a_node_starts_in_little_memory(self) -> None:
+        self.assert_outcomes({"nothing": "ok"}, megabytes=300)
+
+    def test_passing_a_fixed_limit_is_an_error(self) -> None:
+        self.assert_outcomes({"atoms": "system_limit", "long_atom": "system_limit", "processes": "system_limit",
+                              "tuple": "badarg", "integer": "system_limit", "persistent_terms": "system_limit"})
+
+    def test_a_built_in_function_without_memory_raises(self) -> None:
+        self.assert_outcomes({"binary": "system_limit", "table": "system_limit", "shared_parts": "system_limit"})
+
+    def test_a_process_without_memory_exits_and_is_named(self) -> None:
+        self.assert_outcomes({"heap": "system_limit", "stack": "system_limit"}, stderr="out of memory: process <0.")
+
+    def test_nesting_has_no_limit_of_its_own(self) -> None:
+        self.assert_outcomes({"nesting": "ok"})
+
+    def test_a_node_that_cannot_go_on_says_why(self) -> None:
+        result = self.execute("prlimit", f"--as={50 << 20}", PURLIN, "erl", "-noshell", status=1)
+        self.assertEqual(result.stderr, "purlin: out of memory\n")

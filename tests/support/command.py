@@ -1,5 +1,6 @@
 """A test case that runs the purlin command in a folder of its own."""
 import os
+import socket
 import subprocess
 import tempfile
 import unittest
@@ -7,6 +8,11 @@ from pathlib import Path
 
 PURLIN = os.environ["PURLIN"]
 TIMEOUT = 120
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
 
 
 class CommandTest(unittest.TestCase):
@@ -22,10 +28,11 @@ class CommandTest(unittest.TestCase):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return name
 
-    def execute(self, *command: str | Path, status: int = 0, stdin: str = "") -> subprocess.CompletedProcess[str]:
+    def execute(self, *command: str | Path, status: int = 0, stdin: str = "",
+                timeout: int = TIMEOUT) -> subprocess.CompletedProcess[str]:
         """Runs any program, and checks its exit status."""
         result = subprocess.run(command, cwd=self.folder, env=self.variables, input=stdin, capture_output=True,
-                                encoding="utf-8", errors="replace", timeout=TIMEOUT, check=False)
+                                encoding="utf-8", errors="replace", timeout=timeout, check=False)
         self.assertEqual(result.returncode, status, result.stdout + result.stderr)
         return result
 

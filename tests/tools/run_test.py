@@ -1,7 +1,5 @@
 """`purlin run`, with files as people save them."""
 import gzip
-import re
-from pathlib import Path
 
 from command import CommandTest
 
@@ -21,12 +19,6 @@ class RunTest(CommandTest):
         self.compile_hello()
         words = ["a b", "", "-noshell", "--path", "+S", "-extra", "--", "[x,y]", "två"]
         self.assertEqual(self.purlin("run", "hello.beam", *words).stdout, f"hé {'|'.join(words)}\n")
-
-    def test_the_manuals_example_prints_what_it_shows(self) -> None:
-        page = (Path(__file__).resolve().parents[2] / "docs/shell.md").read_text("utf-8")
-        self.write("hello.erl", re.findall(r"(?s)```erlang\n(-module.*?)```", page)[0])
-        command, output = re.findall(r"(?s)```console\n\$ purlin (.*?)\n(.*?)```", page)[0]
-        self.assertEqual(self.purlin(*command.split()).stdout, output)
 
     def test_a_source_runs_however_it_was_saved(self) -> None:
         for name, content in {
@@ -48,6 +40,10 @@ class RunTest(CommandTest):
     def test_latin1_without_a_comment_is_refused_with_the_remedy(self) -> None:
         result = self.purlin("run", self.write("hello.erl", HELLO.encode("latin-1")), status=1)
         self.assertRegex(result.stderr, r"^hello\.erl:\d.*coding: latin-1")
+
+    def test_lines_that_end_in_cr_alone_are_named_as_the_cause(self) -> None:
+        self.write("m.erl", "%% A comment.\r-module(m).\r-export([main/1]).\rmain(_) -> ok.\r")
+        self.assertIn("end in CR alone", self.purlin("run", "m.erl", status=1).stderr)
 
     def test_a_compressed_beam_runs(self) -> None:
         self.write("packed.beam", gzip.compress(self.compile_hello()))

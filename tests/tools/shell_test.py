@@ -1,11 +1,10 @@
 """The shell in a real terminal: each test has a tmux server of its own."""
 import re
 import shlex
-import socket
 import time
 from pathlib import Path
 
-from command import PURLIN, CommandTest
+from command import PURLIN, CommandTest, free_port
 
 LINKS = Path(PURLIN).parent.parent / "lib/purlin/bin"
 
@@ -113,8 +112,3 @@ class ShellTest(CommandTest):
         self.keys("exit().", "Enter")
         self.expect("status 0\nmode restored")
         self.assertEqual(self.purlin("shell", "--remote", address, stdin="alive.\n").stdout, "alive\n")
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])

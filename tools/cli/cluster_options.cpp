@@ -30,7 +30,7 @@ void ClusterOptions::apply(NodePlan& plan, ClusterRole role) const {
     settings.cookie = distribution::find_cookie(cookie_file_);
 
     Arguments start = distribution::cluster_kernel_arguments();
-    start.insert(start.end(), {"-s", "purlin_cluster", "boot"});
+    append(start, {"-s", "purlin_cluster", "boot"});
     plan.arguments.insert(plan.arguments.begin(), start.begin(), start.end());
     plan.prepare = [settings = std::move(settings), then = std::move(plan.prepare)](vm::Runtime& runtime) {
         runtime.service<distribution::GivenSettings>().value = settings;

@@ -5,8 +5,8 @@ namespace purlin::cli {
 namespace {
 
 int run_on_files(const char* module, Arguments flags, const Arguments& files) {
-    flags.insert(flags.end(), {"-boot", "no_dot_erlang", "-noinput", "-s", module, "main", "-extra"});
-    flags.insert(flags.end(), files.begin(), files.end());
+    append(flags, {"-boot", "no_dot_erlang", "-noinput", "-s", module, "main", "-extra"});
+    append(flags, files);
     return run_node({.arguments = std::move(flags), .reads_erl_flags = false});
 }
 

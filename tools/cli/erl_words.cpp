@@ -40,7 +40,7 @@ public:
     }
 
     Arguments finish() && {
-        flags_.insert(flags_.end(), extra_.begin(), extra_.end());
+        append(flags_, extra_);
         return std::move(flags_);
     }
 

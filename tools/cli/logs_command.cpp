@@ -8,6 +8,7 @@
 #include "channel/logs/log_socket.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/request.hpp"
+#include "vm/support/environment.hpp"
 
 namespace purlin::cli {
 namespace {
@@ -54,9 +55,9 @@ int logs_command(const Arguments& arguments) {
 
     const auto timeout_ms = static_cast<int>(std::lround(timeout * 1000));
     if (!cluster.wanted()) {
-        const char* socket =
-            std::getenv("BOOTSTRAP_LOG_CHANNEL");  // NOLINT(concurrency-mt-unsafe): one thread
-        if (!flush || peek || !socket) throw UsageError("name a node of the job's cluster with --join NODE");
+        const std::string socket = vm::environment_variable("BOOTSTRAP_LOG_CHANNEL");
+        if (!flush || peek || socket.empty())
+            throw UsageError("name a node of the job's cluster with --join NODE");
         flush_through(socket, timeout_ms);
         return 0;
     }

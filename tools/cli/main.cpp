@@ -1,11 +1,9 @@
 #include <cstdio>
 #include <cstdlib>
+#include <new>
 #include <string_view>
 
-#ifdef PURLIN_MIMALLOC
-#include <mimalloc.h>
-#endif
-
+#include "tools/cli/allocation.hpp"
 #include "tools/cli/commands.hpp"
 
 namespace purlin::cli {
@@ -70,12 +68,15 @@ int report(const std::exception& error, int status) {
 }
 
 int run(int argc, char** argv) {
+    set_up_allocation();
     try {
         return dispatch(argv[0], {argv + 1, argv + argc});
     } catch (const HelpShown&) {
         return 0;
     } catch (const UsageError& error) {
         return report(error, 2);
+    } catch (const std::bad_alloc&) {
+        exit_for_lack_of_memory();
     } catch (const std::exception& error) {
         return report(error, 1);
     }
@@ -85,11 +86,6 @@ int run(int argc, char** argv) {
 }  // namespace purlin::cli
 
 int main(int argc, char** argv) {
-#ifdef PURLIN_MIMALLOC
-    // Collections free and take large blocks in turn, which by default would go back to the OS in between.
-    constexpr long milliseconds = 1000;
-    mi_option_set(mi_option_decommit_delay, milliseconds);
-#endif
     const int status = purlin::cli::run(argc, argv);
     // The JIT's thread may be in the middle of a function. Exit neither waits for it nor runs the static
     // destructors that it relies on.

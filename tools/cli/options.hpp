@@ -10,6 +10,10 @@ namespace purlin::cli {
 
 using Arguments = std::vector<std::string>;
 
+inline void append(Arguments& words, const Arguments& more) {
+    words.insert(words.end(), more.begin(), more.end());
+}
+
 /// A wrong command line: `main` prints the text after "purlin: " and exits 2. Any other std::exception
 /// is printed the same way and exits 1.
 struct UsageError : std::runtime_error {

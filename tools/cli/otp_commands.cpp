@@ -6,6 +6,7 @@
 #include "tools/cli/commands.hpp"
 #include "tools/cli/erl_words.hpp"
 #include "tools/cli/run_node.hpp"
+#include "vm/support/environment.hpp"
 
 namespace purlin::cli {
 namespace {
@@ -46,14 +47,16 @@ int erl_command(const Arguments& arguments) {
 
 int erl_link(const Arguments& arguments) {
     // The library folder mirrors the default OTP root, but holds our own programs.
-    const std::string root =
-        std::getenv("PURLIN_OTP_ROOT") ? "" : command_runtime_options().library_directory;
+    const std::string root = vm::environment_variable("PURLIN_OTP_ROOT").empty()
+                                 ? command_runtime_options().library_directory
+                                 : "";
     return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu, .root = root});
 }
 
 int erlexec_link(const Arguments& arguments) {
-    const char* root = std::getenv("ROOTDIR");
-    return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu, .root = root ? root : ""});
+    return run_node({.arguments = arguments,
+                     .interrupt = Interrupt::break_menu,
+                     .root = vm::environment_variable("ROOTDIR")});
 }
 
 int erlc_command(const Arguments& arguments) {
@@ -68,12 +71,12 @@ int erlc_command(const Arguments& arguments) {
             words.insert(words.end(), word, word + 2);
             ++word;
         } else if (word->starts_with("-pa") || word->starts_with("-pz")) {
-            words.insert(words.end(), {word->substr(0, 3), word->substr(3)});
+            append(words, {word->substr(0, 3), word->substr(3)});
         } else if (*word != "-server" && *word != "-no-server" && *word != "-smp") {
             extra.push_back(*word);
         }
     }
-    words.insert(words.end(), extra.begin(), extra.end());
+    append(words, extra);
     return run_node({.arguments = words});
 }
 
@@ -89,7 +92,7 @@ int escript_command(const Arguments& arguments) {
 
     Arguments words = escript_flags(*script);
     words.insert(words.begin(), {"-boot", "no_dot_erlang", "-noshell"});
-    words.insert(words.end(), start.begin(), start.end());
+    append(words, start);
     words.emplace_back("-extra");
     words.insert(words.end(), script, arguments.end());
     return run_node({.arguments = words});

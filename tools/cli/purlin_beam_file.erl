@@ -1,27 +1,30 @@
 %% Reading the .beam files that a command is given.
 -module(purlin_beam_file).
 
--export([read/1]).
+-export([read/1, check/1]).
 
 %% The file's bytecode, uncompressed and checked. The error names the file.
 -spec read(file:filename()) -> {ok, binary()} | {error, unicode:chardata()}.
 read(Path) ->
-    case check(file:read_file(Path)) of
+    Outcome = case file:read_file(Path) of
+        {ok, Bytes} -> check(Bytes);
+        {error, Reason} -> {error, file:format_error(Reason)}
+    end,
+    case Outcome of
         {ok, Beam} -> {ok, Beam};
         {error, Why} -> {error, [Path, ": ", Why]}
     end.
 
--spec check({ok, binary()} | {error, atom()}) -> {ok, binary()} | {error, string()}.
-check({ok, <<31, 139, _/binary>> = Compressed}) ->
+%% The same for a file's bytes.
+-spec check(binary()) -> {ok, binary()} | {error, string()}.
+check(<<31, 139, _/binary>> = Compressed) ->
     try zlib:gunzip(Compressed) of
         Beam -> explain(Beam)
     catch
         error:_ -> {error, "the file is damaged: it cannot be decompressed"}
     end;
-check({ok, Beam}) ->
-    explain(Beam);
-check({error, Reason}) ->
-    {error, file:format_error(Reason)}.
+check(Beam) ->
+    explain(Beam).
 
 -spec explain(binary()) -> {ok, binary()} | {error, string()}.
 explain(Beam) ->

@@ -34,7 +34,7 @@ load(File) ->
         end,
     case {Bytes, filename:extension(File)} of
         {<<"FOR1", _/binary>>, _} -> load_beam(File, Bytes);
-        {<<16#1F, 16#8B, _/binary>>, _} -> load_beam(File, uncompress(File, Bytes));
+        {<<16#1F, 16#8B, _/binary>>, _} -> load_beam(File, Bytes);
         {_, ".beam"} -> load_beam(File, Bytes);
         {<<"#!", _/binary>>, _} -> load_escript(File);
         {_, ".escript"} -> load_escript(File);
@@ -69,22 +69,15 @@ load_archive(File, Archive) ->
         {error, _} -> refuse(File, ["the archive has no module ", Name])
     end.
 
-uncompress(File, Bytes) ->
-    try
-        zlib:gunzip(Bytes)
-    catch
-        error:_ -> refuse(File, "the gzip data is damaged")
-    end.
-
 compile(File, Kind) ->
     case purlin_source:compile(File, Kind) of
         {ok, Beam} -> Beam;
         {error, Report} -> throw({?MODULE, Report})
     end.
 
-load_beam(File, Beam) ->
-    case purlin_code:explain(Beam) of
-        ok -> ok;
+load_beam(File, Bytes) ->
+    Beam = case purlin_beam_file:check(Bytes) of
+        {ok, Checked} -> Checked;
         {error, Why} -> refuse(File, Why)
     end,
     Module =

@@ -11,10 +11,22 @@
 compile(File, Kind) ->
     Forms = parse(File, Kind),
     case [Error || {error, {_, file_io_server, invalid_unicode} = Error} <- Forms] of
-        [] -> compile_forms(File, complete(Kind, Forms));
+        [] ->
+            case compile_forms(File, complete(Kind, Forms)) of
+                {ok, Beam} -> {ok, Beam};
+                {error, Report} -> {error, blame_line_ends(File, Report)}
+            end;
         [{Location, _, _} | _] ->
             {error, [File, position(Location), ": this is not UTF-8; save the file as UTF-8, ",
                      "or start it with '%% coding: latin-1'\n"]}
+    end.
+
+%% To the compiler a lone CR is white space, so the first comment takes the rest of such a file.
+blame_line_ends(File, Report) ->
+    {ok, Bytes} = file:read_file(File),
+    case {binary:match(Bytes, <<"\r">>), binary:match(Bytes, <<"\n">>), binary:match(Bytes, <<"%">>)} of
+        {{_, _}, nomatch, {_, _}} -> [File, ": its lines end in CR alone; save the file with LF or CRLF\n"];
+        _ -> Report
     end.
 
 compile_forms(File, Forms) ->

@@ -20,9 +20,8 @@ void Request::add(const std::string& key, const char* type, const std::string& v
 
 int Request::run(const std::string& module, const ClusterOptions& cluster) const {
     NodePlan plan{.arguments = log_to_stderr_flags(), .reads_erl_flags = false};
-    plan.arguments.insert(plan.arguments.end(),
-                          {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module});
-    plan.arguments.insert(plan.arguments.end(), words_.begin(), words_.end());
+    append(plan.arguments, {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module});
+    append(plan.arguments, words_);
     cluster.apply(plan, ClusterRole::client);
     return run_node(plan);
 }

@@ -37,7 +37,7 @@ Arguments code_path_flags(const Arguments& folders) {
         if (access(folder.c_str(), X_OK) != 0)
             throw UsageError("--path " + folder + ": " + std::strerror(errno));
         // From ".", so that no folder's name is taken for a flag.
-        flags.insert(flags.end(), {"-pa", folder.starts_with('/') ? folder : "./" + folder});
+        append(flags, {"-pa", folder.starts_with('/') ? folder : "./" + folder});
     }
     return flags;
 }
@@ -55,16 +55,15 @@ int run_command(const Arguments& arguments) {
 
     NodePlan plan{.arguments = code_path_flags(paths)};
     Arguments& words = plan.arguments;
-    words.insert(words.end(), {"-boot", "no_dot_erlang", "-noshell"});
+    append(words, {"-boot", "no_dot_erlang", "-noshell"});
     if (is_escript(program.front())) {
-        const Arguments flags = escript_flags(program.front());
-        words.insert(words.end(), flags.begin(), flags.end());
+        append(words, escript_flags(program.front()));
         setenv("ESCRIPT_NAME", program.front().c_str(), 1);
     } else if (has_no_locale()) {
         words.emplace_back("+fnu");
     }
-    words.insert(words.end(), {"-s", "purlin_run", "main", "-extra"});
-    words.insert(words.end(), program.begin(), program.end());
+    append(words, {"-s", "purlin_run", "main", "-extra"});
+    append(words, program);
     cluster.apply(plan, ClusterRole::client);
     return run_node(plan);
 }

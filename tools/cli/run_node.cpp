@@ -17,6 +17,7 @@
 #include "tools/cli/break_menu.hpp"
 #include "tools/cli/erl_flags.hpp"
 #include "tools/cli/erl_words.hpp"
+#include "vm/support/environment.hpp"
 
 namespace purlin::cli {
 namespace {
@@ -51,8 +52,7 @@ void detach() {
 /// Sets what `erl` does, so that a program which the node starts finds this VM under that name.
 void export_variables(const ErlFlags& flags, const std::string& otp_root) {
     const std::string bin = flags.runtime.library_directory + "/bin";
-    const char* inherited = std::getenv("PATH");
-    const std::string path = inherited ? inherited : "/usr/bin:/bin";
+    const std::string path = vm::environment_variable("PATH", "/usr/bin:/bin");
     if (!path.starts_with(bin + ":")) setenv("PATH", (bin + ":" + otp_root + "/bin:" + path).c_str(), 1);
     setenv("ROOTDIR", otp_root.c_str(), 1);
     setenv("BINDIR", bin.c_str(), 1);
@@ -108,7 +108,7 @@ int run_node(const NodePlan& plan) {
     }
     const std::string otp_root = stdlib::default_otp_root();
     export_variables(flags, plan.root.empty() ? otp_root : plan.root);
-    if (const char* port = std::getenv("ERL_EPMD_PORT"))
+    if (const std::string port = vm::environment_variable("ERL_EPMD_PORT"); !port.empty())
         flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
     fill_standard_descriptors();
     raise_descriptor_limit();

@@ -19,9 +19,8 @@ int shell_command(const Arguments& arguments) {
     if (!remote.empty()) {
         cluster.join(remote);
         const bool edits = stdlib::can_edit_lines(std::getenv("TERM"));
-        plan.arguments.insert(plan.arguments.end(),
-                              {edits ? "-noinput" : "-noshell", "-s", "purlin_remote_shell",
-                               edits ? "on_terminal" : "on_stream", "-extra", remote});
+        append(plan.arguments, {edits ? "-noinput" : "-noshell", "-s", "purlin_remote_shell",
+                                edits ? "on_terminal" : "on_stream", "-extra", remote});
     }
     cluster.apply(plan, ClusterRole::client);
     return run_node(plan);

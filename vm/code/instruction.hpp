@@ -127,6 +127,13 @@ struct Instruction : Code {
         return *start->address<Function>(start->a);
     }
 
+    /// How many of the first X registers it reads without naming them, in a function of `arity`.
+    size_t implicit_sources(size_t arity) const {
+        if (is_call(op)) return n() + (op == Op::apply || op == Op::tail_apply ? 2 : 0);
+        if (op == Op::fail && static_cast<Failure>(n()) == Failure::function_clause) return arity;
+        return op == Op::return_ ? 1 : 0;
+    }
+
     /// Visits the arguments of a bif, or the sources of any other instruction, in order.
     template <typename Visit>
     void for_each_source(Visit&& visit) const {

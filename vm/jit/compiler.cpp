@@ -148,6 +148,7 @@ std::unique_ptr<llvm::TargetMachine> create_machine() {
 
 extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler(
     purlin::vm::CodeSpace& space) {
+    llvm::install_bad_alloc_error_handler([](void*, const char*, bool) { throw std::bad_alloc(); });
     auto machine = purlin::vm::jit::create_machine();
     return machine ? new purlin::vm::jit::OrcCompiler(space, std::move(machine)) : nullptr;
 }

@@ -8,13 +8,6 @@ RegisterSet first_registers(size_t count) {
                       : ~RegisterSet() >> (tracked_registers - std::min(count, tracked_registers));
 }
 
-size_t implicit_arguments(const Instruction& in, const Function& function) {
-    if (is_call(in.op)) return in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0);
-    if (in.op == Op::fail && static_cast<Failure>(in.n()) == Failure::function_clause)
-        return function.mfa.arity;
-    return in.op == Op::return_ ? 1 : 0;
-}
-
 }  // namespace
 
 Flow::Flow(const Function& function)
@@ -63,8 +56,9 @@ void Flow::find_live_registers(const Function& function, std::span<const Instruc
                     live |= live_at(next);
             });
             in->for_each_source([&](Operand operand) { mark(live, operand, true); });
-            fits_registers = fits_registers && implicit_arguments(*in, function) <= tracked_registers / 2;
-            live |= first_registers(implicit_arguments(*in, function));
+            fits_registers =
+                fits_registers && in->implicit_sources(function.mfa.arity) <= tracked_registers / 2;
+            live |= first_registers(in->implicit_sources(function.mfa.arity));
             changed = std::exchange(live_[body_.index_of(in)], live) != live || changed;
         }
     }

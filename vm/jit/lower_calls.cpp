@@ -11,7 +11,7 @@ namespace {
 const Instruction* start_of(const Function& function) { return function.body()->instructions.data(); }
 
 bool calls_itself(const Instruction* call, const Function& function) {
-    return call->op == Op::call && call[1].op == Op::resume && call->address<Function>(call->a) == &function;
+    return call->op == Op::call && call->address<Function>(call->a) == &function;
 }
 
 }  // namespace

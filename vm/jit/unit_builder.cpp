@@ -49,7 +49,6 @@ const Flow& UnitBuilder::flow_of(const Function& function) {
     return flows_.try_emplace(&function, function).first->second;
 }
 size_t UnitBuilder::entry_at(const Instruction* instruction) {
-    if (instruction->op == Op::fail) return 0;  // after a call that cannot return
     return find_or_add(unit_.entries, static_cast<uint32_t>(root().body()->index_of(instruction)));
 }
 uint32_t UnitBuilder::index_of(const Function& function) {

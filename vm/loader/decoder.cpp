@@ -99,11 +99,11 @@ static std::unique_ptr<Body> translate_and_verify(CodeTable& code, Function& fun
     if (function.module->is_purged) throw BadBeam("the code has been purged");
     std::unique_ptr<Body> body = Translation(code, function).run();
     try {
-        verify(*body, function.mfa.arity);
+        verify(*body, function.mfa.arity, DeadJumps::refuse);
     } catch (const BadBeam&) {
-        // The compiler may have known that a call or a built-in function fails, as tl([]) does.
-        body = Translation(code, function).run(true);
-        verify(*body, function.mfa.arity, true);
+        // Few functions need the extra jumps, and so they are made only now.
+        body = Translation(code, function).run(/*jumps_to_labels=*/true);
+        verify(*body, function.mfa.arity, DeadJumps::cut);
     }
     return body;
 }

@@ -125,7 +125,8 @@ private:
         ByteReader chunk({table.get(), size}, "the literal table");
         module_->literals.resize(chunk.count(4));
         for (Term& literal : module_->literals) {
-            const auto decoded = decode_external(runtime_, scratch_, chunk.bytes(chunk.u32()));
+            const auto decoded =
+                decode_external(runtime_, scratch_, chunk.bytes(chunk.u32()), {.is_code = true});
             if (!decoded) damaged("a literal cannot be decoded");
             literal = decoded->term;
         }

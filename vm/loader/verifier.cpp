@@ -30,73 +30,66 @@ std::optional<Catcher> catcher_set_by(const Instruction& in) {
     return sets_one ? std::optional(Catcher::from_word(in.constant(in.a))) : std::nullopt;
 }
 
+/// Whether `in` jumps on from something that may always raise.
+bool follows_possible_failure(const Instruction& in) {
+    if (in.op != Op::jump) return false;
+    const Instruction& previous = (&in)[-1];
+    return previous.op == Op::resume || (is_bif(previous.op) && !previous.has_label());
+}
+
 class Verifier {
 public:
-    Verifier(const Body& body, bool doubts_every_call)
+    Verifier(const Body& body, uint32_t arity, DeadJumps dead_jumps)
         : body_(body),
-          doubts_every_call_(doubts_every_call),
+          arity_(arity),
           states_(body.instructions.size()),
-          is_labelled_(body.instructions.size()) {
-        for (const Instruction& in : body.instructions) {
-            in.for_each_successor([&](const Instruction* next) {
-                if (next != &in + 1) is_labelled_[body.index_of(next)] = true;
-            });
-            if (const std::optional<Catcher> catcher = catcher_set_by(in))
-                is_labelled_[body.index_of(catcher->handler)] = true;
-        }
+          is_doubted_(body.instructions.size()) {
+        if (dead_jumps == DeadJumps::refuse) return;
+        for (const Instruction& in : body.instructions)
+            is_doubted_[body.index_of(&in)] = follows_possible_failure(in);
     }
 
-    void run(uint32_t arity) {
-        reach(body_.entry, {no_frame, first_registers(arity)});
+    void run() {
+        reach(body_.entry, {no_frame, first_registers(arity_)});
         settle();
-        // Where the compiler knows that a call never returns, it lets unrelated code follow.
-        while (!doubtful_returns_.empty()) {
-            const auto [resume, state] = doubtful_returns_.back();
-            doubtful_returns_.pop_back();
-            std::vector<State> before = states_;
-            const size_t doubts = doubtful_returns_.size();
-            try {
-                reach(resume, state);
-                if (resume->op == Op::jump) pending_.push_back(resume);
-                settle(resume);
-            } catch (const BadBeam&) {
-                states_ = std::move(before);
-                pending_.clear();
-                doubtful_returns_.resize(doubts);
-                const_cast<Instruction*>(resume)->op = Op::fail;
-                const_cast<Instruction*>(resume)->jump = 0;
-                resume->small_operand = static_cast<uint8_t>(Failure::damaged_code);
-            }
+        while (!doubtful_jumps_.empty()) {
+            const Instruction* jump = doubtful_jumps_.back();
+            doubtful_jumps_.pop_back();
+            try_jump(const_cast<Instruction&>(*jump));
         }
     }
 
 private:
-    /// Whether `in` only steps from something that may always raise to the label that follows it.
-    bool jumps_after_failure(const Instruction& in) const {
-        if (in.op != Op::jump || in.target() != &in + 1 || &in == body_.entry) return false;
-        const Instruction& previous = (&in)[-1];
-        return is_bif(previous.op) && !previous.has_label();
+    /// Follows a doubtful jump. If that leads to nonsense, the jump is dead, and is made to raise.
+    void try_jump(Instruction& jump) {
+        if (!is_doubted_[body_.index_of(&jump)]) return;
+        is_doubted_[body_.index_of(&jump)] = false;
+        const size_t doubts = doubtful_jumps_.size();
+        is_trying_ = true;
+        changes_.clear();
+        try {
+            pending_.push_back(&jump);
+            settle();
+        } catch (const BadBeam&) {
+            for (; !changes_.empty(); changes_.pop_back()) *changes_.back().first = changes_.back().second;
+            pending_.clear();
+            doubtful_jumps_.resize(doubts);
+            jump.op = Op::fail;
+            jump.jump = 0;
+            jump.small_operand = static_cast<uint8_t>(Failure::damaged_code);
+        }
     }
 
-    bool may_not_return(const Instruction& in) const {
-        if (!is_call(in.op) || is_tail_call(in.op)) return false;
-        return doubts_every_call_ || (in.op != Op::call_native && is_labelled_[body_.index_of(&in) + 2]);
-    }
-
-    void settle(const Instruction* trusted = nullptr) {
+    void settle() {
         while (!pending_.empty()) {
             const Instruction& instruction = *pending_.back();
             pending_.pop_back();
+            if (is_doubted_[body_.index_of(&instruction)]) {
+                doubtful_jumps_.push_back(&instruction);
+                continue;
+            }
             const State before = states_[body_.index_of(&instruction)];
             const State after = step(instruction, before);
-            if (may_not_return(instruction)) {
-                doubtful_returns_.emplace_back(&instruction + 1, after);
-                continue;
-            }
-            if (jumps_after_failure(instruction) && &instruction != trusted) {
-                doubtful_returns_.emplace_back(&instruction, before);
-                continue;
-            }
             instruction.for_each_successor([&](const Instruction* next) {
                 // A test writes nothing when it fails.
                 reach(next, next == &instruction + 1 || instruction.op == Op::wait ? after : before);
@@ -113,6 +106,7 @@ private:
         if (state.frame == known.frame && state.set_registers == known.set_registers &&
             state.least_slots == known.least_slots)
             return;
+        if (is_trying_) changes_.emplace_back(&known, known);
         known = state;
         pending_.push_back(instruction);
     }
@@ -127,14 +121,12 @@ private:
                 !operand.is(Operand::Kind::y) || static_cast<int32_t>(operand.index()) < state.least_slots,
                 "a Y register is outside its frame");
         };
-        uint64_t needed = 0;
+        uint64_t needed = first_registers(in.implicit_sources(arity_));
         in.for_each_source([&](Operand operand) {
             check_slot(operand);
             needed |= bit_of(operand);
         });
-        if (is_call(in.op))
-            needed |= first_registers(in.n() + (in.op == Op::apply || in.op == Op::tail_apply ? 2 : 0));
-        if (in.op == Op::return_) needed |= 1;
+
         require((needed & ~state.set_registers) == 0, "an X register is read before it is set");
         in.for_each_destination([&](Operand operand) {
             check_slot(operand);
@@ -163,17 +155,19 @@ private:
     }
 
     const Body& body_;
-    bool doubts_every_call_;
+    uint32_t arity_;
     std::vector<State> states_;
-    std::vector<bool> is_labelled_;
     std::vector<const Instruction*> pending_;
-    std::vector<std::pair<const Instruction*, State>> doubtful_returns_;
+    std::vector<bool> is_doubted_;
+    std::vector<const Instruction*> doubtful_jumps_;
+    bool is_trying_ = false;
+    std::vector<std::pair<State*, State>> changes_;  // what undoes the current try
 };
 
 }  // namespace
 
-void verify(const Body& body, uint32_t arity, bool doubts_every_call) {
-    Verifier(body, doubts_every_call).run(arity);
+void verify(const Body& body, uint32_t arity, DeadJumps dead_jumps) {
+    Verifier(body, arity, dead_jumps).run();
 }
 
 }  // namespace purlin::vm

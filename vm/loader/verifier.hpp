@@ -4,10 +4,14 @@
 
 namespace purlin::vm {
 
+/// Where the compiler knows that a call or a built-in function fails, it lets unrelated code follow.
+enum class DeadJumps : uint8_t {
+    refuse,
+    cut,  // a jump that follows one, and leads to nonsense, is made to raise an error
+};
+
 /// Checks that every path keeps its stack frame in order, and reads only X registers that it has set.
 /// It does not check types, which the compiler's own validator has proved. Throws BadBeam.
-/// A call after which the code makes no sense is made to raise an error if it does return.
-/// That is only looked for before a label, unless `doubts_every_call`, which takes longer.
-void verify(const Body& body, uint32_t arity, bool doubts_every_call = false);
+void verify(const Body& body, uint32_t arity, DeadJumps dead_jumps);
 
 }  // namespace purlin::vm

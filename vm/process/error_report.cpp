@@ -2,6 +2,7 @@
 
 #include <cstdio>
 
+#include "vm/external/wire_identifier.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/runtime.hpp"
@@ -40,6 +41,12 @@ void report_crash(Process& self, Term reason) {
     else
         report_error(self, "Error in process ~p on node ~p with exit value:~n~p~n",
                      heap.make_list({self.pid(), node, reason}));
+}
+
+void report_lack_of_memory(const Process& self) {
+    const auto [id, count] = identifier_words(self.pid());
+    (void)std::fprintf(stderr, "purlin: out of memory: process <0.%u.%u> exits with system_limit\n", id[0],
+                       id[1]);
 }
 
 void report_heap_limit(Process& self, size_t words) {

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "vm/semantics/exceptions.hpp"
+#include "vm/term/timestamp.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -91,7 +92,6 @@ void Observer::slice_ended(Process& process, const Code& first, Nanoseconds bega
 }
 
 void Observer::report_activity(Process& process, bool is_active) {
-    constexpr int64_t million = 1'000'000;
     std::unique_lock guard(lock_);
     const Term profiler = profiling_.pid;
     const Profiling::Clock clock = profiling_.clock;
@@ -101,12 +101,11 @@ void Observer::report_activity(Process& process, bool is_active) {
     guard.unlock();
 
     Heap heap;
-    const int64_t micro = read_clock(CLOCK_REALTIME) / microsecond;
+
     Term time = heap.make_integer(monotonic_now());
     if (clock == Profiling::Clock::strict_monotonic) time = heap.make_tuple(time, Term::small(++events_));
     if (clock == Profiling::Clock::timestamp)
-        time = heap.make_tuple(Term::small(micro / million / million), Term::small(micro / million % million),
-                               Term::small(micro % million));
+        time = make_timestamp(heap, read_clock(CLOCK_REALTIME) / microsecond);
     runtime_.send(profiler,
                   heap.make_tuple("profile"_atom, process.pid(), is_active ? "active"_atom : "inactive"_atom,
                                   describe_place(heap, process.resume_at), time));

@@ -28,7 +28,7 @@ class Attachment {
 public:
     virtual ~Attachment() = default;
     /// Runs as the process ends, before its links and monitors hear of it.
-    virtual void on_exit(Process& self, Term reason) = 0;
+    virtual void on_exit(Process& /*self*/, Term /*reason*/) {}
 };
 
 /// A green process. Only the thread that is running it may touch it, except through its Inbox.

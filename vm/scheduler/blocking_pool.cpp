@@ -6,8 +6,10 @@
 #include <csignal>
 #include <deque>
 #include <mutex>
-#include <thread>
 #include <vector>
+
+#include "vm/support/quiet_pipes.hpp"
+#include "vm/support/thread.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -33,8 +35,13 @@ private:
 }  // namespace
 
 struct BlockingPool::State {
+    void add_thread() {
+        threads.reserve(max_threads);
+        threads.push_back(start_thread("purlin-blocking", [this] { work(); }));
+    }
+
     void work() {
-        pthread_setname_np(pthread_self(), "purlin-blocking");
+        const QuietPipes quiet_pipes;
         sigset_t wanted;
         sigemptyset(&wanted);
         sigaddset(&wanted, interruption);
@@ -63,7 +70,7 @@ struct BlockingPool::State {
     bool is_stopping = false;
 };
 
-BlockingPool::BlockingPool() : state_(std::make_unique<State>()) {}
+BlockingPool::BlockingPool() : state_(std::make_unique<State>()) { state_->add_thread(); }
 BlockingPool::~BlockingPool() { stop(); }
 
 void BlockingPool::submit(Callback<void()> job) {
@@ -74,9 +81,8 @@ void BlockingPool::submit(Callback<void()> job) {
         state.jobs.push_back(std::move(job));
         if (state.busy + state.jobs.size() > state.threads.size() && state.threads.size() < max_threads) {
             try {
-                state.threads.emplace_back([&state] { state.work(); });
-            } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the job waits for a thread
-                                                  // that exists
+                state.add_thread();
+            } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the job waits its turn
             }
         }
     }

@@ -6,7 +6,7 @@
 
 namespace purlin::vm {
 
-/// Threads for calls that wait on the OS. They start on demand, up to `max_threads`.
+/// Threads for calls that wait on the OS. All but the first start on demand, up to `max_threads`.
 class BlockingPool {
 public:
     static constexpr size_t max_threads = 64;

@@ -1,7 +1,5 @@
 #include "vm/scheduler/scheduler_pool.hpp"
 
-#include <pthread.h>
-
 #include <algorithm>
 #include <thread>
 
@@ -10,6 +8,8 @@
 #include "vm/scheduler/poller.hpp"
 #include "vm/scheduler/time_slice.hpp"
 #include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/quiet_pipes.hpp"
+#include "vm/support/thread.hpp"
 #include "vm/term/comparing_as.hpp"
 
 namespace purlin::vm {
@@ -73,7 +73,7 @@ SchedulerPool::~SchedulerPool() {
 void SchedulerPool::start() {
     if (runtime_.options().schedulers == 0) return;
     for (const auto& scheduler : schedulers_)
-        scheduler->thread = std::thread([this, &self = *scheduler] { run(self); });
+        scheduler->thread = start_thread("purlin-sched", [this, &self = *scheduler] { run(self); });
 }
 
 void SchedulerPool::request_stop() {
@@ -90,9 +90,9 @@ void SchedulerPool::join() {
 }
 
 void SchedulerPool::run(Scheduler& self) {
-    pthread_setname_np(pthread_self(), "purlin-sched");
     current = &self;
     const ComparingAs node(runtime_);
+    const QuietPipes quiet_pipes;
     while (!is_stopping_.load(std::memory_order_relaxed)) {
         if (Process* process = next_process(self)) {
             run_process(self, *process);
@@ -110,6 +110,7 @@ bool SchedulerPool::run_once(Nanoseconds duration) {
     Scheduler& self = *schedulers_.front();
     Scheduler* const outer = std::exchange(current, &self);
     const ComparingAs node(runtime_);
+    const QuietPipes quiet_pipes;
     const Nanoseconds start = monotonic_now();
     poll_ends_at_ = 0;
     poll_now();

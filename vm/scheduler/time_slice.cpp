@@ -1,6 +1,7 @@
 #include "vm/scheduler/time_slice.hpp"
 
 #include "vm/interpreter/rest.hpp"
+#include "vm/process/error_report.hpp"
 #include "vm/process/exit.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/long_natives.hpp"
@@ -110,6 +111,7 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
         try {
             next = step(self);
         } catch (const std::bad_alloc&) {
+            report_lack_of_memory(self);
             self.doom(atom::system_limit);
         }
     }

@@ -25,7 +25,7 @@ public:
         return find(text, hash_of(text));
     }
 
-    Term intern(std::string_view text) {
+    Term intern(std::string_view text, size_t limit = max_atoms) {
         const uint32_t hash = hash_of(text);
         if (const Term found = find(text, hash); !found.is_none()) return found;
         if (text.size() > max_atom_characters && characters_in(text) > max_atom_characters)
@@ -33,7 +33,7 @@ public:
         const std::scoped_lock lock(mutex_);
         if (const Term found = find(text, hash); !found.is_none()) return found;
         const size_t index = count_;
-        if (index == max_atoms) return Term::none();
+        if (index >= limit) return Term::none();
         atom_entries[index] = {store(text), prefix_of(text), static_cast<uint32_t>(text.size()), hash};
         if (2 * index > slots_.load()->mask) rehash();
         slots_.load()->insert(index);
@@ -121,7 +121,7 @@ AtomTable& table() {
 
 }  // namespace
 
-Term intern(std::string_view text) { return table().intern(text); }
+Term intern(std::string_view text, size_t limit) { return table().intern(text, limit); }
 Term find_atom(std::string_view text) { return table().find(text); }
 size_t atom_count() { return table().count(); }
 

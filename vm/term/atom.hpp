@@ -27,13 +27,16 @@ PURLIN_FIXED_ATOMS(PURLIN_ATOM)
 #undef PURLIN_ATOM
 }  // namespace atom
 
-inline constexpr size_t max_atoms = size_t{1} << 20;
+/// Atoms that programs make from data stop here. The rest of the table is kept for code, so that a node which
+/// has reached the limit can still load the modules that report it.
+inline constexpr size_t atom_limit = size_t{1} << 20;
+inline constexpr size_t max_atoms = atom_limit + (size_t{1} << 16);
 inline constexpr size_t max_atom_characters = 255;
 
 // The atom table is shared by every node in the OS process and is safe to use from any thread.
 
-/// The atom spelt by valid UTF-8 `text`; none if that is too long or the table is full.
-Term intern(std::string_view text);
+/// The atom spelt by valid UTF-8 `text`; none if that is too long, or new to a table of `limit` atoms.
+Term intern(std::string_view text, size_t limit = max_atoms);
 /// The atom spelt by `text` if it already exists, else none.
 Term find_atom(std::string_view text);
 size_t atom_count();

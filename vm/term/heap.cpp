@@ -73,30 +73,13 @@ Term Heap::make_tuple(std::span<const Term> elements) {
     return tuple;
 }
 
-namespace {
-
-template <typename Range, typename Convert>
-Term build_list(Heap& heap, const Range& elements, Term tail, Convert convert) {
-    if (elements.empty()) return tail;
-    Term* const first = heap.allocate(2 * elements.size());
-    Term* cell = first;
-    for (const auto element : elements) {
-        cell[0] = convert(element);
-        cell[1] = Term::cons_at(cell + 2);
-        cell += 2;
-    }
-    cell[-1] = tail;
-    return Term::cons_at(first);
-}
-
-}  // namespace
-
 Term Heap::make_list(std::span<const Term> elements, Term tail) {
-    return build_list(*this, elements, tail, [](Term element) { return element; });
+    return generate_list(elements.size(), tail, [=](size_t i) { return elements[i]; });
 }
 
 Term Heap::make_string(std::string_view bytes, Term tail) {
-    return build_list(*this, bytes, tail, [](char byte) { return Term::small(static_cast<uint8_t>(byte)); });
+    return generate_list(bytes.size(), tail,
+                         [=](size_t i) { return Term::small(static_cast<uint8_t>(bytes[i])); });
 }
 
 Term Heap::make_one_limb(bool negative, Word magnitude) {

@@ -53,6 +53,18 @@ public:
         return make_list({elements.begin(), elements.size()});
     }
     /// A list with one element for each byte.
+    /// A list of `count` elements in one allocation. `element(i)` is called in order, and must not allocate.
+    template <typename Element>
+    Term generate_list(size_t count, Term tail, Element element) {
+        if (count == 0) return tail;
+        Term* const cells = allocate(2 * count);
+        for (size_t i = 0; i < count; ++i) {
+            cells[2 * i] = element(i);
+            cells[2 * i + 1] = Term::cons_at(cells + 2 * i + 2);
+        }
+        cells[2 * count - 1] = tail;
+        return Term::cons_at(cells);
+    }
     Term make_string(std::string_view bytes, Term tail = Term::nil());
 
     template <std::integral Integer>

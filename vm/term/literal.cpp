@@ -6,11 +6,13 @@
 #include <mutex>
 #include <new>
 
+#include "vm/support/address_space.hpp"
 #include "vm/term/packing.hpp"
 
 namespace purlin::vm {
 
-Word literal_space_begin = 0 - literal_space_bytes;  // no address, until the space is reserved
+Word literal_space_begin = 0;
+size_t literal_space_bytes = 0;
 std::atomic<int> LiteralArea::retiring = 0;
 
 namespace {
@@ -19,11 +21,13 @@ namespace {
 class LiteralSpace {
 public:
     LiteralSpace() {
-        void* memory = mmap(nullptr, literal_space_bytes, PROT_READ | PROT_WRITE,
-                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        const size_t bytes = affordable_reservation(size_t{1} << 30);
+        void* memory =
+            mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
         if (memory == MAP_FAILED) return;
         literal_space_begin = reinterpret_cast<Word>(memory);
-        free_.emplace(static_cast<Term*>(memory), literal_space_bytes / sizeof(Term));
+        literal_space_bytes = bytes;
+        free_.emplace(static_cast<Term*>(memory), bytes / sizeof(Term));
     }
 
     Term* allocate(size_t words) {

@@ -8,8 +8,8 @@
 namespace purlin::vm {
 
 /// All literals lie in one reserved range of addresses, so that telling one takes no memory access.
-inline constexpr size_t literal_space_bytes = size_t{1} << 30;
 extern Word literal_space_begin;
+extern size_t literal_space_bytes;
 
 inline bool is_literal(Term pointer) { return pointer.raw() - literal_space_begin < literal_space_bytes; }
 

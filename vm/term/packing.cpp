@@ -2,7 +2,10 @@
 
 #include <cstdlib>
 #include <new>
+#include <unordered_map>
+#include <vector>
 
+#include "vm/support/byte_count.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/layout.hpp"
 #include "vm/term/literal.hpp"
@@ -23,6 +26,38 @@ private:
     Word shared_begin_ = literal_space_begin;
     Word shared_bytes_;
 };
+
+constexpr size_t max_packed_words = size_t{1} << 30;
+
+std::span<const Term> fields_of(Term pointer) {
+    if (pointer.is_cons()) return {pointer.cell(), 2};
+    return std::span(pointer.object() + 1, header_words(pointer.header()))
+        .subspan(raw_words(pointer.header()));
+}
+
+/// As packed_size, but it measures a shared part once. A copy repeats such parts, so a small term can stand
+/// for more than any memory holds.
+size_t packed_size_with_sharing(Term root, Follows follows) {
+    std::unordered_map<Word, size_t> sizes;
+    std::vector<Term> pending{root};
+    while (!pending.empty()) {
+        const Term term = pending.back();
+        const size_t depth = pending.size();
+        size_t words = term.is_cons() ? 2 : 1 + header_words(term.header());
+        for (const Term field : fields_of(term)) {
+            if (!follows(field)) continue;
+            if (const auto known = sizes.find(field.raw()); known != sizes.end())
+                words += known->second;
+            else
+                pending.push_back(field);
+        }
+        if (words > max_packed_words) throw std::bad_alloc();
+        if (pending.size() != depth) continue;
+        sizes[term.raw()] = words;
+        while (!pending.empty() && sizes.contains(pending.back().raw())) pending.pop_back();
+    }
+    return sizes[root.raw()];
+}
 
 /// Copies the outermost object of `term`, leaving its fields pointing at the originals.
 Term copy_shallow(Term term, Term*& top) {
@@ -46,10 +81,11 @@ Literals literals_for_message() {
 }
 
 size_t packed_size(Term term, Literals literals) {
-    constexpr size_t max_words = size_t{1} << 30;
+    constexpr size_t large_words = size_t{1} << 24;
     const Follows follows(literals);
     if (!follows(term)) return 0;
     SmallVector<Term, 64> pending;
+    const Term root = term;
     size_t words = 0;
     for (;;) {
         if (term.is_cons()) {
@@ -69,7 +105,11 @@ size_t packed_size(Term term, Literals literals) {
                 if (follows(term.object()[i])) pending.push_back(term.object()[i]);
             }
         }
-        if (words > max_words) throw std::bad_alloc();
+        if (words > large_words) [[unlikely]] {
+            if (words > max_packed_words) throw std::bad_alloc();
+            // Only by sharing can a term be larger than all heaps together.
+            if (words * sizeof(Term) > HeapBytes::total()) return packed_size_with_sharing(root, follows);
+        }
         if (pending.empty()) return words;
         term = pending.pop_back();
     }

@@ -14,6 +14,7 @@
 #endif
 
 #include "vm/code/code_table.hpp"
+#include "vm/support/environment.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -72,11 +73,9 @@ std::string describe_build(const std::string& plug_in) {
 
 /// The files are run as code, so nobody else may be able to write them.
 std::string private_folder() {
-    // NOLINTBEGIN(concurrency-mt-unsafe): the VM never changes its environment
-    const char* chosen = std::getenv("XDG_CACHE_HOME");
-    const char* home = std::getenv("HOME");
-    // NOLINTEND(concurrency-mt-unsafe)
-    const std::string parent = chosen && *chosen == '/' ? chosen : home ? std::string(home) + "/.cache" : "";
+    std::string parent = environment_variable("XDG_CACHE_HOME");
+    if (const std::string home = environment_variable("HOME"); !parent.starts_with('/'))
+        parent = home.empty() ? "" : home + "/.cache";
     if (parent.empty()) return {};
     std::error_code ignored;
     fs::create_directories(parent, ignored);

@@ -1,4 +1,5 @@
 #include "vm/tiering/jit_log.hpp"
+#include "vm/support/environment.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -8,11 +9,7 @@
 namespace purlin::vm {
 namespace {
 
-bool is_set(const char* name) {
-    const char* value =
-        std::getenv(name);  // NOLINT(concurrency-mt-unsafe): the VM never changes its environment
-    return value && *value != '\0' && *value != '0';
-}
+bool is_set(const char* name) { return environment_variable(name, "0") != "0"; }
 
 FILE* open_perf_map() {
     const std::string path = "/tmp/perf-" + std::to_string(getpid()) + ".map";

@@ -74,7 +74,8 @@ std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit un
     return Product{std::move(unit), std::move(linked->entries), space_.end(), false};
 }
 
-std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root, Source source) {
+std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root,
+                                                                            Source source) try {
     std::optional<Unit> cached = source == Source::compiler ? std::nullopt : cache_.load(root);
     if (!cached && source == Source::cache) return std::unexpected("");
     if (!load_plug_in()) return std::unexpected("there is no JIT plug-in");
@@ -87,6 +88,10 @@ std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Func
     if (!unit) return std::unexpected(unit.error());
     cache_.store(*unit);
     return link(std::move(*unit));
+} catch (const std::bad_alloc&) {
+    // LLVM does not clean up after an exception, so what it has made can be neither used nor destroyed.
+    if (compiler_.release()) (void)std::fputs("purlin: out of memory: the JIT stops optimising\n", stderr);
+    return std::unexpected("out of memory");
 }
 
 std::expected<size_t, std::string> OptimisingTier::precompile(Module& module) {

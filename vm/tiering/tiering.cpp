@@ -1,18 +1,17 @@
 #include "vm/tiering/tiering.hpp"
 
-#include <pthread.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <condition_variable>
-#include <thread>
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/support/thread.hpp"
 #include "vm/tiering/code_space.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
@@ -121,7 +120,11 @@ void Tiering::State::update_baseline(Function& function) {
 void Tiering::State::enqueue(Function& function) {
     if (is_stopping || function.is_declined || std::exchange(function.is_queued, true)) return;
     queue.push_back(&function);
-    if (!worker.joinable()) worker = std::thread([this] { work(); });
+    try {
+        if (!worker.joinable()) worker = start_thread("purlin-jit", [this] { work(); });
+    } catch (const std::system_error& error) {
+        log.say(function.mfa, std::string("waits: ") + error.what());
+    }
     has_work.notify_one();
 }
 
@@ -178,7 +181,7 @@ void Tiering::State::optimise(Function& function) {
 
 void Tiering::State::work() {
     constexpr int niceness = 5;
-    pthread_setname_np(pthread_self(), "purlin-jit");
+
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
     for (;;) {

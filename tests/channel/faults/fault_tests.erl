@@ -32,7 +32,7 @@ run(Seconds) ->
         {Members, Faults, Memory} = inject(caught_up([join(), join(), join()]), Deadline, 0, []),
         {Messages, Dropped, Gaps, Lines} = settle(Members),
         {Middle, Last} = levels(lists:reverse(Memory)),
-        io:format(user, "~b faults; ~b messages delivered, ~b counted as dropped, ~b gaps; ~b lines; "
+        io:format(user, "figures: ~b faults; ~b messages delivered, ~b counted as dropped, ~b gaps; ~b lines; "
                   "a surviving node's peak memory ~b MB, then ~b MB~n",
                   [Faults, Messages, Dropped, Gaps, Lines, Middle bsr 20, Last bsr 20]),
         ?assert(Messages > 0 andalso Lines > 0),

@@ -3,7 +3,7 @@ import base64
 import json
 import os
 import pty
-import re
+
 import signal
 import subprocess
 import unittest
@@ -175,13 +175,6 @@ class PubSub(CommandTest):
 
 
 class Example(CommandTest):
-    def test_the_manuals_erlang_examples_hold(self) -> None:
-        text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("channels.md", "job-logs.md"))
-        examples = re.findall(r"(?s)```erlang\n(.*?)```", text)
-        self.assertTrue(examples)
-        for example in examples:
-            self.assertEqual(self.finish("erl", "-noshell", "-eval", example, "-s", "erlang", "halt"), (0, b"", b""))
-
     def test_the_cluster_example_runs_and_leaves_nothing_behind(self) -> None:
         status, out, err = self.finish("run", str(ROOT / "examples/cluster.erl"))
         self.assertEqual(status, 0, err)

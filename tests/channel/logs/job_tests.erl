@@ -65,13 +65,16 @@ a_full_sink_slows_the_rank_and_loses_nothing_test() -> isolated(fun() ->
 end).
 
 killed_forwarders_neither_lose_nor_repeat_a_line_test() -> isolated(fun() ->
-    Job = start("n=0; until [ -e $GATES/end ]; do seq $((n + 1)) $((n += 500)); done; echo $n >&2",
+    Job = start("n=0; for round in $(seq 20); do await $round; for _ in $(seq 10); do seq $((n + 1)) $((n += 500)); "
+                "done; done; await end; echo $n >&2",
                 #{ranks => 2, log_dir => "killed"}),
     [begin
          eventually(fun() -> length(forwarders(Job)) =:= 2 end),
+         release(integer_to_list(Round)),
+         timer:sleep(Round),
          lists:foreach(fun channel_support:kill/1, forwarders(Job)),
          ?assertEqual(ok, flush(Job, 20000))
-     end || _ <- lists:seq(1, 20)],
+     end || Round <- lists:seq(1, 20)],
     release("end"),
     ?assertEqual([{0, 0}, {1, 0}], wait(Job)),
     {ok, File} = file:read_file(hd(filelib:wildcard("killed/*.stdout"))),

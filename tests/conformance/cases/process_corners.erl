@@ -8,7 +8,8 @@ dead() -> {Pid, Ref} = spawn_monitor(fun() -> ok end), receive {'DOWN', Ref, _, 
 drain() -> receive Message -> [Message | drain()] after 30 -> [] end.
 remote() -> binary_to_term(<<131, 88, 100, 3:16, "a@b", 1:32, 0:32, 1:32>>).
 remote_ref() -> binary_to_term(<<131, 90, 3:16, 100, 3:16, "a@b", 1:32, 1:96>>).
-sleeper() -> Pid = spawn(?MODULE, idle, []), timer:sleep(20), Pid.
+sleeper() -> asleep(spawn(?MODULE, idle, [])).
+asleep(Pid) -> case process_info(Pid, status) of {status, waiting} -> Pid; _ -> timer:sleep(1), asleep(Pid) end.
 
 calls() ->
     Ref = make_ref(),

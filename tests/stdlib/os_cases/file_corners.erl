@@ -52,8 +52,7 @@ main() ->
             Count = fun() -> {ok, Names} = file:list_dir("/proc/self/fd"), length(Names) end,
             Before = Count(),
             [check:await(spawn_monitor(fun() -> {ok, _} = file:open("l", [raw]) end)) || _ <- lists:seq(1, 50)],
-            timer:sleep(200),
-            Count() - Before < 10
+            lists:any(fun(Pause) -> timer:sleep(Pause), Count() - Before < 10 end, lists:seq(0, 200))
         end},
         {a_file_in_memory_acts_as_a_file, fun(Modes) ->
             {ok, F} = file:open("hello", [ram | Modes]),

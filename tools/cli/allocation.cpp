@@ -1,0 +1,61 @@
+#include "tools/cli/allocation.hpp"
+
+#include <cstdio>
+#include <cstdlib>
+#include <exception>
+#include <new>
+
+#ifdef PURLIN_MIMALLOC
+#include <mimalloc.h>
+
+namespace {
+
+bool has_main_begun = false;
+
+void* or_throw(void* memory) {
+    if (memory) return memory;
+    if (!has_main_begun)
+        purlin::cli::exit_for_lack_of_memory();  // there may be no room even for an exception
+    throw std::bad_alloc();
+}
+
+}  // namespace
+
+// mimalloc's own operators abort when it has no memory, as it is built as C. Its `delete` stays.
+// NOLINTBEGIN(misc-new-delete-overloads,cert-dcl54-cpp)
+void* operator new(size_t size) { return or_throw(mi_malloc(size)); }
+void* operator new[](size_t size) { return operator new(size); }
+void* operator new(size_t size, std::align_val_t alignment) {
+    return or_throw(mi_malloc_aligned(size, static_cast<size_t>(alignment)));
+}
+void* operator new[](size_t size, std::align_val_t alignment) { return operator new(size, alignment); }
+// NOLINTEND(misc-new-delete-overloads,cert-dcl54-cpp)
+#endif
+
+namespace purlin::cli {
+
+void exit_for_lack_of_memory() {
+    std::fputs("purlin: out of memory\n", stderr);
+    std::_Exit(1);
+}
+
+void set_up_allocation() {
+#ifdef PURLIN_MIMALLOC
+    has_main_begun = true;
+    // Collections free and take large blocks in turn, which by default would go back to the OS in between.
+    constexpr long milliseconds = 1000;
+    mi_option_set(mi_option_decommit_delay, milliseconds);
+#endif
+    // A process without memory exits, but the VM's own work, such as sending that exit, cannot be given up.
+    static const std::terminate_handler usual = std::set_terminate([] {
+        try {
+            if (std::current_exception()) throw;
+        } catch (const std::bad_alloc&) {
+            exit_for_lack_of_memory();
+        } catch (...) {  // NOLINT(bugprone-empty-catch): the usual handler names it
+        }
+        usual();
+    });
+}
+
+}  // namespace purlin::cli
