@@ -37,12 +37,14 @@ void act_on_incoming(Connection& connection, const Control& control) {
     if (target.is_none()) return answer_for_absent(connection, control);
 
     const auto deliver = [&](SignalKind kind, Term ref, Term value) {
-        runtime.deliver(target, Signal::make(kind, control.from, ref, value));
+        runtime.deliver(target,
+                        Signal::with_token(Signal::make(kind, control.from, ref, value), control.token));
     };
     switch (control.action) {
         case Action::message:
             if (control.to.is_ref()) return deliver(SignalKind::alias_message, control.to, control.value);
-            return runtime.deliver(target, Signal::message(control.value));
+            return runtime.deliver(
+                target, Signal::with_token(Signal::message(control.value, Term::nil()), control.token));
         case Action::link: return deliver(SignalKind::link, Term::none(), Term::none());
         case Action::unlink:
             return deliver(SignalKind::unlink, control.ref.is_none() ? Term::small(0) : control.ref,
@@ -58,7 +60,7 @@ void act_on_incoming(Connection& connection, const Control& control) {
         case Action::group_leader: return deliver(SignalKind::group_leader, Term::none(), control.from);
         case Action::spawn_reply:
             return finish_remote_spawn(runtime, target, control.ref, control.options.small_value(),
-                                       control.value);
+                                       control.value, control.token);
         case Action::spawn_request:
         case Action::nothing: return;
     }

@@ -2,7 +2,9 @@
 
 #include "distribution/node/router.hpp"
 #include "stdlib/process/options.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/term/identifier.hpp"
+#include "vm/term/transient.hpp"
 
 namespace purlin::distribution {
 namespace {
@@ -78,6 +80,9 @@ Term dist_spawn_request(Process& self, Term node, Tuple call, Term options, Atom
     if (for_peer.is_none()) {
         finish_remote_spawn(self.runtime(), self.pid(), ref, 0, "badopt"_atom);
     } else {
+        const TracedSpawn shown{ref,     self.pid(), self.group_leader.get(), call[0], call[1],
+                                call[2], for_peer};
+        const Term token = has_token(self) ? pass_token(self, node, shown.request(heap)) : Term::none();
         self.runtime().service<Router>().route(
             node, {.action = Action::spawn_request,
                    .from = self.pid(),
@@ -85,7 +90,8 @@ Term dist_spawn_request(Process& self, Term node, Tuple call, Term options, Atom
                    .value = call[2],
                    .leader = self.group_leader.get(),
                    .function = heap.make_tuple(call[0], call[1], Term::small(*arity)),
-                   .options = for_peer});
+                   .options = for_peer,
+                   .token = token});
     }
     self.attachment<OpenRequests>().by_ref.emplace(ref_number(ref), std::move(request));
     return result;
@@ -97,15 +103,18 @@ Term abandon_request(Process& self, Reference ref) {
 }
 
 /// Runs as the parent, so that the answer, the link and the monitor take effect at one moment.
-void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome) {
+void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome,
+                   Term token) {
     const bool succeeded = outcome.is_pid();
     if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome);
     if ((relations & spawned_with_monitor) != 0)
         stdlib::hold_monitor(parent, ref, {.target = OwnedTerm(outcome), .type = atom::process},
                              request.monitor_options());
     if (succeeded ? request.hears_success : request.hears_failure)
-        parent.mailbox.append(Signal::message(
-            StackTuple<4>{request.reply_tag.get(), ref, succeeded ? atom::ok : atom::error, outcome}));
+        parent.mailbox.append(
+            Signal::with_token(Signal::message(transient_tuple(request.reply_tag.get(), ref,
+                                                               succeeded ? atom::ok : atom::error, outcome)),
+                               token));
 }
 
 bool read_child_option(Term option, const Control& request, SpawnOptions& options) {
@@ -121,13 +130,14 @@ bool read_child_option(Term option, const Control& request, SpawnOptions& option
 }  // namespace
 
 void serve_spawn_request(Connection& connection, const Control& request) {
-    const auto answer = [&](int64_t relations, Term outcome) {
+    const auto answer = [&](int64_t relations, Term outcome, Term token = Term::none()) {
         connection.transmit({.action = Action::spawn_reply,
                              .from = Term::nil(),
                              .to = request.from,
                              .ref = request.ref,
                              .value = outcome,
-                             .options = Term::small(relations)});
+                             .options = Term::small(relations),
+                             .token = token});
     };
     SpawnOptions options{.parent = request.from, .group_leader = request.leader};
     for (const Term option : List(request.options))
@@ -142,20 +152,25 @@ void serve_spawn_request(Connection& connection, const Control& request) {
             if (monitors)
                 connection.note_incoming({Action::monitor, request.from, born.pid(), request.ref},
                                          born.pid());
-            answer((options.link ? spawned_with_link : 0) | (monitors ? spawned_with_monitor : 0),
-                   born.pid());
+            const TracedSpawn shown{request.ref, request.from,  request.leader, function[0],
+                                    function[1], request.value, request.options};
+            answer((options.link ? spawned_with_link : 0) | (monitors ? spawned_with_monitor : 0), born.pid(),
+                   request.token.is_none() ? request.token : shown.hand_over(born, request.token));
         });
     if (child.is_none()) answer(0, atom::system_limit);
 }
 
-void finish_remote_spawn(Runtime& runtime, Term parent, Term ref, int64_t relations, Term outcome) {
+void finish_remote_spawn(Runtime& runtime, Term parent, Term ref, int64_t relations, Term outcome,
+                         Term token) {
     if (!outcome.is_pid()) relations = 0;
     runtime.deliver(
-        parent, make_task([&runtime, parent, relations, ref = OwnedTerm(ref),
-                           outcome = OwnedTerm(outcome)](Process* process) {
+        parent, make_task([&runtime, parent, relations, ref = OwnedTerm(ref), outcome = OwnedTerm(outcome),
+                           token = OwnedTerm(token)](Process* process) {
             if (process) {
                 const auto open = process->attachment<OpenRequests>().by_ref.extract(ref_number(ref.get()));
-                if (open) return accept_answer(*process, open.mapped(), ref.get(), relations, outcome.get());
+                if (open)
+                    return accept_answer(*process, open.mapped(), ref.get(), relations, outcome.get(),
+                                         token.get());
             }
             if ((relations & spawned_with_link) != 0)
                 runtime.deliver(outcome.get(),

@@ -13,7 +13,7 @@ void serve_spawn_request(Connection& connection, const Control& request);
 /// Tells `parent` how its request `ref` ended: `outcome` is the child or an atom, and `relations` holds the
 /// `spawned_with` bits.
 void finish_remote_spawn(vm::Runtime& runtime, vm::Term parent, vm::Term ref, int64_t relations,
-                         vm::Term outcome);
+                         vm::Term outcome, vm::Term token = vm::Term::none());
 
 void register_remote_spawn_natives(vm::NativeTable& table);
 

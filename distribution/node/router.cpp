@@ -1,6 +1,7 @@
 #include "distribution/node/router.hpp"
 
 #include "vm/process/registry.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/process/work_meter.hpp"
 #include "vm/term/identifier.hpp"
 
@@ -93,8 +94,12 @@ vm::Result Router::send_metered(vm::Process& self, Term to, Term message, vm::Se
             return options.no_connect && destination.node != runtime_.node().name ? "noconnect"_atom : sent;
         if (options.no_suspend && connection->is_busy_for(self.pid())) return "nosuspend"_atom;
 
-        const auto outcome = connection->transmit(
-            {Action::message, self.pid(), destination.to, Term::none(), message}, &meter);
+        const auto outcome = connection->transmit({.action = Action::message,
+                                                   .from = self.pid(),
+                                                   .to = destination.to,
+                                                   .value = message,
+                                                   .token = vm::token_of(self)},
+                                                  &meter);
         if (outcome == Connection::Sent::no_closed) continue;
         constexpr size_t reductions_per_send = 8;
         self.consume(reductions_per_send);
@@ -106,6 +111,7 @@ void Router::deliver(Term to, vm::SignalPtr signal) {
     if (signal->kind == SignalKind::task) return vm::run_task(*signal, nullptr);
     const Destination destination = split(to);
     Control control{action_of(signal->kind), signal->from, destination.to, signal->ref, signal->value};
+    control.token = signal->token.get();
     if (control.action == Action::group_leader) control.from = signal->value;
     // Some forms must name a sending process, so one from a timer or a port goes in the name of `init`.
     if (!Ledger::records(control.action) && !control.from.is_pid()) control.from = Term::local_pid(0);

@@ -1,6 +1,7 @@
 #include "distribution/wire/control.hpp"
 
 #include "distribution/wire/framing.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/term/atom.hpp"
 #include "vm/term/list.hpp"
 
@@ -12,7 +13,7 @@ using vm::operator""_atom;
 
 /// One form of control message: a tuple of the opcode and then the fields that `layout` lists.
 ///
-///     f from, a pid      t to, a pid       r ref, a reference   v value       _ unused, or a trace token
+///     f from, a pid      t to, a pid       r ref, a reference   v value       _ unused      k token
 ///     F from, or a name  T to, or a name   i ref, an integer    p value, a pid or an atom
 ///     n to, a name       a to, an alias    l leader             m function    o options   b option bits
 struct Form {
@@ -44,17 +45,16 @@ constexpr Form forms[] = {
     {7, Action::group_leader, "ft"},
     {29, Action::spawn_request, "rflmo", true, flag::spawn},
     {31, Action::spawn_reply, "rtbp", false, flag::spawn},
-    // With a sequential-trace token, which is dropped.
-    {12, Action::message, "_t_", true},
-    {16, Action::message, "f_n_", true},
-    {23, Action::message, "ft_", true},
-    {34, Action::message, "fa_", true, flag::alias},
-    {13, Action::link_exit, "ft_v"},
-    {25, Action::link_exit, "ft_", true},
-    {18, Action::exit, "ft_v"},
-    {27, Action::exit, "ft_", true},
-    {30, Action::spawn_request, "rflmo_", true, flag::spawn},
-    {32, Action::spawn_reply, "rtbp_", false, flag::spawn},
+    {23, Action::message, "ftk", true, flag::send_sender},
+    {34, Action::message, "fak", true, flag::alias},
+    {16, Action::message, "f_nk", true},
+    {12, Action::message, "_tk", true},
+    {25, Action::link_exit, "ftk", true, flag::exit_payload},
+    {13, Action::link_exit, "ftkv"},
+    {27, Action::exit, "ftk", true, flag::exit_payload},
+    {18, Action::exit, "ftkv"},
+    {30, Action::spawn_request, "rflmok", true, flag::spawn},
+    {32, Action::spawn_reply, "rtbpk", false, flag::spawn},
     {5, Action::nothing, ""},
 };
 constexpr size_t longest_layout = 6;
@@ -75,6 +75,7 @@ constexpr Term Control::* field_of(char letter) {
         case 'm': return &Control::function;
         case 'o':
         case 'b': return &Control::options;
+        case 'k': return &Control::token;
         default: return nullptr;
     }
 }
@@ -108,9 +109,10 @@ const Form* form_for(const Control& control, Flags flags) {
     const auto fits_control = [&](char letter) {
         return letter == '_' || fits(letter, control.*field_of(letter));
     };
+    const bool sends_token = !control.token.is_none() && (flags & flag::big_trace_labels) != 0;
     for (const Form& form : forms)
         if (form.action == control.action && (form.needs & ~flags) == 0 &&
-            std::ranges::all_of(form.layout, fits_control))
+            (!sends_token || form.layout.contains('k')) && std::ranges::all_of(form.layout, fits_control))
             return &form;
     return nullptr;
 }
@@ -160,6 +162,7 @@ Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& 
         if (!fits(letter, tuple[i + 1])) throw ProtocolError{"bad_control_message"};
         if (letter != '_') control.*field_of(letter) = tuple[i + 1];
     }
+    if (!vm::TraceToken::is_valid(control.token)) control.token = Term::none();
     if (form->value_follows && payload == Payload::decode) control.value = next_term();
     return control;
 }

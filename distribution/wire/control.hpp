@@ -35,6 +35,7 @@ struct Control {
     vm::Term leader = vm::Term::none();
     vm::Term function = vm::Term::none();
     vm::Term options = vm::Term::none();
+    vm::Term token = vm::Term::none();  // of sequential tracing: with a message, a link_exit or a spawn
 };
 
 /// Appends the best form that a peer with `flags` understands; false if there is none. Throws std::bad_alloc

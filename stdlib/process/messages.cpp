@@ -5,6 +5,7 @@
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/runtime.hpp"
 #include "vm/term/identifier.hpp"
 
@@ -15,6 +16,7 @@ using namespace vm;
 
 Result send_remotely(Process& self, Term to, Term message, SendOptions options, Term sent) {
     trace(self, "send"_atom, {message, to});
+    pass_token(self, to, message);  // the router takes it from the process
     if (RemoteRouter* router = self.runtime().remote_router)
         return router->send(self, to, message, options, sent);
     return options.no_connect ? "noconnect"_atom : sent;
@@ -30,9 +32,10 @@ Result route(Process& self, Term to, Term message, SendOptions options, Term sen
         self.send(owner, message);
     } else if (to.is(Kind::alias_ref)) {
         trace(self, "send"_atom, {message, to});
+        SignalPtr signal = Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain,
+                                        message, literals_for_message());
         runtime.deliver(to.as<AliasRef>().owner,
-                        Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain, message,
-                                     literals_for_message()));
+                        Signal::with_token(std::move(signal), pass_token(self, to, message)));
     } else if (to.is_tuple(2) && Tuple(to)[0].is_atom() && Tuple(to)[1].is_atom()) {
         if (Tuple(to)[1] != runtime.node().name) return send_remotely(self, to, message, options, sent);
         if (const Term owner = runtime.registry().whereis(Tuple(to)[0]); !owner.is_none())

@@ -1,5 +1,6 @@
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "stdlib/trace/tokens.hpp"
 #include "vm/code/instruction.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
@@ -231,9 +232,8 @@ Inspector::Item Inspector::find(Term name) {
          [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
         {"trace"_atom,
          [](I i) { return Term::small(i.extras().tracer ? i.extras().tracer->flag_bits() : 0); }},
-        // Purlin keeps neither of these.
-        {"last_calls"_atom, [](I /*i*/) { return atom::false_; }},
-        {"sequential_trace_token"_atom, [](I /*i*/) { return Term::nil(); }},
+        {"sequential_trace_token"_atom, [](I i) { return copy_token(i.heap_, i.target_); }},
+        {"last_calls"_atom, [](I /*i*/) { return atom::false_; }},  // Purlin keeps none
     };
     for (const auto& [known, item] : items) {
         if (known == name) return item;

@@ -3,6 +3,7 @@
 #include "stdlib/trace/process_tracer.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/runtime.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
@@ -23,11 +24,29 @@ struct Request {
 
     SpawnOptions options;
     std::optional<MonitorOptions> monitor;
+    Term option_list = Term::nil();
+    Term reply_tag = Term::none();  // only for spawn_request, whose reply is a message
 };
+
+/// Gives the token of the child's reply.
+Term hand_token_over(Process& self, Process& child, Tuple call, const Request& request, Term ref) {
+    Heap heap;
+    TracedSpawn shown{ref.is_none() ? make_ref() : ref,
+                      self.pid(),
+                      self.group_leader.get(),
+                      call[0],
+                      call[1],
+                      call[2],
+                      request.option_list};
+    if (!request.reply_tag.is_none()) shown.tag = request.reply_tag;
+    const Term token = shown.hand_over(child, pass_token(self, child.pid(), shown.request(heap)));
+    if (request.reply_tag.is_none()) note_spawn_reply(self, token, shown.reply(heap, child.pid()));
+    return token;
+}
 
 /// `ref` names the monitor, if one is asked for. The result is none at the process limit.
 Term start(Process& self, Term module, Term function, Term arguments, Request& request, Term ref,
-           FunctionRef<void(Term pid)> on_created) {
+           FunctionRef<void(Term pid, Term token)> on_created) {
     SpawnOptions& options = request.options;
     options.parent = self.pid();
     options.group_leader = self.group_leader.get();
@@ -44,7 +63,8 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
         if (is_traced(self)) self.extras().tracer->on_spawn(self, child, call, options.link);
         if (is_traced(child)) trace(child, "spawned"_atom, {self.pid(), call});
         if (is_traced(child) && options.link) trace(child, "getting_linked"_atom, {self.pid()});
-        on_created(child.pid());
+        on_created(child.pid(),
+                   has_token(self) ? hand_token_over(self, child, Tuple(call), request, ref) : Term::none());
     });
     if (pid.is_none()) report_error(self, "Too many processes~n", Term::nil());
     return pid;
@@ -52,7 +72,7 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
 
 Result start_or_raise(Process& self, Term module, Term function, Term arguments, Request request) {
     const Term ref = request.monitor ? make_monitor_ref(self, *request.monitor) : Term::none();
-    const Term pid = start(self, module, function, arguments, request, ref, [](Term) {});
+    const Term pid = start(self, module, function, arguments, request, ref, [](Term, Term) {});
     if (pid.is_none()) return raise(atom::system_limit);
     return request.monitor ? self.heap().make_tuple(pid, ref) : pid;
 }
@@ -68,7 +88,7 @@ Result spawn_system_process(Process& self, Atom module, Atom function, List argu
 
 Result spawn_opt(Process& self, Atom module, Atom function, List arguments, Term options) {
     if (!list_length(options)) return badarg().because("badopt"_atom);
-    Request request;
+    Request request{.option_list = options};
     for (const Term option : List(options)) {
         if (!request.take(option)) return badarg().because("badopt"_atom);
     }
@@ -78,8 +98,7 @@ Result spawn_opt(Process& self, Atom module, Atom function, List arguments, Term
 Term spawn_request(Process& self, Term module, Term function, Term arguments, Term options) {
     if (!module.is_atom() || !function.is_atom() || !list_length(arguments)) return atom::badarg;
     if (!list_length(options)) return "badopt"_atom;
-    Request request;
-    Term tag = "spawn_reply"_atom;
+    Request request{.option_list = options, .reply_tag = "spawn_reply"_atom};
     Term wanted = "yes"_atom;
     const auto is_reply_mode = [](Term mode) {
         return mode == "yes"_atom || mode == "no"_atom || mode == "error_only"_atom ||
@@ -88,21 +107,24 @@ Term spawn_request(Process& self, Term module, Term function, Term arguments, Te
     bool is_valid = true;
     for (const Term option : List(options)) {
         if (is_tagged_tuple(option, "reply_tag"_atom, 2))
-            tag = Tuple(option)[1];
+            request.reply_tag = Tuple(option)[1];
         else if (is_tagged_tuple(option, "reply"_atom, 2) && is_reply_mode(Tuple(option)[1]))
             wanted = Tuple(option)[1];
         else
             is_valid = request.take(option) && is_valid;
     }
     const Term ref = make_monitor_ref(self, request.monitor.value_or(MonitorOptions()));
-    const auto reply = [&](Term outcome, Term detail) {
+    const auto reply = [&](Term outcome, Term detail, Term token = Term::none()) {
         if (wanted == "yes"_atom || wanted == (outcome == atom::ok ? "success_only"_atom : "error_only"_atom))
-            self.runtime().send(self.pid(), transient_tuple(tag, ref, outcome, detail));
+            self.runtime().deliver(
+                self.pid(),
+                Signal::with_token(Signal::message(transient_tuple(request.reply_tag, ref, outcome, detail)),
+                                   token));
     };
     if (!is_valid)
         reply(atom::error, "badopt"_atom);
-    else if (start(self, module, function, arguments, request, ref, [&](Term pid) {
-                 reply(atom::ok, pid);
+    else if (start(self, module, function, arguments, request, ref, [&](Term pid, Term token) {
+                 reply(atom::ok, pid, token);
              }).is_none())
         reply(atom::error, atom::system_limit);
     return ref;

@@ -2,6 +2,8 @@
 #include <cstdio>
 
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/trace/tokens.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/text.hpp"
@@ -18,6 +20,11 @@ Result system_flag(Process& self, Atom flag, Term value) {
         return value.is_atom() || value.is_local_pid() ? runtime.system_logger.exchange(value) : badarg();
     if (flag == "scheduler_wall_time"_atom && value.is_boolean())
         return Term::boolean(settings.measures_wall_time.exchange(value == atom::true_));
+    if (flag == "sequential_tracer"_atom) return set_system_tracer(self, value);
+    if (flag == "reset_seq_trace"_atom) {
+        reset_tokens(runtime);
+        return {Status::pause, atom::true_};  // so that this process's own turn comes now
+    }
     if (flag == "time_offset"_atom && value == "finalize"_atom) return "final"_atom;
     const Term counts[] = {"backtrace_depth"_atom,    "fullsweep_after"_atom,
                            "trace_control_word"_atom, "min_heap_size"_atom,

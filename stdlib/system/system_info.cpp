@@ -7,6 +7,7 @@
 #include "stdlib/ports/port_table.hpp"
 #include "stdlib/process/options.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/trace/tokens.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/scheduler/blocking_pool.hpp"
@@ -76,7 +77,6 @@ Term constant_item(Heap& heap, Term item) {
     if (item == "driver_version"_atom) return heap.make_string("3.3");
     if (item == "os_type"_atom) return heap.make_tuple("unix"_atom, "linux"_atom);
     if (item == "end_time"_atom) return heap.make_integer(never);
-    if (item == "sequential_tracer"_atom) return heap.make_tuple(item, atom::false_);
     if (item == "min_heap_size"_atom)
         return heap.make_tuple(item, Term::small(ProcessHeap::default_min_words));
     if (item == "min_bin_vheap_size"_atom)
@@ -156,6 +156,7 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     if (item == "creation"_atom) return Term::small(runtime.node().creation);
     if (item == "start_time"_atom) return heap.make_integer(runtime.start_time());
     if (item == "system_logger"_atom) return runtime.system_logger;
+    if (item == "sequential_tracer"_atom) return heap.make_tuple(item, system_tracer(runtime));
     if (item == "emu_flavor"_atom) return runtime.options().jit == JitMode::off ? "emu"_atom : "jit"_atom;
     if (item == "purlin_jit"_atom) return describe_jit(heap, runtime);
     if (item == "fullsweep_after"_atom)

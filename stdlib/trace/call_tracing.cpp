@@ -5,9 +5,11 @@
 
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/trace/process_tracer.hpp"
+#include "stdlib/trace/tokens.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/match/match_spec.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/semantics/exceptions.hpp"
 #include "vm/tiering/tiering.hpp"
 
@@ -63,7 +65,13 @@ public:
         else if (name == "caller"_atom)
             return caller();
         else if (name == "is_seq_trace"_atom)
-            return atom::false_;
+            return Term::boolean(has_token(self_));
+        else if (name == "get_seq_token"_atom)
+            return copy_token(self_.heap(), self_);
+        else if (name == "set_seq_token"_atom && arguments[0].is_atom())
+            return set_token_part(self_, Atom(arguments[0]), arguments[1]).status == Status::ok
+                       ? atom::true_
+                       : Term::none();
         else if (name == "get_tcw"_atom)
             return Term::small(word.load());
         else if (name == "set_tcw"_atom && arguments[0].is_small())

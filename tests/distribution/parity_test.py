@@ -49,6 +49,15 @@ CASES = {
         Self = self(), Run = fun() -> register(last, self()), Self ! ready, receive go -> Self ! <<0:40000000>> end end,
         Pid = spawn(Far, Run), ready = Next(), monitor(process, {last, Far}), Pid ! go,
         {byte_size(Next()), element(5, Next())}""",
+    "a trace token goes with messages, spawns and exits": """
+        Self = self(), Token = fun() -> erlang:delete_element(4, seq_trace:get_token()) end,
+        Pid = spawn_link(Far, fun() -> register(traced, self()), Self ! ready,
+                                       [receive To -> To ! Token() end || _ <- [1, 2]], receive Why -> exit(Why) end end),
+        ready = Next(), [] = erpc:call(Far, seq_trace, get_token, []), seq_trace:set_token(label, {job, 7}),
+        Pid ! Self, ByPid = Next(), {traced, Far} ! alias(), ByName = Next(),
+        Pid ! done, {'EXIT', Pid, done} = Next(), AfterExit = Token(),
+        Spawned = erpc:call(Far, seq_trace, get_token, [label]), seq_trace:set_token([]),
+        {ByPid, ByName, AfterExit, Spawned}""",
     "noconnect does not dial": """
         {erlang:send({name, 'gone@127.0.0.1'}, x, [noconnect]), lists:member('gone@127.0.0.1', nodes())}""",
 }

@@ -6,8 +6,10 @@
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/signal_handling.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/runtime.hpp"
 #include "vm/term/print.hpp"
+#include "vm/term/transient.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -27,7 +29,10 @@ void tell_relations(Process& self, const Relations& relations, Term reason) {
     Runtime& runtime = self.runtime();
     relations.for_each_monitor([&](Term ref, const Monitor& monitor) { send_demonitor(self, ref, monitor); });
     relations.for_each_link([&](Term other) {
-        runtime.deliver(other, Signal::make(SignalKind::link_exit, self.pid(), Term::none(), reason));
+        const Term token = pass_token(self, other, transient_tuple(atom::EXIT, self.pid(), reason));
+        runtime.deliver(
+            other,
+            Signal::with_token(Signal::make(SignalKind::link_exit, self.pid(), Term::none(), reason), token));
     });
     relations.for_each_watcher([&](const Watcher& watcher) {
         runtime.deliver(watcher.pid.get(),

@@ -24,6 +24,10 @@ public:
 struct ProcessExtras {
     std::vector<std::pair<const void*, std::unique_ptr<Attachment>>> attachments;
     std::unique_ptr<Tracer> tracer;
+    // See trace_token.hpp.
+    OwnedTerm token;
+    uint32_t serial_clock = 0;
+    uint32_t last_serial_received = 0;
 
     // Settings.
     Term error_handler = Term::none();

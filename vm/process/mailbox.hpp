@@ -29,6 +29,7 @@ public:
         if (!message->in_heap) move_to_heap(*message, heap);
         return message->value;
     }
+    const Signal* current() const { return *cursor_; }
     bool has_unseen() const { return *cursor_ != nullptr; }
     void skip() {
         if (*cursor_) cursor_ = &(*cursor_)->next;

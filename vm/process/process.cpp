@@ -9,6 +9,7 @@
 #include "vm/process/process_table.hpp"
 #include "vm/process/receive_timer.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/semantics/exceptions.hpp"
@@ -39,11 +40,13 @@ void Process::end_life() {
 void Process::send(Term to, Term message) {
     if (is_traced(*this)) [[unlikely]]
         trace(*this, "send"_atom, {message, to});
+    const Term token = pass_token(*this, to, message);
     if (!to.is_local_pid()) {
-        runtime_.deliver(to, Signal::message(message, pid_));
+        runtime_.deliver(to, Signal::with_token(Signal::message(message, pid_), token));
         return;
     }
-    SignalPtr signal = Signal::make(SignalKind::message, pid_, Term::none(), message, literals_for_message());
+    SignalPtr signal = Signal::with_token(
+        Signal::make(SignalKind::message, pid_, Term::none(), message, literals_for_message()), token);
     constexpr size_t words_per_reduction = 16;
     const size_t cost = 1 + signal->words / words_per_reduction;
     runtime_.processes().deliver(to, signal);

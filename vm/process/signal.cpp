@@ -19,6 +19,7 @@ Task& task_of(Signal& signal) { return *reinterpret_cast<Task*>(&signal + 1); }
 void SignalDeleter::operator()(Signal* signal) const {
     if (signal->kind == SignalKind::task) task_of(*signal).~Task();
     if (signal->handles) release_handles(signal->handles);
+    signal->~Signal();
     std::free(signal);
 }
 

@@ -11,7 +11,7 @@ class Process;
 
 /// What each kind uses of a signal's `from`, `ref` and `value`. Unused ones are none.
 enum class SignalKind : uint8_t {
-    message,          // value; from if the sender is a process or port
+    message,          // value; from = a local sender, [] for a remote one, or none for the VM itself
     control_message,  // as message, but it is received before all ordinary ones
     alias_message,    // as message, and dropped unless ref is an active alias of the receiver
     link,             // from. A dead target answers with link_exit, reason noproc.
@@ -40,6 +40,12 @@ struct Signal {
     static SignalPtr message(Term value, Term from = Term::none()) {
         return make(SignalKind::message, from, Term::none(), value);
     }
+    /// `token` is a sequential trace token, or none.
+    static SignalPtr with_token(SignalPtr signal, Term token) {
+        if (!token.is_none()) [[unlikely]]
+            signal->token = OwnedTerm(token);
+        return signal;
+    }
 
     std::span<Term> block() { return {reinterpret_cast<Term*>(this + 1), words}; }
 
@@ -48,6 +54,7 @@ struct Signal {
     Term from = Term::none();
     Term ref = Term::none();
     Term value = Term::none();
+    OwnedTerm token;
     uint32_t words = 0;
     SignalKind kind = SignalKind::message;
     bool in_heap = false;  // a message that its receiver has looked at: `value` is now in that heap

@@ -19,9 +19,11 @@ void accept_message(Process& self, SignalPtr message) {
         self.mailbox.append(std::move(message));
 }
 
-void accept_exit(Process& self, Term from, Term reason) {
+void accept_exit(Process& self, Term from, Term reason, Term token = Term::none()) {
+    const Term sender = from.is_pointer() ? Term::nil() : from;
     if (self.traps_exits)
-        accept_message(self, Signal::message(transient_tuple(atom::EXIT, from, reason)));
+        accept_message(self, Signal::with_token(
+                                 Signal::message(transient_tuple(atom::EXIT, from, reason), sender), token));
     else if (reason != atom::normal)
         self.doom(reason);
 }
@@ -80,7 +82,8 @@ void handle(Process& self, SignalPtr signal) {
             break;
         case SignalKind::unlink_ack: self.relations().finish_unlink(from, signal->ref); break;
         case SignalKind::link_exit:
-            if (self.relations().remove_link(from)) accept_exit(self, from, signal->value);
+            if (self.relations().remove_link(from))
+                accept_exit(self, from, signal->value, signal->token.get());
             break;
         case SignalKind::exit: handle_exit(self, from, signal->value); break;
         case SignalKind::monitor: self.relations().add_watcher(from, signal->ref, signal->value); break;

@@ -1,6 +1,7 @@
 #include "vm/semantics/receive.hpp"
 
 #include "vm/process/receive_timer.hpp"
+#include "vm/process/trace_token.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::vm::semantics {
@@ -27,6 +28,13 @@ Result skip_message(Process& self, const Term* /*arguments*/) {
 }
 
 Result remove_message(Process& self, const Term* arguments) {
+    // A process's message replaces the trace token, if only by none. A timer's or a port's leaves it.
+    if (const Signal* message = self.mailbox.current()) {
+        if (!message->token.get().is_none()) [[unlikely]]
+            take_token(self, message->token.get(), message->value);
+        else if (has_token(self) && !message->from.is_none() && !message->from.is_local_port()) [[unlikely]]
+            self.extras().token = {};
+    }
     self.mailbox.remove_current();
     return end_receive(self, arguments);
 }
