@@ -7,7 +7,8 @@ Runs the suites under tests/, or those whose path has one of the words. A file's
     *_test.py     a unittest module
     *.suite       any program, whose last line is `N passed, N failed`
 
-Suites find the command in $PURLIN and the build in $PURLIN_BUILD.
+Suites find the command in $PURLIN and the build in $PURLIN_BUILD. Of one that passes, only the lines that start
+with `figures:` are shown.
 """
 import contextlib
 import os
@@ -94,6 +95,8 @@ class Suite:
             failed = max(failed, 1)
         if failed:
             print(output[-20000:])
+        else:
+            print(*re.findall(r"(?m)^figures: .*\n", output), sep="", end="")
         verdict = f"FAIL {self.name}: {failed} of" if failed else f"ok   {self.name}:"
         print(f"{verdict} {passed + failed} in {time.monotonic() - began:.1f} s", flush=True)
         return passed, failed
@@ -131,10 +134,12 @@ def main(arguments: list[str]) -> int:
     if not arguments:
         sys.exit(__doc__)
     build = Path(arguments[0]).resolve()
+    # The suites get a home and a cache folder of their own, but a test that builds Purlin should find its objects.
+    os.environ["CCACHE_DIR"] = subprocess.getoutput("ccache --get-config cache_dir 2>/dev/null")
     with tempfile.TemporaryDirectory(prefix="purlin-tests-") as scratch:
         os.environ.update(PURLIN=str(build / "bin/purlin"), PURLIN_BUILD=str(build), LANG="C.UTF-8",
                           LC_ALL="C.UTF-8", XDG_CACHE_HOME=f"{scratch}/cache", PYTHONDONTWRITEBYTECODE="1",
-                          TSAN_OPTIONS="halt_on_error=1")
+                          TSAN_OPTIONS="halt_on_error=1", ASAN_OPTIONS="quarantine_size_mb=32")
         results = [suite.run(Path(scratch)) for suite in find_suites(build, arguments[1:], Path(scratch))]
     passed, failed = (sum(result[column] for result in results) for column in (0, 1))
     print(f"{passed} passed, {failed} failed")

@@ -1,25 +1,42 @@
-"""examples/embed, built as a user would: with g++, against an installed Purlin."""
+"""examples/embed and the manual's C++, built against an installed Purlin."""
 import os
-import socket
-from pathlib import Path
+import re
 
-from command import CommandTest
+from host_program import HostProgramTest
+from manual import ROOT, examples
 
-BUILD = Path(os.environ["PURLIN_BUILD"])
-EXAMPLE = Path(__file__).resolve().parents[2] / "examples/embed"
+PROGRAM = """#include <poll.h>
+#include <cassert>
+#include <purlin/purlin.hpp>
+int main() {{ {} }}
+"""
+# What the pages' later examples take for granted.
+GIVEN_NODE = "purlin::Node node;"
+GIVEN_LOOP = 'purlin::Node node({.schedulers = 0}); node.spawn("erlang", "halt", 0);'
 
 
-class ExampleTest(CommandTest):
-    def test_the_example_builds_against_an_installed_purlin_and_runs(self) -> None:
-        if sanitizers := os.environ.get("PURLIN_SANITIZE"):  # an instrumented library needs its compiler's runtime
-            compiler = ["-DCMAKE_CXX_COMPILER=clang++-19", f"-DCMAKE_CXX_FLAGS=-fsanitize={sanitizers}"]
-        else:
-            compiler = ["-DCMAKE_CXX_COMPILER=g++", "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror"]
-        self.execute("cmake", "--install", BUILD, "--prefix", self.folder / "prefix")
-        self.execute("cmake", "-S", EXAMPLE, "-B", "out", f"-DCMAKE_PREFIX_PATH={self.folder / 'prefix'}", *compiler)
-        self.execute("cmake", "--build", "out")
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.variables["ERL_EPMD_PORT"] = str(probe.getsockname()[1])
-        self.assertEqual(self.execute(self.folder / "out/embed").stdout.splitlines(), [
-            "restarting squarer after function_clause", "handled since the restart: 1",
-            "the other node received 9", "the other node received 16"])
+def as_statement(example: str) -> str:
+    """A comment that gives a variable's value becomes an assertion."""
+    code = re.sub(r"(?m)^#include.*", "", example)
+    code = re.sub(r"(?m)^(.*? (\w+) = .*;) +// (.*)", r"\1 assert((\2 == decltype(\2)\3));",
+                  re.sub(r'// (\d+|".*")', r"// {\1}", code))
+    given = "" if GIVEN_NODE in code else GIVEN_LOOP if "dispatch_next" in code else GIVEN_NODE
+    return f"{{ {given}\n{code} }}\n"
+
+
+class ExampleTest(HostProgramTest):
+    def setUp(self) -> None:
+        super().setUp()
+        self.execute("cmake", "--install", os.environ["PURLIN_BUILD"], "--prefix", self.folder / "prefix")
+        self.finds_it = f"-DCMAKE_PREFIX_PATH={self.folder / 'prefix'}"
+
+    def test_the_example_builds_and_runs(self) -> None:
+        self.assert_is_the_embed_example(self.build(ROOT / "examples/embed", self.finds_it) / "embed")
+
+    def test_the_manuals_examples_build_and_give_what_they_show(self) -> None:
+        code = "".join(as_statement(text) for page, _, text in examples("cpp") if page != "contributing.md")
+        self.assertGreaterEqual(code.count("assert("), 3)
+        self.write("app/app.cpp", PROGRAM.format(code))
+        self.write("app/CMakeLists.txt", "cmake_minimum_required(VERSION 3.25)\nproject(app CXX)\n"
+                   f"add_executable(app app.cpp)\n{examples('cmake')[0].text}")
+        self.execute(self.build(self.folder / "app", self.finds_it) / "app")

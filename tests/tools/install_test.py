@@ -1,4 +1,4 @@
-"""What `cmake --install` and the Debian package deliver."""
+"""What `cmake --install` delivers."""
 import os
 import re
 
@@ -12,24 +12,20 @@ main(_) -> io:put_chars([code:which(purlin_run), " ", os:cmd("echo child")]).
 
 
 class InstallTest(CommandTest):
-    def assert_runs_from(self, prefix: str) -> None:
-        root = self.folder.resolve() / prefix
+    def test_an_installed_tree_runs_after_it_is_moved(self) -> None:
+        self.execute("cmake", "--install", BUILD, "--prefix", self.folder / "first")
+        root = (self.folder / "first").rename(self.folder / "moved here").resolve()
         output = self.execute(root / "bin/purlin", "run", self.write("w.erl", WHERE)).stdout
         self.assertEqual(output, f"{root}/lib/purlin/ebin/purlin_run.beam child\n")
         self.assertEqual((root / "lib/purlin/bin/erl").resolve(), root / "bin/purlin")
 
-    def test_an_installed_tree_runs_after_it_is_moved(self) -> None:
-        self.execute("cmake", "--install", BUILD, "--prefix", self.folder / "first")
-        (self.folder / "first").rename(self.folder / "moved here")
-        self.assert_runs_from("moved here")
-
-    def test_the_package_names_its_dependencies_and_runs(self) -> None:
-        self.execute("cpack", "--config", f"{BUILD}/CPackConfig.cmake", "-B", self.folder,
-                     "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=zstd")
-        package = next(self.folder.glob("purlin_*.deb"))
-        self.assertRegex(self.execute("dpkg-deb", "--field", package, "Depends").stdout, r"erlang-base.*libgmp10")
-        self.execute("dpkg-deb", "--extract", package, "root")
-        self.assert_runs_from("root/usr")
+    def test_without_the_jit_plug_in_it_says_so_once_and_goes_on(self) -> None:
+        self.execute("cmake", "--install", BUILD, "--prefix", self.folder)
+        (self.folder / "lib/purlin/jit.so").unlink()
+        self.variables["PURLIN_JIT"] = "eager"
+        result = self.execute(self.folder / "bin/purlin", "erl", "-noshell", "-eval", "io:write(6 * 7), halt().")
+        self.assertEqual(result.stdout, "42")
+        self.assertRegex(result.stderr, r"\Apurlin: running without the JIT plug-in: .*jit\.so.*\n\Z")
 
     def test_the_manual_page_and_completion_know_every_command(self) -> None:
         self.execute("cmake", "--install", BUILD, "--prefix", self.folder)

@@ -4,7 +4,6 @@ target_include_directories(purlin_embed PUBLIC include)
 target_link_libraries(purlin_embed PUBLIC purlin_channel)
 
 add_library(purlin SHARED)
-add_library(purlin::purlin ALIAS purlin)
 purlin_link_layers(purlin embed)
 target_compile_features(purlin INTERFACE cxx_std_23)
 target_include_directories(purlin INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
