@@ -35,12 +35,13 @@ void* enif_dlsym(void* handle, const char* symbol, void (*on_error)(void*, const
 }
 
 void enif_system_info(ErlNifSysInfo* out, size_t size) {
-    static char erts_version[] = "13.1.5", otp_release[] = "25";
-    const Runtime* runtime = runtime_for(nullptr, __builtin_return_address(0));
+    static char major_version[] = "13", otp_release[] = "25";
+    Runtime* runtime = runtime_for(nullptr, __builtin_return_address(0));
     const ErlNifSysInfo info{
         .driver_major_version = 3,
         .driver_minor_version = 3,
-        .erts_version = erts_version,
+        .erts_version =
+            runtime ? runtime->service<purlin::stdlib::SystemSettings>().erts_version.data() : major_version,
         .otp_release = otp_release,
         .thread_support = 1,
         .smp_support = 1,
