@@ -91,12 +91,13 @@ BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
 }
 
 void BeamReader::read(BeamInstruction& instruction) {
-    const uint8_t opcode = bytes_.u8();
+    ByteReader bytes = bytes_;  // a copy can stay in registers
+    const uint8_t opcode = bytes.u8();
     const Signature& signature = signatures[opcode];
     if (!signature.name) reject_opcode(opcode);
     instruction.op = static_cast<BeamOp>(opcode);
     for (size_t i = 0; i < signature.letters.size(); ++i) {
-        const BeamOperand operand = instruction.operands[i] = read_operand(&instruction.list);
+        const BeamOperand operand = instruction.operands[i] = read_operand(bytes, &instruction.list);
         const char letter = signature.letters[i];
         const auto value = static_cast<size_t>(operand.value);
         if ((signature.tags[i] & bit(operand.tag)) == 0 ||
@@ -105,14 +106,20 @@ void BeamReader::read(BeamInstruction& instruction) {
             damaged(std::string("an operand of the instruction ") + signature.name + " is invalid");
         }
     }
+    bytes_ = bytes;
 }
 
-[[gnu::always_inline]] inline BeamOperand BeamReader::read_operand(std::vector<BeamOperand>* list) {
-    const uint8_t first = bytes_.u8();
-    const bool is_simple = (first & 7) != extended_tag && is_short(first);
-    const BeamOperand operand =
-        is_simple ? BeamOperand{static_cast<Tag>(first & 7), read_short_value(first, bytes_)}
-                  : read_long_operand(first, list);
+[[gnu::always_inline]] inline BeamOperand BeamReader::read_operand(ByteReader& bytes,
+                                                                   std::vector<BeamOperand>* list) {
+    const uint8_t first = bytes.u8();
+    BeamOperand operand{static_cast<Tag>(first & 7), 0};
+    if ((first & 7) != extended_tag && is_short(first)) [[likely]] {
+        operand.value = read_short_value(first, bytes);
+    } else {
+        bytes_ = bytes;
+        operand = read_long_operand(first, list);
+        bytes = bytes_;
+    }
     if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)] &&
         !operand.is(Tag::integer)) [[unlikely]] {
         damaged("an operand is out of range");
@@ -146,7 +153,8 @@ BeamOperand BeamReader::read_extended(uint8_t first, std::vector<BeamOperand>* l
         case list_of_operands: {
             if (!list) break;
             list->clear();
-            for (uint32_t count = read_number(); count > 0; --count) list->push_back(read_operand(nullptr));
+            for (uint32_t count = read_number(); count > 0; --count)
+                list->push_back(read_operand(bytes_, nullptr));
             return {Tag::list, 0};
         }
         case float_register: return {Tag::float_register, read_number()};

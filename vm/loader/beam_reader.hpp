@@ -61,7 +61,7 @@ public:
     const std::vector<LargeInteger>& large_integers() const { return large_integers_; }
 
 private:
-    BeamOperand read_operand(std::vector<BeamOperand>* list);
+    BeamOperand read_operand(ByteReader& bytes, std::vector<BeamOperand>* list);
     BeamOperand read_long_operand(uint8_t first, std::vector<BeamOperand>* list);
     BeamOperand read_extended(uint8_t first, std::vector<BeamOperand>* list);
     uint32_t read_number();

@@ -29,7 +29,7 @@ public:
 
     std::span<const uint8_t> bytes(size_t count) {
         if (count > remaining()) [[unlikely]]
-            ends_early();
+            ends_early(name_);
         next_ += count;
         return {next_ - count, count};
     }
@@ -42,7 +42,7 @@ public:
     /// A count of items that each take at least `item_size` of the remaining bytes.
     uint32_t count(size_t item_size) {
         const uint32_t items = u32();
-        if (items > remaining() / item_size) ends_early();
+        if (items > remaining() / item_size) ends_early(name_);
         return items;
     }
 
@@ -52,7 +52,9 @@ private:
         for (const uint8_t byte : bytes(size)) value = value << 8 | byte;
         return value;
     }
-    [[noreturn, gnu::noinline]] void ends_early() const { damaged(std::string(name_) + " ends too early"); }
+    [[noreturn, gnu::noinline]] static void ends_early(const char* name) {
+        damaged(std::string(name) + " ends too early");
+    }
 
     const uint8_t* begin_;
     const uint8_t* next_;
