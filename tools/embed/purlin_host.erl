@@ -26,6 +26,7 @@ value_of({Class, Reason, Stack}) -> erlang:raise(Class, Reason, Stack).
 %% Gives the group leader for the host's calls.
 -spec finish_boot([string()]) -> result(pid()).
 finish_boot(Folders) ->
+    true = await_init(),
     case init:notify_when_started(self()) of
         ok -> receive {init, started} -> ok end;
         started -> ok
@@ -34,6 +35,9 @@ finish_boot(Folders) ->
         [] -> {ok, whereis(user)};
         [Missing | _] -> failed([Missing, " is not a folder"])
     end.
+
+%% This process starts beside init, which may have yet to take its name.
+await_init() -> is_pid(whereis(init)) orelse receive after 1 -> await_init() end.
 
 -spec eval(string()) -> result(term()).
 eval(Text) ->
