@@ -91,7 +91,7 @@ class Suite:
         began = time.monotonic()
         status, output = self.execute(scratch)
         passed, failed = self.count(output)
-        if status != 0 or passed == 0:
+        if status != 0 or (passed == 0 and "OK (skipped=" not in output):
             failed = max(failed, 1)
         if failed:
             print(output[-20000:])

@@ -28,8 +28,9 @@ run(Seconds) ->
     rand:seed(exsss, Seed),
     logger:set_primary_config(level, none),
     try
-        Deadline = erlang:monotonic_time(second) + Seconds,
-        {Members, Faults, Memory} = inject(caught_up([join(), join(), join()]), Deadline, 0, []),
+        [Survivor | _] = Founders = caught_up([join(), join(), join()]),
+        eventually(fun() -> has_loaded_llvm(Survivor#member.node) end),
+        {Members, Faults, Memory} = inject(Founders, erlang:monotonic_time(second) + Seconds, 0, []),
         {Messages, Dropped, Gaps, Lines} = settle(Members),
         {Middle, Last} = levels(lists:reverse(Memory)),
         io:format(user, "figures: ~b faults; ~b messages delivered, ~b counted as dropped, ~b gaps; ~b lines; "
@@ -95,6 +96,11 @@ fault(pause, Node, _Other) ->
     signal_node(Node, "STOP"),
     timer:sleep(rand:uniform(1000)),
     signal_node(Node, "CONT").
+
+%% That is one large step in a node's memory, which must not fall late in a short run.
+has_loaded_llvm(Node) ->
+    #{compiled := Compiled, from_cache := Cached} = erpc:call(Node, erlang, system_info, [purlin_jit]),
+    Compiled + Cached > 0.
 
 resident_bytes(Node) ->
     {ok, Counts} = file:read_file(["/proc/", erpc:call(Node, os, getpid, []), "/statm"]),
