@@ -7,6 +7,8 @@ Runs the suites under tests/, or those whose path has one of the words. A file's
     *_test.py     a unittest module
     *.suite       any program, whose last line is `N passed, N failed`
 
+With PURLIN_JIT set, EUnit modules run in that mode alone.
+
 Suites find the command in $PURLIN and the build in $PURLIN_BUILD. Of one that passes, only the lines that start
 with `figures:` are shown.
 """
@@ -109,7 +111,8 @@ def eunit_suites(source: Path, name: str, scratch: Path) -> Iterator[Suite]:
     subprocess.run(["erlc", "-Werror", "+debug_info", "-o", beams, source, *helpers], check=False)
     run = RUN_EUNIT.replace("MODULE", source.stem)
     modes = re.search(r"^%% modes: (.*)", source.read_text("utf-8"), re.MULTILINE)
-    for mode in (modes[1] if modes else DEFAULT_MODES).split():
+    asked = [mode for mode, variables in MODES.items() if variables == {"PURLIN_JIT": os.environ.get("PURLIN_JIT")}]
+    for mode in asked or (modes[1] if modes else DEFAULT_MODES).split():
         command: list[str | Path] = [os.environ["PURLIN"], "erl", "-noshell", "-pa", beams, "-eval", run]
         yield Suite(f"{name} ({mode})", command, count_eunit, MODES[mode])
 

@@ -9,6 +9,7 @@
 #include "vm/native.hpp"
 #include "vm/process/literal_sweep.hpp"
 #include "vm/runtime.hpp"
+#include "vm/support/unseen_ordering.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::vm {
@@ -104,6 +105,7 @@ const Body& CodeTable::body_of(Function& function) {
     const std::scoped_lock lock(state_->decoding);
     if (!function.body()) {
         const Body* body = decode_function(*this, function).release();
+        for (const Instruction& instruction : body->instructions) note_published(&instruction);
         function.entry.store(body->entry, std::memory_order_release);
         function.decoded.store(body, std::memory_order_release);
     }

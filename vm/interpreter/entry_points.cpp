@@ -44,7 +44,7 @@ PURLIN_VM_CALL void interpret_from_memory(PURLIN_HANDLER_PARAMETERS) {
         function.calls_until_hot.store(countdown - 1, std::memory_order_relaxed);
     }
     --m.reductions;
-    m.at = function.entry.load(std::memory_order_relaxed);
+    m.at = function.entry.load(std::memory_order_acquire);
     PURLIN_GO(m.at->handler(), m);
 }
 
@@ -133,8 +133,8 @@ void box_floats(Process& self, const ExitSite& site) {
 }
 
 PURLIN_VM_CALL void leave_compiled_code(PURLIN_HANDLER_PARAMETERS) {
-    const auto& site = *reinterpret_cast<const ExitSite*>(at);
     Machine m = PURLIN_ENTERED();
+    const auto& site = *reinterpret_cast<const ExitSite*>(at);
     m.at = static_cast<const Instruction*>(site.resume_at);
     if ((site.unboxed[0] | site.unboxed[1]) != 0) {
         m.store_state();

@@ -2,6 +2,7 @@
 
 #include "vm/code/module.hpp"
 #include "vm/process/process.hpp"
+#include "vm/support/unseen_ordering.hpp"
 
 // Inside the interpreter the X registers are all in memory, and a0 holds their address. The rest of a0 to a5
 // matter only where a function is entered or returned to, as compiled code may be on the other side.
@@ -74,6 +75,7 @@ struct Machine {
 
 [[gnu::always_inline]] inline Machine machine(Process* self, Term* sp, Term* hp, int64_t reductions,
                                               const Code* at, Term* x) {
+    note_reached(at);
     return {self, sp, hp, reductions, static_cast<const Instruction*>(at), x};
 }
 inline Term* registers_in(Term a0) { return reinterpret_cast<Term*>(a0.raw()); }

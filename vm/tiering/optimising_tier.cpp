@@ -4,6 +4,7 @@
 
 #include <cstdio>
 
+#include "vm/support/unseen_ordering.hpp"
 #include "vm/tiering/code_space.hpp"
 #include "vm/tiering/host_calls.hpp"
 
@@ -69,6 +70,7 @@ std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit un
     if (!linked) return std::unexpected(linked.error());
     std::vector<ExitSite>& exits = exit_sites_.emplace_back();
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
+    for (const ExitSite& site : exits) note_published(&site);
     for (size_t i = 0; i < unit.symbols.size(); ++i)
         linked->symbols[i] = resolve(unit, unit.symbols[i], exits.data());
     return Product{std::move(unit), std::move(linked->entries), space_.end(), false};
