@@ -18,6 +18,8 @@ using namespace vm;
 /// What another node may leave unacknowledged.
 constexpr size_t window_messages = 4096;
 constexpr size_t window_bytes = size_t{2} << 20;
+/// So that even an actor that lives only briefly gets some of them out.
+constexpr size_t batch_messages = 512;
 
 struct Subscriber {
     Term pid;
@@ -277,12 +279,16 @@ Term remove_peer(Process& /*self*/, Core& core, Pid inlet) {
     return Term::small(abandoned);
 }
 
-Term batch_for(Process& self, Peer& peer, size_t upto) {
+Term batch_for(Process& self, Peer& peer, size_t upto, size_t most) {
     Heap& heap = self.heap();
     ListBuilder messages(heap);
     const auto first = std::ranges::lower_bound(peer.outbox, peer.sent, {},
                                                 [](const auto& accepted) { return accepted->position; });
     for (const auto& accepted : std::ranges::subrange(first, peer.outbox.end())) {
+        if (most-- == 0) {
+            upto = accepted->position;
+            break;
+        }
         messages.push_back(heap.make_tuple(Term::small(accepted->position), Term::small(accepted->count),
                                            accepted->message.copy_to(heap)));
         self.consume(1);
@@ -300,7 +306,7 @@ Term take_batches(Process& self, Core& core) {
         // A stalled peer would otherwise be sent one empty batch for each message that it misses.
         const bool stalled = peer.is_full() && peer.outbox.back()->position < peer.sent;
         if (!peer.greeted || (peer.sent < core.published && !stalled))
-            batches.push_back(batch_for(self, peer, core.published));
+            batches.push_back(batch_for(self, peer, core.published, batch_messages));
     }
     return batches.finish();
 }
@@ -316,7 +322,7 @@ Term final_batches(Process& self, Core& core) {
     ListBuilder batches(self.heap());
     for (Peer& peer : std::exchange(core.peers, {})) {
         peer.rewind();
-        batches.push_back(batch_for(self, peer, core.published));
+        batches.push_back(batch_for(self, peer, core.published, window_messages));
     }
     return batches.finish();
 }

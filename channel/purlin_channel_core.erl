@@ -85,7 +85,7 @@ add_peer(_, _) -> erlang:nif_error(undef).
 -spec remove_peer(core(), Inlet :: pid()) -> non_neg_integer().
 remove_peer(_, _) -> erlang:nif_error(undef).
 
-%% What each peer has not been sent. The messages stay in the core until they are acknowledged.
+%% The next of what each peer has not been sent. The messages stay in the core until they are acknowledged.
 -spec take_batches(core()) -> [batch()].
 take_batches(_) -> erlang:nif_error(undef).
 

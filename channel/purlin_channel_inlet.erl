@@ -35,12 +35,14 @@ finish(Inlet, Why) ->
 -spec init(binary(), purlin_channel_core:core()) -> ok.
 init(Key, Core) -> loop(#state{key = Key, core = Core}).
 
-loop(#state{core = Core, origins = Origins} = State) ->
+loop(#state{key = Key, core = Core, origins = Origins} = State) ->
     receive
-        {batch, Origin, Actor, From, Messages, Upto} ->
+        {batch, {Owner, _} = Origin, Actor, From, Messages, Upto} ->
             {Expected, Monitor} = maps:get(Origin, Origins, {From, lost}),
             Reached = deliver(Messages, Expected, Upto, State),
             _ = erlang:send(Actor, {acknowledged, self(), Reached}, [noconnect]),
+            %% A repeat means that an actor died before it heard. This one may too, but its supervisor will not.
+            _ = From < Expected andalso erlang:send(Owner, {acknowledged, Key, Origin, self(), Reached}, [noconnect]),
             loop(State#state{origins = Origins#{Origin => {Reached, watch(Origin, Monitor)}}});
         {farewell, Origin, From, Messages, Upto} ->
             {Expected, Monitor} = maps:get(Origin, Origins, {From, lost}),

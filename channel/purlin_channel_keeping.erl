@@ -2,7 +2,7 @@
 -module(purlin_channel_keeping).
 
 -export([open/3, reopen/3, revive/1, on_exit/3, subscribe/4, unsubscribe/3, prune/2, add_peer/2,
-         remove_peer/3, close/2, finish/1, describe/1, info/1, subscribers/1, core/1]).
+         remove_peer/3, acknowledge/4, close/2, finish/1, describe/1, info/1, subscribers/1, core/1]).
 -export_type([kept/0, closing/0]).
 
 -include("purlin_channel.hrl").
@@ -136,6 +136,11 @@ remove_peer(Inlet, Reason, #kept{core = Core, peer_monitors = Monitors, lost = L
     Abandoned = purlin_channel_core:remove_peer(Core, Inlet),
     Kept#kept{peer_monitors = maps:remove(Inlet, Monitors),
               lost = case Reason of noconnection -> Lost + Abandoned; _ -> Lost end}.
+
+-spec acknowledge(purlin_channel_relay:origin(), Inlet :: pid(), purlin_channel_core:position(), kept()) -> kept().
+acknowledge(Origin, Inlet, Upto, #kept{core = Core} = Kept) ->
+    _ = Origin =:= purlin_channel_relay:origin(self(), Core) andalso purlin_channel_core:acknowledge(Core, Inlet, Upto),
+    Kept.
 
 %% Stops accepting messages and takes the channel out of the table. Someone must then call finish/1.
 -spec close(Why :: term(), kept()) -> closing().

@@ -19,10 +19,14 @@ origin(Supervisor, Core) ->
 -spec send_batches(purlin_channel_core:core(), origin(), Lossy :: boolean()) -> ok | busy.
 send_batches(Core, Origin, Lossy) ->
     Options = [noconnect | [nosuspend || Lossy]],
-    Congested = [Inlet || {Inlet, From, Messages, Upto} <- purlin_channel_core:take_batches(Core),
+    Batches = purlin_channel_core:take_batches(Core),
+    Congested = [Inlet || {Inlet, From, Messages, Upto} <- Batches,
                           erlang:send(Inlet, {batch, Origin, self(), From, Messages, Upto}, Options) =/= ok],
     _ = [purlin_channel_core:rewind(Core, Inlet) || Inlet <- Congested],
-    case Congested of [] -> ok; _ -> busy end.
+    if Congested =/= [] -> busy;
+       Batches =/= [] -> send_batches(Core, Origin, Lossy);  % until the windows are full, at the latest
+       true -> ok
+    end.
 
 %% Sends what a closed core still holds. A node that this cannot reach reports a gap instead.
 -spec farewell(purlin_channel_core:core(), origin()) -> ok.

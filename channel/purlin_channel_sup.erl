@@ -194,6 +194,8 @@ handle_info({{exit, Key}, _Monitor, process, Child, Reason}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:on_exit(Child, Reason, Kept) end, State)};
 handle_info({{peer, Key}, _Monitor, process, Inlet, Reason}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:remove_peer(Inlet, Reason, Kept) end, State)};
+handle_info({acknowledged, Key, Origin, Inlet, Upto}, State) ->
+    {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:acknowledge(Origin, Inlet, Upto, Kept) end, State)};
 handle_info({_GroupMonitor, join, {channel, Key}, Inlets}, State) ->
     {noreply, add_peers(Key, Inlets, State)};
 handle_info({'EXIT', Pid, Reason}, #state{forwarders = Forwarders} = State) when is_map_key(Pid, Forwarders) ->

@@ -51,6 +51,20 @@ nothing_is_lost_or_repeated_while_both_actors_are_being_killed_test() -> with_no
     ?assertEqual([], drain())
 end).
 
+messages_are_acknowledged_even_if_no_actor_lives_to_hear_of_it_test() -> with_node(fun(Node, Remote) ->
+    ok = open(c, #{}),
+    ok = ask(Remote, fun() -> subscribe(c) end),
+    channel_support:signal_node(Node, "STOP"),
+    publish_all(lists:seq(1, 3)),
+    ok = sys:suspend(purlin_channel:whereis(c)),
+    kill(purlin_channel:whereis(c)),
+    eventually(fun() -> is_pid(purlin_channel:whereis(c)) end),
+    ok = sys:suspend(purlin_channel:whereis(c)),
+    channel_support:signal_node(Node, "CONT"),
+    ?assertEqual(ok, purlin_channel:flush(c, 30000)),
+    ?assertEqual(lists:seq(1, 3), ask(Remote, fun() -> take(3) end))
+end).
+
 a_remote_publish_restarts_a_dead_actor_test() -> with_node(fun(Node, _Remote) ->
     ok = open(c, #{}),
     ok = subscribe(c),
