@@ -30,10 +30,14 @@ constexpr uint32_t tags_for(char letter) {
     }
 }
 
+/// The table that an operand indexes, as a position in BeamReader::table_sizes_.
+constexpr uint8_t table_for(char letter) { return letter == 'i' ? 1 : letter == 'n' ? 2 : 0; }
+
 struct Signature {
     const char* name = nullptr;
     std::string_view letters;
     std::array<uint32_t, 8> tags{};
+    std::array<uint8_t, 8> tables{};
 };
 
 constexpr std::array<Signature, 256> signatures = [] {
@@ -42,8 +46,10 @@ constexpr std::array<Signature, 256> signatures = [] {
     PURLIN_BEAM_OPCODES(PURLIN_BEAM_OPCODE)
 #undef PURLIN_BEAM_OPCODE
     for (Signature& signature : table) {
-        for (size_t i = 0; i < signature.letters.size(); ++i)
+        for (size_t i = 0; i < signature.letters.size(); ++i) {
             signature.tags[i] = tags_for(signature.letters[i]);
+            signature.tables[i] = table_for(signature.letters[i]);
+        }
     }
     return table;
 }();
@@ -71,6 +77,10 @@ int64_t to_signed(std::span<const uint8_t> digits) {
     damaged("it uses the unknown instruction " + std::to_string(opcode));
 }
 
+[[noreturn]] void reject_operand(const Signature& signature) {
+    damaged(std::string("an operand of the instruction ") + signature.name + " is invalid");
+}
+
 }  // namespace
 
 BeamOperand read_plain_operand(ByteReader& bytes) {
@@ -81,7 +91,9 @@ BeamOperand read_plain_operand(ByteReader& bytes) {
 }
 
 BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
-    : module_(module), begin_(begin), bytes_(std::span(module.code).subspan(begin, end - begin), "the code") {
+    : begin_(begin),
+      bytes_(std::span(module.code).subspan(begin, end - begin), "the code"),
+      table_sizes_{INT64_MAX, std::ssize(module.imports), std::ssize(module.lambdas)} {
     limits_.fill(uint64_t{1} << 32);
     const auto limit = [&](Tag tag) -> uint64_t& { return limits_[static_cast<size_t>(tag)]; };
     limit(Tag::number) = Term::max_small;
@@ -92,21 +104,33 @@ BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
 
 void BeamReader::read(BeamInstruction& instruction) {
     ByteReader bytes = bytes_;  // a copy can stay in registers
+    read_instruction(bytes, instruction);
+    bytes_ = bytes;
+}
+
+size_t BeamReader::skip_to_landmark(BeamInstruction& landmark) {
+    ByteReader bytes = bytes_;
+    for (size_t end = bytes.position();;) {
+        const BeamOp op = read_instruction(bytes, landmark);
+        if (op == BeamOp::func_info || op == BeamOp::int_code_end || op == BeamOp::on_load) {
+            bytes_ = bytes;
+            return begin_ + end;
+        }
+        end = op == BeamOp::label || op == BeamOp::line ? end : bytes.position();
+    }
+}
+
+[[gnu::always_inline]] inline BeamOp BeamReader::read_instruction(ByteReader& bytes,
+                                                                  BeamInstruction& instruction) {
     const uint8_t opcode = bytes.u8();
     const Signature& signature = signatures[opcode];
     if (!signature.name) reject_opcode(opcode);
-    instruction.op = static_cast<BeamOp>(opcode);
     for (size_t i = 0; i < signature.letters.size(); ++i) {
         const BeamOperand operand = instruction.operands[i] = read_operand(bytes, &instruction.list);
-        const char letter = signature.letters[i];
-        const auto value = static_cast<size_t>(operand.value);
-        if ((signature.tags[i] & bit(operand.tag)) == 0 ||
-            (letter == 'i' && value >= module_.imports.size()) ||
-            (letter == 'n' && value >= module_.lambdas.size())) [[unlikely]] {
-            damaged(std::string("an operand of the instruction ") + signature.name + " is invalid");
-        }
+        if ((signature.tags[i] & bit(operand.tag)) == 0 || operand.value >= table_sizes_[signature.tables[i]])
+            reject_operand(signature);
     }
-    bytes_ = bytes;
+    return instruction.op = static_cast<BeamOp>(opcode);
 }
 
 [[gnu::always_inline]] inline BeamOperand BeamReader::read_operand(ByteReader& bytes,
@@ -119,11 +143,10 @@ void BeamReader::read(BeamInstruction& instruction) {
         bytes_ = bytes;
         operand = read_long_operand(first, list);
         bytes = bytes_;
+        if (operand.is(Tag::integer)) return operand;
     }
-    if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)] &&
-        !operand.is(Tag::integer)) [[unlikely]] {
+    if (static_cast<uint64_t>(operand.value) >= limits_[static_cast<size_t>(operand.tag)]) [[unlikely]]
         damaged("an operand is out of range");
-    }
     return operand;
 }
 

@@ -58,18 +58,22 @@ public:
     bool at_end() const { return bytes_.remaining() == 0; }
     size_t position() const { return begin_ + bytes_.position(); }
     void read(BeamInstruction& instruction);
+    /// Reads up to the next func_info, on_load or int_code_end. Returns the position of the labels and lines
+    /// that lead up to it.
+    size_t skip_to_landmark(BeamInstruction& landmark);
     const std::vector<LargeInteger>& large_integers() const { return large_integers_; }
 
 private:
+    BeamOp read_instruction(ByteReader& bytes, BeamInstruction& instruction);
     BeamOperand read_operand(ByteReader& bytes, std::vector<BeamOperand>* list);
     BeamOperand read_long_operand(uint8_t first, std::vector<BeamOperand>* list);
     BeamOperand read_extended(uint8_t first, std::vector<BeamOperand>* list);
     uint32_t read_number();
 
-    const Module& module_;
     size_t begin_;
     ByteReader bytes_;
-    std::array<uint64_t, 12> limits_{};  // by tag, the first value out of range
+    std::array<int64_t, 3> table_sizes_;  // of no table, the imports and the lambdas
+    std::array<uint64_t, 12> limits_{};   // by tag, the first value out of range
     std::vector<LargeInteger> large_integers_;
 };
 

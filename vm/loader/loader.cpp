@@ -161,25 +161,23 @@ private:
         module.function_storage = std::make_unique<Function[]>(count);
         BeamReader reader(module, 0, module.code.size());
         BeamInstruction instruction;
-        Function* function = nullptr;
-        size_t prologue = 0;  // where the labels and lines before a func_info begin
         do {
             reader.read(instruction);
-            if (instruction.op == BeamOp::label && function && function->entry_label == 0)
-                function->entry_label = instruction[0].index();
-            if (instruction.op == BeamOp::label || instruction.op == BeamOp::line) continue;
-            if (instruction.op == BeamOp::func_info) {
-                if (module.function_count == count) damaged("the number of functions is wrong");
-                function = &begin_function(instruction, prologue);
-            } else if (!function && instruction.op != BeamOp::int_code_end) {
-                damaged("there is code outside any function");
-            } else if (instruction.op == BeamOp::on_load) {
-                module.on_load = function;
-            }
-            prologue = reader.position();
-            if (function && instruction.op != BeamOp::int_code_end)
-                function->code_end = static_cast<uint32_t>(prologue);
-        } while (instruction.op != BeamOp::int_code_end);
+        } while (instruction.op == BeamOp::label || instruction.op == BeamOp::line);
+        for (size_t begin = 0; instruction.op == BeamOp::func_info;) {
+            if (module.function_count == count) damaged("the number of functions is wrong");
+            Function& function = begin_function(instruction, begin);
+            do {
+                reader.read(instruction);
+            } while (instruction.op == BeamOp::line);
+            if (instruction.op != BeamOp::label) damaged("a function has no entry");
+            function.entry_label = instruction[0].index();
+            for (begin = reader.skip_to_landmark(instruction); instruction.op == BeamOp::on_load;
+                 begin = reader.skip_to_landmark(instruction))
+                module.on_load = &function;
+            function.code_end = static_cast<uint32_t>(begin);
+        }
+        if (instruction.op != BeamOp::int_code_end) damaged("there is code outside any function");
 
         std::ranges::sort(module.by_label, {}, &Function::entry_label);
         for (const BeamReader::LargeInteger& integer : reader.large_integers()) {
