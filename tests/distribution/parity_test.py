@@ -52,7 +52,8 @@ CASES = {
     "a trace token goes with messages, spawns and exits": """
         Self = self(), Token = fun() -> erlang:delete_element(4, seq_trace:get_token()) end,
         Pid = spawn_link(Far, fun() -> register(traced, self()), Self ! ready,
-                                       [receive To -> To ! Token() end || _ <- [1, 2]], receive Why -> exit(Why) end end),
+                                       [receive To -> To ! Token() end || _ <- [1, 2]],
+                                       receive Why -> exit(Why) end end),
         ready = Next(), [] = erpc:call(Far, seq_trace, get_token, []), seq_trace:set_token(label, {job, 7}),
         Pid ! Self, ByPid = Next(), {traced, Far} ! alias(), ByName = Next(),
         Pid ! done, {'EXIT', Pid, done} = Next(), AfterExit = Token(),
