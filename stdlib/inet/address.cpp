@@ -1,5 +1,6 @@
 #include "stdlib/inet/address.hpp"
 
+#include <algorithm>
 #include <cerrno>
 #include <cstddef>
 
