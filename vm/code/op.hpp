@@ -60,6 +60,7 @@ namespace purlin::vm {
     X(match_skip)        /* b = a number of bits */ \
     X(match_size)        /* b bits are left */ \
     X(match_unit)        /* a multiple of b bits is left */ \
+    X(match_segment)     /* b = the state, a Segment and its size */ \
     X(match_utf8) X(get_position) X(set_position) X(match_tail) X(build_binary)
 // clang-format on
 

@@ -176,6 +176,14 @@ Expr Emitter::apply(Unary operation, Expr operand) {
         case Unary::logical_not: return {*this, builder.CreateNot(value)};
         case Unary::to_bits: return {*this, builder.CreateBitCast(value, state_->word_type)};
         case Unary::from_bits: return {*this, builder.CreateBitCast(value, builder.getDoubleTy())};
+        case Unary::to_single_bits:
+            value = builder.CreateFPTrunc(value, builder.getFloatTy());
+            value = builder.CreateBitCast(value, builder.getInt32Ty());
+            return {*this, builder.CreateZExt(value, state_->word_type)};
+        case Unary::from_single_bits:
+            value = builder.CreateTrunc(value, builder.getInt32Ty());
+            value = builder.CreateBitCast(value, builder.getFloatTy());
+            return {*this, builder.CreateFPExt(value, builder.getDoubleTy())};
         case Unary::to_double: return {*this, builder.CreateSIToFP(value, builder.getDoubleTy())};
     }
     return {};

@@ -65,6 +65,8 @@ enum class Unary : uint8_t {
     logical_not,
     to_bits,
     from_bits,
+    to_single_bits,
+    from_single_bits,
     to_double
 };
 enum class Odds : uint8_t { even, likely, unlikely };

@@ -71,9 +71,9 @@ void Flow::survey(const Function& function) {
         const bool runs = follows || has_run(in);
         follows = runs && falls_through(in.op) && !in.has_label();
         if (!runs) continue;
-        size += in.op == Op::start_match || in.op == Op::build_binary ? 6
-                : in.op >= Op::map_get                                ? 2
-                                                                      : 1;  // roughly by their IR
+        size += in.op == Op::start_match || in.op == Op::match_segment || in.op == Op::build_binary ? 6
+                : in.op >= Op::map_get                                                              ? 2
+                                       : 1;  // roughly by their IR
         if (is_call(in.op)) calls.push_back(&in);
         loops = loops || (in.op == Op::tail_call && in.address<Function>(in.a) == &function);
         receives = receives || in.op == Op::peek_message;

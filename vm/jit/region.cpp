@@ -127,9 +127,10 @@ void Region::lower() {
         case Op::match_skip:
         case Op::match_size:
         case Op::match_unit:
-        case Op::match_utf8:
         case Op::get_position:
         case Op::set_position: lower_match(); break;
+        case Op::match_utf8: lower_match_utf8(); break;
+        case Op::match_segment: lower_match_segment(); break;
         case Op::match_tail: lower_match_tail(); break;
         case Op::build_binary: lower_build_binary(); break;
         default:

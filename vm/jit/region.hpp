@@ -1,10 +1,13 @@
 #pragma once
 
 #include "vm/jit/unit_builder.hpp"
+#include "vm/semantics/bit_fields.hpp"
 #include "vm/support/callback.hpp"
 #include "vm/tiering/offsets.hpp"
 
 namespace purlin::vm::jit {
+
+struct Chunk;
 
 /// The code from one entry up to the calls, returns and exits that end it: one LLVM function.
 ///
@@ -143,13 +146,31 @@ private:
     void push_return_address();
     void finish_call(Expr callee, size_t arity);
 
-    // lower_bits.cpp
+    // lower_matching.cpp
     void lower_start_match();
-    Value match_state();
+    Value match_state(Operand operand);
     void move_match(Value& state, Expr position);
     Expr read_field(const Value& state, uint32_t bits);
+    void lower_match_utf8();
     void lower_match();
+    /// The next `bits` as a bitstring, without moving on.
+    Expr bits_ahead(const Value& state, Expr bits, Assume assume);
     void lower_match_tail();
+    void lower_match_float(Value& state, uint32_t bits, Segment segment);
+    void lower_match_segment();
+
+    // lower_building.cpp
+    struct Destination {
+        Expr bitstring, base, position;
+    };
+    Expr segment_bits(const Value& size, uint32_t unit, Assume assume);
+    Expr first_byte(const Value& bitstring, Assume assume);
+    void add_piece(std::vector<Chunk>& chunks, std::span<const Operand> piece, Assume assume);
+    /// There must be room for the largest.
+    Expr allocate_heap_binary(Expr bits);
+    void copy_bytes(Expr to, Expr from, Expr bits);
+    /// A bitstring that starts with `start` and has `more` bits to fill in. Nothing may be assumed after it.
+    Destination extend(const Value& start, bool is_private, Expr more, Assume assume);
     void lower_build_binary();
 
     UnitBuilder& unit_;

@@ -23,6 +23,9 @@ inline constexpr Types boxed = bignum | tuple | map | fun | bitstring | match_st
 inline Expr has_tag(Expr word, Word wanted) { return equal((word - wanted) & tag::mask, 0); }
 inline Expr has_byte(Expr word, Word wanted) { return equal(word & tag::byte_mask, wanted); }
 inline Expr is_kind(Expr header, Kind kind) { return has_byte(header, make_header(kind, 0)); }
+inline Expr flonum_bits(Expr word) {
+    return word.emitter().rotate_left(word, 64 - flonum::rotation) - flonum::bias;
+}
 
 inline bool is_same_in_every_run(Term term) {
     return term.is_small() || term.is_flonum() || term.is_nil() ||

@@ -94,7 +94,6 @@ Value Region::boxed(Value value) {
 Expr Region::unboxed(Value value, const Instruction* blame) {
     if (value.real) return value.real;
     const Expr is_flonum = equal(value.word & 3, tag::flonum);
-    const auto decode = [&] { return emit_.rotate_left(value.word, 64 - flonum::rotation) - flonum::bias; };
     Expr bits;
     if ((blame->seen() & seen::miss) != 0) {
         Outcomes outcomes;
@@ -104,11 +103,11 @@ Expr Region::unboxed(Value value, const Instruction* blame) {
                   blame);
             add_outcome(outcomes, load(value.word, offset::field(0)));
         });
-        add_outcome(outcomes, decode());
+        add_outcome(outcomes, flonum_bits(value.word));
         bits = join(outcomes);
     } else {
         guard(is_flonum, blame);
-        bits = decode();
+        bits = flonum_bits(value.word);
     }
     const Expr real = apply(Unary::from_bits, bits);
     state_.learn(value, [&](Value& known) {

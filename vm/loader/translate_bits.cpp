@@ -51,7 +51,7 @@ void Translation::match_sized(const BeamInstruction& in, SegmentType type, BeamO
     } else if (term_of(size) == atom::all) {
         emit<semantics::match_rest>(Op::bif, otherwise, {source(in[1]), out_.constant(segment.pack())}, to);
     } else {
-        emit<semantics::match_segment>(Op::bif, otherwise,
+        emit<semantics::match_segment>(Op::match_segment, otherwise,
                                        {source(in[1]), out_.constant(segment.pack()), source(size)}, to);
     }
 }

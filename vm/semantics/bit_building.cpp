@@ -184,7 +184,6 @@ Result build_binary(Process& self, const Term* arguments) {
     size_t offset = out.offset + kept;
     for (size_t i = appends ? 1 : 0; i < pieces.size(); offset += sizes[i++])
         write(const_cast<uint8_t*>(out.base), offset, sizes[i], pieces[i]);
-    constexpr size_t bits_per_reduction = 4096;
     self.memory.budget.left -= static_cast<int64_t>((total - kept) / bits_per_reduction);
     return built;
 }

@@ -4,6 +4,9 @@
 
 namespace purlin::vm {
 
+/// What building a bitstring costs of a time slice.
+inline constexpr size_t bits_per_reduction = 4096;
+
 // Descriptions of the segments of bit syntax. Each packs into a small integer, to be an ordinary operand.
 
 enum class SegmentType : uint8_t {

@@ -10,6 +10,7 @@ namespace purlin::vm {
 /// A bitstring of at most `max_bytes`, stored in the heap after this header.
 struct HeapBinary {
     static constexpr size_t max_bytes = 64;
+    static constexpr size_t max_words = 2 + max_bytes / sizeof(Word);
 
     Word header;
     size_t bit_size;

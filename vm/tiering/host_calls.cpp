@@ -1,5 +1,7 @@
 #include "vm/tiering/host_calls.hpp"
 
+#include <cstring>
+
 #include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/process/process.hpp"
@@ -35,6 +37,7 @@ Word address_of(HostCall call) {
         case HostCall::compare: return reinterpret_cast<Word>(compare_terms);
         case HostCall::deep_equal: return reinterpret_cast<Word>(are_equal);
         case HostCall::peek_message: return reinterpret_cast<Word>(peek_message);
+        case HostCall::copy_bytes: return reinterpret_cast<Word>(std::memcpy);
         default: return reinterpret_cast<Word>(find_callee);
     }
 }

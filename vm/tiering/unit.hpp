@@ -18,6 +18,7 @@ enum class HostCall : uint8_t {
     compare,
     deep_equal,
     peek_message,
+    copy_bytes,
     find_callee,
     count
 };
