@@ -177,7 +177,7 @@ std::optional<Libraries::Failure> Libraries::start(Process& self, const std::sha
         Library::Binding& binding = bindings_.emplace_back();
         binding.library = library.get();
         binding.job = {function.fptr, function.flags};
-        binding.native.function = call_binding;
+        binding.native.set_function(call_binding);
         binding.native.data = &binding;
         replace_function(*function_for(*library->module, function), binding.native);
     }

@@ -3,14 +3,9 @@
 #include <algorithm>
 #include <map>
 
-#include "stdlib/system/system_natives.hpp"
-#include "stdlib/trace/process_tracer.hpp"
-#include "stdlib/trace/tokens.hpp"
-#include "vm/code/code_table.hpp"
-#include "vm/interpreter/entry_points.hpp"
-#include "vm/match/match_spec.hpp"
-#include "vm/process/trace_token.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "stdlib/trace/tracepoint.hpp"
+#include "vm/runtime.hpp"
+#include "vm/term/map.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
@@ -18,137 +13,21 @@ namespace {
 
 using namespace vm;
 
-struct Pattern {
-    OwnedTerm source;
-    std::optional<MatchSpec> specification;  // none matches every call
-};
-
-/// Stands before a function. A local one replaces it for all callers; a global one only in its Export.
-struct Tracepoint {
-    struct Settings {
-        std::shared_ptr<const Pattern> pattern;
-        bool is_local = false;
-        std::optional<int64_t> calls;
-        bool is_counting = false;
-    };
-    Settings settings() {
-        const SpinGuard guard(lock);
-        return guarded;
-    }
-
-    Native native;
-    FunctionBody body;
-    SpinLock lock;
-    Settings guarded;
-};
-
 /// Running code may be at a tracepoint at any time, so none is ever freed.
 struct Tracepoints final : Service {
     explicit Tracepoints(Runtime& /*runtime*/) {}
     std::mutex mutex;
-    std::map<const Function*, Tracepoint> by_function;
+    std::map<const Callee*, Tracepoint> by_function;
 };
 
-/// What a match specification asks for.
-class Actions final : public TraceActions {
-public:
-    explicit Actions(Process& self) : self_(self) {}
-
-    Term perform(Term name, std::span<const Term> arguments) override {
-        std::atomic<uint32_t>& word = self_.runtime().service<SystemSettings>().trace_control_word;
-        if (name == "message"_atom)
-            message = arguments[0];
-        else if (name == "return_trace"_atom)
-            traces_return = true;
-        else if (name == "exception_trace"_atom)
-            traces_return = traces_exception = true;
-        else if (name == "caller"_atom)
-            return caller();
-        else if (name == "is_seq_trace"_atom)
-            return Term::boolean(has_token(self_));
-        else if (name == "get_seq_token"_atom)
-            return copy_token(self_.heap(), self_);
-        else if (name == "set_seq_token"_atom && arguments[0].is_atom())
-            return set_token_part(self_, Atom(arguments[0]), arguments[1]).status == Status::ok
-                       ? atom::true_
-                       : Term::none();
-        else if (name == "get_tcw"_atom)
-            return Term::small(word.load());
-        else if (name == "set_tcw"_atom && arguments[0].is_small())
-            return Term::small(word.exchange(static_cast<uint32_t>(arguments[0].small_value())));
-        else if (name == "silent"_atom)
-            return switch_flags(self_.heap().make_list({name}), arguments[0] == atom::true_);
-        else if (arguments.size() == 1 && (name == "enable_trace"_atom || name == "disable_trace"_atom))
-            return switch_flags(self_.heap().make_list(arguments), name == "enable_trace"_atom);
-        else
-            return Term::none();
-        return atom::true_;
-    }
-
-    Term message = atom::true_;
-    bool traces_return = false;
-    bool traces_exception = false;
-
-private:
-    Term caller() const {
-        for (const Term word : self_.stack.words()) {
-            if (!is_return_address(word) || return_target(word)->type != Code::Type::instruction) continue;
-            const Mfa mfa = function_at(*return_target(word));
-            return self_.heap().make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
-        }
-        return atom::undefined;
-    }
-    Term switch_flags(Term flags, bool enable) const {
-        const std::optional<TraceSettings> change = TraceSettings::parse(flags, enable);
-        return change && ProcessTracer::change(self_, *change, enable) ? atom::true_ : Term::none();
-    }
-
-    Process& self_;
-};
-
-/// A return address of this native lies on a frame of {{M, F, A}, TracesExceptions}.
-Result report_return(Process& self, const Term* value) {
-    trace(self, "return_from"_atom, {Tuple(*self.stack.top++)[0], value[0]});
-    return value[0];
+Native* builtin_for(Runtime& runtime, const Function& stub) {
+    return runtime.code().find_native(stub.mfa.module, stub.mfa.name, stub.mfa.arity);
 }
 
-void push_return_trace(Process& self, Term function, bool traces_exception) {
-    static Native hook;
-    [[maybe_unused]] static const bool is_set_up =
-        (set_up_native(hook, {.arity = 1}), hook.function = report_return, true);
-    self.stack.reserve(2);
-    self.stack.push(self.heap().make_tuple(function, Term::boolean(traces_exception)));
-    self.stack.push(make_return_address(&hook));
-}
-
-void report_call(Process& self, const Mfa& mfa, const Pattern& pattern, bool shows_arity) {
-    Heap& heap = self.heap();
-    const Term arguments = heap.make_list({self.x, mfa.arity});
-    Actions actions(self);
-    if (pattern.specification && pattern.specification->run(self, arguments, &actions).is_none()) return;
-    const Term by_arity = heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
-    const Term call = shows_arity ? by_arity : heap.make_tuple(mfa.module, mfa.name, arguments);
-    if (actions.message == atom::true_)
-        trace(self, "call"_atom, {call});
-    else if (actions.message != atom::false_)
-        trace(self, "call"_atom, {call, actions.message});
-    if (actions.traces_return) push_return_trace(self, by_arity, actions.traces_exception);
-}
-
-Result pass_tracepoint(Process& self, const Term* /*arguments*/) {
-    Tracepoint& point = *static_cast<Tracepoint*>(running_native(self).data);
-    std::shared_ptr<const Pattern> pattern;
-    {
-        const SpinGuard guard(point.lock);
-        pattern = point.guarded.pattern;
-        if (point.guarded.is_counting) point.guarded.calls = point.guarded.calls.value_or(0) + 1;
-    }
-    return guard_memory([&] {
-        const ProcessTracer* tracer = ProcessTracer::of(self);
-        if (pattern && tracer && (tracer->settings.flags & trace_flag::call) != 0)
-            report_call(self, point.body.mfa, *pattern, (tracer->settings.flags & trace_flag::arity) != 0);
-        return tail_call_to(point.body);
-    });
+/// A built-in function outlasts the stubs that stand for it in each version of its module.
+const Callee* subject_of(Runtime& runtime, const Function& function) {
+    const Callee* builtin = builtin_for(runtime, function);
+    return builtin ? builtin : &function;
 }
 
 struct Change {
@@ -166,7 +45,7 @@ struct Change {
     }
 
     Term specification;
-    std::shared_ptr<const Pattern> pattern;
+    std::shared_ptr<const TracePattern> pattern;
     bool is_local = false;
     bool traces = true;
     bool counts = false;
@@ -187,7 +66,7 @@ std::optional<Change> parse_change(Runtime& runtime, Term specification, List fl
         (change.counts && (specification == "pause"_atom || specification == "restart"_atom)))
         return change;
     const auto pattern =
-        std::make_shared<Pattern>(OwnedTerm(specification == atom::true_ ? Term::nil() : specification));
+        std::make_shared<TracePattern>(OwnedTerm(specification == atom::true_ ? Term::nil() : specification));
     change.pattern = pattern;
     if (pattern->source.get().is_nil()) return change;
     auto compiled = MatchSpec::compile(runtime, pattern->source.get(), MatchSpec::Dialect::trace);
@@ -196,25 +75,21 @@ std::optional<Change> parse_change(Runtime& runtime, Term specification, List fl
     return change;
 }
 
-void update(Runtime& runtime, Function& function, const Change& change) {
+void update(Runtime& runtime, Function& function, Native* builtin, const Change& change) {
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    if (change.specification == atom::false_ && !all.by_function.contains(&function)) return;
-    const auto [found, is_new] = all.by_function.try_emplace(&function);
-    Tracepoint& point = found->second;
-    if (is_new) {
-        set_up_native(point.native, function.mfa);
-        point.native.function = pass_tracepoint;
-        point.native.data = &point;
-        point.body.mfa = function.mfa;
-        point.body.entry = runtime.code().body_of(function).entry;
-        point.body.set_handler(entry_points.function_body);
-    }
+    const Callee* subject = subject_of(runtime, function);
+    if (change.specification == atom::false_ && !all.by_function.contains(subject)) return;
+    Tracepoint& point = all.by_function.try_emplace(subject, runtime, function, builtin).first->second;
     {
         const SpinGuard guard(point.lock);
         change.apply(point.guarded);
     }
     const Tracepoint::Settings now = point.settings();
+    if (builtin) {
+        builtin->on_call = now.is_counting || now.pattern ? Tracepoint::enter : builtin->function;
+        return;
+    }
     const bool is_local = now.is_counting || (now.pattern && now.is_local);
     runtime.tiering().intercept(function, is_local ? &point.native : nullptr);
     Export* link = runtime.code().find_export(function.mfa);
@@ -242,8 +117,9 @@ Result set_trace_pattern(Process& self, Term functions, Term specification, List
         if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
             (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
             return;
-        if (function.replacement && !function.is_traced) return;
-        update(runtime, function, *change);
+        Native* builtin = builtin_for(runtime, function);
+        if (function.replacement && !function.is_traced && !builtin) return;  // a NIF
+        update(runtime, function, builtin, *change);
         ++count;
     };
     for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]}) {
@@ -263,7 +139,7 @@ Term describe_tracepoint(Process& self, const Mfa& mfa, Term item) {
     const Function* function = module ? module->find_function(mfa.name, mfa.arity) : nullptr;
     auto& all = self.runtime().service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    const auto found = all.by_function.find(function);
+    const auto found = all.by_function.find(function ? subject_of(self.runtime(), *function) : nullptr);
     const Tracepoint::Settings settings =
         found == all.by_function.end() ? Tracepoint::Settings() : found->second.settings();
     Heap& heap = self.heap();

@@ -5,6 +5,7 @@
 
 outer(X) -> {inner(X)}.
 inner(X) -> 10 div X.
+look_up(Table) -> {ets:lookup(Table, key)}.
 count(0) -> done;
 count(N) -> outer(N), count(N - 1).
 
@@ -43,6 +44,34 @@ a_match_specification_selects_calls_and_reports_exceptions_test() ->
     ?assertEqual([{call, {?MODULE, inner, [0]}, {?MODULE, outer, 1}},
                   {exception_from, {?MODULE, inner, 1}, {error, badarith}}],
                  traced([call], fun() -> [catch outer(X) || X <- [1, 0]] end)).
+
+a_built_in_function_is_traced_in_code_that_is_already_hot_test() ->
+    Table = ets:new(table, [public]),
+    [look_up(Table) || _ <- lists:seq(1, 5000)],
+    1 = erlang:trace_pattern({ets, lookup, 2}, [{'_', [], [{exception_trace}, {message, {caller}}]}], []),
+    Events = traced([call], fun() -> {[]} = look_up(Table), catch look_up(missing) end),
+    ?assertEqual({traced, global}, erlang:trace_info({ets, lookup, 2}, traced)),
+    1 = erlang:trace_pattern({ets, lookup, 2}, false, []),
+    Caller = {?MODULE, look_up, 1},
+    ?assertEqual([{call, {ets, lookup, [Table, key]}, Caller}, {return_from, {ets, lookup, 2}, []},
+                  {call, {ets, lookup, [missing, key]}, Caller}, {exception_from, {ets, lookup, 2}, {error, badarg}}],
+                 Events),
+    ?assertEqual([], traced([call], fun() -> look_up(Table) end)).
+
+built_in_functions_that_wait_or_call_on_work_while_traced_test() ->
+    Work = fun() ->
+        {ok, _} = file:read_file_info(".", [raw]),
+        {[], 1} = {lists:seq(1, 200000) -- lists:seq(1, 200000), erlang:apply(fun inner/1, lists:seq(10, 10))},
+        {current_function, _} = process_info(whereis(init), current_function),
+        garbage_collect()
+    end,
+    Modules = [erlang, erts_internal, prim_file],
+    [erlang:trace_pattern({Module, '_', '_'}, [{'_', [], [{return_trace}]}], [local]) || Module <- Modules],
+    Events = traced([call, arity], Work),
+    [erlang:trace_pattern({Module, '_', '_'}, false, [local]) || Module <- Modules],
+    ?assert(lists:member({return_from, {erlang, '--', 2}, []}, Events)),
+    ?assertEqual(lists:sort([Mfa || {call, Mfa} <- Events]), lists:sort([Mfa || {return_from, Mfa, _} <- Events])),
+    ?assert(lists:member({return_from, {erlang, garbage_collect, 0}, true}, Events)).
 
 calls_are_counted_test() ->
     erlang:trace_pattern({?MODULE, inner, 1}, true, [call_count]),

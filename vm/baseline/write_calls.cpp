@@ -70,16 +70,20 @@ void Writer::write_fun_call() {
 
 void Writer::call_function(Word function) {
     out_.move_immediate(rax, function);
+    call_rax();
+}
+
+void Writer::call_rax() {
     out_.call_rax();
     out_.move(registers, {self, offset::registers});
 }
 
-/// With the process as the first argument, and the second already in place.
-void Writer::call_with_process(Word function) {
+/// The function is in rax, and its second argument already in place.
+void Writer::call_with_process() {
     out_.store({self, offset::heap_top}, heap_top);
     out_.store({self, offset::reductions}, reductions);
     out_.move(rdi, self);
-    call_function(function);
+    call_rax();
     out_.move(heap_top, {self, offset::heap_top});
     out_.move(reductions, {self, offset::reductions});
 }
@@ -93,7 +97,8 @@ void Writer::write_bif() {
     size_t next = first_argument_register;
     in_->for_each_source([&](Operand operand) { store(place_of(Operand::x(next++)), operand); });
     out_.address(rsi, place_of(Operand::x(first_argument_register)));
-    call_with_process(reinterpret_cast<Word>(in_->native().function));
+    out_.move_immediate(rax, reinterpret_cast<Word>(in_->native().function));
+    call_with_process();
     out_.alu_immediate(Alu::compare, rdx, static_cast<int32_t>(Status::ok), Width::half);
     out_.jump_if(not_equal, in_->has_label() ? failure() : slow_path());
     give(rax);
@@ -104,7 +109,9 @@ void Writer::write_native_call() {
     out_.store({self, offset::resume_at}, rbx);
     out_.store({self, offset::stack_top}, stack_top);
     out_.alu_immediate(Alu::subtract, reductions, 1);
-    call_with_process(reinterpret_cast<Word>(in_->native().function));
+    move_address(rax, &in_->native().on_call);
+    out_.move(rax, {rax, 0});
+    call_with_process();
     out_.alu_immediate(Alu::compare, rdx, static_cast<int32_t>(Status::ok), Width::half);
     out_.jump_if(not_equal, native_outcome_);
     out_.store(place_of(Operand::x(0)), rax);
@@ -112,7 +119,8 @@ void Writer::write_native_call() {
 }
 
 void Writer::write_peek() {
-    call_with_process(address_of(HostCall::peek_message));
+    out_.move_immediate(rax, address_of(HostCall::peek_message));
+    call_with_process();
     compare(rax, Term::none().raw());
     out_.jump_if(equal, failure());
     give(rax);

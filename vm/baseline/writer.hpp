@@ -73,7 +73,8 @@ private:
     void write_call();
     void write_fun_call();
     void call_function(Word function);
-    void call_with_process(Word function);
+    void call_rax();
+    void call_with_process();
     void push_return_address();
     void write_bif();
     void write_native_call();

@@ -64,8 +64,15 @@ struct Callee : Code {
 
 /// A function written in C++. One with no module stands for an instruction, and gets no stack frame.
 struct Native : Callee {
+    void set_function(NativeFunction to) { on_call = function = to; }
+    Result call(Process& self, const Term* arguments) const {
+        return on_call.load(std::memory_order_acquire)(self, arguments);
+    }
+
     NativeFunction function = nullptr;
-    void* data = nullptr;  // for `function`, which finds it through running_native
+    /// What a call runs, though not a guard or an operator: `function`, unless tracing has come between.
+    std::atomic<NativeFunction> on_call = nullptr;
+    void* data = nullptr;  // for these, which find it through running_native
 };
 
 /// Ends a native by calling `callee` with the arguments that it has put in Process::x.

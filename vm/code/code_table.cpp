@@ -50,7 +50,7 @@ CodeTable::CodeTable(Runtime& runtime, const NativeTable& natives)
     for (const NativeTable::Entry& entry : natives.entries()) {
         Native& native = state_->natives.emplace_back();
         set_up_native(native, {entry.module, entry.name, entry.arity});
-        native.function = entry.function;
+        native.set_function(entry.function);
         Export& link = exports_->intern(native.mfa);
         link.native = &native;
         link.link.target = &native;
@@ -60,7 +60,7 @@ CodeTable::CodeTable(Runtime& runtime, const NativeTable& natives)
 
 CodeTable::~CodeTable() = default;
 
-const Native* CodeTable::find_native(Term module, Term name, uint32_t arity) const {
+Native* CodeTable::find_native(Term module, Term name, uint32_t arity) const {
     const Export* entry = exports_->find({module, name, arity});
     return entry ? entry->native : nullptr;
 }
@@ -252,7 +252,11 @@ void replace_function(Function& function, Native& native) {
     redirect(function, native);
 }
 
-const Native& running_native(const Process& self) { return static_cast<const Native&>(*self.resume_at); }
+const Native& running_native(const Process& self) {
+    const Code& at = *self.resume_at;
+    return at.type == Code::Type::instruction ? static_cast<const Instruction&>(at).native()
+                                              : static_cast<const Native&>(at);
+}
 
 const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uint32_t arity) {
     return runtime.code().intern_export({module, name, arity}).link;

@@ -18,7 +18,7 @@ public:
     CodeTable(Runtime& runtime, const NativeTable& natives);
     ~CodeTable();
 
-    const Native* find_native(Term module, Term name, uint32_t arity) const;
+    Native* find_native(Term module, Term name, uint32_t arity) const;
     bool has_natives_in(Term module) const;
     /// Null if no code has named it.
     Export* find_export(const Mfa& mfa) const;
@@ -69,10 +69,10 @@ struct FunctionBody : Callee {
 
 /// Fills in all of `native` but its `function` and `data`.
 void set_up_native(Native& native, const Mfa& mfa);
-/// Makes every call of `function`, local or not, go to `native`, which must outlive it. `native.function`
-/// and `native.data` are the caller's to set; the rest is filled in.
+/// Makes every call of `function`, local or not, go to `native`, which must outlive it. Its function
+/// and data are the caller's to set; the rest is filled in.
 void replace_function(Function& function, Native& native);
-/// The native that replace_function put in place and that `self` is now running.
+/// The native that `self` has called and is now running.
 const Native& running_native(const Process& self);
 
 }  // namespace purlin::vm

@@ -67,7 +67,7 @@ PURLIN_VM_CALL void call_native(PURLIN_HANDLER_PARAMETERS) {
     --m.reductions;
     m.store_state();
     self->resume_at = at;
-    const Result result = native.function(*self, m.x);
+    const Result result = native.call(*self, m.x);
     if (result.status == Status::tail_call) {
         transfer(*self, result);
     } else if (!result.is_ok()) {

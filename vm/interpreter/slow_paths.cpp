@@ -220,7 +220,7 @@ PURLIN_VM_CALL void interpret_native_call(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions - 1, at, registers_in(a0));
     m.store_state();
     self->resume_at = at;
-    const Result result = m.at->native().function(*self, m.x);
+    const Result result = m.at->native().call(*self, m.x);
     if (!result.is_ok()) [[unlikely]] {
         finish_instruction(m, result);
         return;

@@ -24,7 +24,10 @@ Word resolve(const Unit& unit, const Symbol& symbol, const ExitSite* exits) {
             return reinterpret_cast<Word>(static_cast<const Callee*>(unit.functions[symbol.function]));
         case Symbol::Kind::instruction: return reinterpret_cast<Word>(instruction);
         case Symbol::Kind::pool_word: return reinterpret_cast<const Word*>(instruction)[symbol.detail];
-        default: return reinterpret_cast<Word>(instruction->native().function);
+        default:
+            return instruction->op == Op::call_native
+                       ? reinterpret_cast<Word>(&instruction->native().on_call)
+                       : reinterpret_cast<Word>(instruction->native().function);
     }
 }
 

@@ -31,7 +31,7 @@ struct Symbol {
         function,
         instruction,
         pool_word,        // the word `detail` words after the instruction
-        native_function,  // of the instruction
+        native_function,  // of the instruction; for a call, the address of Native::on_call
     };
 
     Kind kind;
