@@ -28,6 +28,7 @@ std::unique_ptr<Body> Translation::run(bool jumps_to_labels) {
               translate_bif(in) || translate_map(in) || translate_match(in) || translate_build(in))) {
             damaged("an instruction is out of place");
         }
+        follows_move_to_x0_ = in.op == BeamOp::move && in[1].is(Tag::x) && in[1].index() == 0;
     }
     return out_.finish(function_.entry_label);
 }

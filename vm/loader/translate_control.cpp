@@ -148,9 +148,9 @@ bool Translation::translate_control(const BeamInstruction& in) {
     switch (in.op) {
         case BeamOp::label: out_.bind(in[0].index()); break;
         case BeamOp::line:
-            // As on the stock VM, a tail call that leaves no frame lends its line to none of the code after
-            // it.
-            if (peek() && (next_.op == BeamOp::call_ext_last || next_.op == BeamOp::call_ext_only) &&
+            // The stock VM drops this line, so code after it that has none shows the one before.
+            if (follows_move_to_x0_ && peek() &&
+                (next_.op == BeamOp::call_ext_last || next_.op == BeamOp::call_ext_only) &&
                 !code_.intern_export(module_.imports[next_[1].index()]).native)
                 break;
             out_.set_location(in[0].index() < module_.locations.size() ? in[0].index() : 0);

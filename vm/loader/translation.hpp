@@ -90,6 +90,7 @@ private:
     Assembler out_;
     BeamInstruction next_;
     bool has_next_ = false;
+    bool follows_move_to_x0_ = false;
 };
 
 }  // namespace purlin::vm
