@@ -25,9 +25,8 @@ Native* builtin_for(Runtime& runtime, const Function& stub) {
 }
 
 /// A built-in function outlasts the stubs that stand for it in each version of its module.
-const Callee* subject_of(Runtime& runtime, const Function& function) {
-    const Callee* builtin = builtin_for(runtime, function);
-    return builtin ? builtin : &function;
+const Callee* subject_of(const Callee* function, const Callee* builtin) {
+    return builtin ? builtin : function;
 }
 
 struct Change {
@@ -78,7 +77,7 @@ std::optional<Change> parse_change(Runtime& runtime, Term specification, List fl
 void update(Runtime& runtime, Function& function, Native* builtin, const Change& change) {
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    const Callee* subject = subject_of(runtime, function);
+    const Callee* subject = subject_of(&function, builtin);
     if (change.specification == atom::false_ && !all.by_function.contains(subject)) return;
     Tracepoint& point = all.by_function.try_emplace(subject, runtime, function, builtin).first->second;
     {
@@ -139,7 +138,8 @@ Term describe_tracepoint(Process& self, const Mfa& mfa, Term item) {
     const Function* function = module ? module->find_function(mfa.name, mfa.arity) : nullptr;
     auto& all = self.runtime().service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    const auto found = all.by_function.find(function ? subject_of(self.runtime(), *function) : nullptr);
+    const auto found = all.by_function.find(
+        subject_of(function, function ? builtin_for(self.runtime(), *function) : nullptr));
     const Tracepoint::Settings settings =
         found == all.by_function.end() ? Tracepoint::Settings() : found->second.settings();
     Heap& heap = self.heap();

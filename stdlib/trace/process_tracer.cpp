@@ -114,7 +114,7 @@ void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_l
     }
 }
 
-/// The frame is that of a return trace: see call_tracing.cpp.
+/// The frame is that of a return trace: see tracepoint.cpp.
 void ProcessTracer::on_unwind(Process& self, Term frame, Term kind, Term reason) {
     if (Tuple(frame)[1] == atom::true_)
         trace(self, "exception_from"_atom, {Tuple(frame)[0], transient_tuple(kind, reason)});

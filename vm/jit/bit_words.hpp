@@ -1,6 +1,7 @@
 #pragma once
 
 #include "vm/jit/emitter.hpp"
+#include "vm/term/bits.hpp"
 
 // Fields of bit syntax, held in the words of generated code.
 namespace purlin::vm::jit {
@@ -8,6 +9,7 @@ namespace purlin::vm::jit {
 inline constexpr uint32_t word_bits = 64;
 /// With any offset into a byte, this many bits still fit a word.
 inline constexpr uint32_t max_chunk_bits = 56;
+inline constexpr size_t max_heap_bits = HeapBinary::max_bytes * 8;
 
 inline Expr is_whole_bytes(Expr bits) { return equal(bits & 7, 0); }
 inline Expr whole_bytes(Expr bits) { return shift_down(bits, 3); }

@@ -18,14 +18,13 @@ struct Chunk {
 namespace {
 
 constexpr size_t piece_operands = 3;
-constexpr size_t max_heap_bits = HeapBinary::max_bytes * 8;
 
-/// The size of a segment, if it is a constant that fits a word.
-std::optional<uint32_t> fixed_size(const Instruction& in, Segment segment, Operand operand) {
+/// The size of a segment, if it is a constant that fits a word, else 0.
+uint32_t fixed_size(const Instruction& in, Segment segment, Operand operand) {
     const Term size = operand.is(Operand::Kind::constant) ? in.constant(operand) : Term::none();
-    if (!size.is_small() || size.small_value() <= 0 || size.small_value() > word_bits) return std::nullopt;
+    if (!size.is_small() || size.small_value() <= 0 || size.small_value() > word_bits) return 0;
     const auto bits = static_cast<uint32_t>(size.small_value()) * segment.unit;
-    return bits != 0 && bits <= word_bits ? std::optional(bits) : std::nullopt;
+    return bits <= word_bits ? bits : 0;
 }
 
 bool is_whole_bitstring(const Instruction& in, Operand size) {
@@ -34,7 +33,7 @@ bool is_whole_bitstring(const Instruction& in, Operand size) {
 
 bool has_short_cut(const Instruction& in, std::span<const Operand> piece) {
     const Segment segment = Segment::unpack(in.constant(piece[0]));
-    const uint32_t bits = fixed_size(in, segment, piece[2]).value_or(0);
+    const uint32_t bits = fixed_size(in, segment, piece[2]);
     switch (segment.type) {
         case SegmentType::integer:
             return bits != 0 ? !segment.is_little || bits % 8 == 0
@@ -117,7 +116,7 @@ Expr Region::first_byte(const Value& bitstring, Assume assume) {
 void Region::add_piece(std::vector<Chunk>& chunks, std::span<const Operand> piece, Assume assume) {
     const Segment segment = Segment::unpack(in_->constant(piece[0]));
     const Value value = read(piece[1]);
-    const uint32_t fixed = fixed_size(*in_, segment, piece[2]).value_or(0);
+    const uint32_t fixed = fixed_size(*in_, segment, piece[2]);
     if (segment.type == SegmentType::float_) {
         if (!value.real) assume(equal(value.word & 3, tag::flonum));
         const Expr real = value.real ? value.real : apply(Unary::from_bits, flonum_bits(value.word));

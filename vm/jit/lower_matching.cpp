@@ -143,7 +143,7 @@ void Region::lower_match() {
 
 Expr Region::bits_ahead(const Value& state, Expr bits, Assume assume) {
     Outcomes outcomes;
-    unless(below(bits, HeapBinary::max_bytes * 8 + 1), Odds::even, [&] {
+    unless(below(bits, max_heap_bits + 1), Odds::even, [&] {
         const Expr header = emit_.word(make_header(Kind::slice, Slice::words - 1));
         add_outcome(outcomes, allocate(std::array{header, bits, state.match_base, state.match_position,
                                                   load(state.word, offset::slice_owner)},
@@ -196,29 +196,26 @@ void Region::lower_match_segment() {
     const bool is_binary = segment.type == SegmentType::binary;
     const bool is_integer = segment.type == SegmentType::integer;
     if (is_binary) ensure_room(HeapBinary::max_words);
-    quick_or_native(is_binary    ? type::bitstring
-                    : is_integer ? type::integer
-                                 : type::atom,
-                    [&](Assume assume) {
-                        const Expr bits = segment_bits(size, segment.unit, assume);
-                        assume(not_below(state.match_end - state.match_position, bits));
-                        Expr result = word_of(atom::ok);
-                        if (is_binary) {
-                            result = bits_ahead(state, bits, assume);
-                        } else if (is_integer && has_bits(word_bits)) {
-                            assume(is_whole_bytes(state.match_position));
-                            const Expr value = read_machine_word(state, word_bits, segment);
-                            result = value << tag::bits;
-                            assume(segment.is_signed ? equal(result >> tag::bits, value)
-                                                     : below(value, Term::max_small + 1));
-                        } else if (is_integer) {
-                            assume(below(bits - 1, max_chunk_bits) & not_below(state.match_end, word_bits));
-                            if (segment.is_little) assume(is_whole_bytes(bits));
-                            result = read_variable_field(state, bits, segment) << tag::bits;
-                        }
-                        move_match(state, state.match_position + bits);
-                        return result;
-                    });
+    const Types types = is_binary ? type::bitstring : is_integer ? type::integer : type::atom;
+    quick_or_native(types, [&](Assume assume) {
+        const Expr bits = segment_bits(size, segment.unit, assume);
+        assume(not_below(state.match_end - state.match_position, bits));
+        Expr result = word_of(atom::ok);
+        if (is_binary) {
+            result = bits_ahead(state, bits, assume);
+        } else if (is_integer && has_bits(word_bits)) {
+            assume(is_whole_bytes(state.match_position));
+            const Expr value = read_machine_word(state, word_bits, segment);
+            result = value << tag::bits;
+            assume(segment.is_signed ? equal(result >> tag::bits, value) : below(value, Term::max_small + 1));
+        } else if (is_integer) {
+            assume(below(bits - 1, max_chunk_bits) & not_below(state.match_end, word_bits));
+            if (segment.is_little) assume(is_whole_bytes(bits));
+            result = read_variable_field(state, bits, segment) << tag::bits;
+        }
+        move_match(state, state.match_position + bits);
+        return result;
+    });
 }
 
 }  // namespace purlin::vm::jit
