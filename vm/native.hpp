@@ -7,6 +7,7 @@
 
 #include "vm/process/process.hpp"
 #include "vm/result.hpp"
+#include "vm/support/release.hpp"
 #include "vm/term/bits.hpp"
 #include "vm/term/fun.hpp"
 #include "vm/term/integer.hpp"
@@ -137,28 +138,43 @@ public:
         Term name;
         uint32_t arity;
         NativeFunction function;
+        unsigned first_release = Release::oldest;
+        unsigned last_release = Release::newest;
+
+        /// For a function that only some OTP releases have.
+        Entry& since(unsigned release) {
+            first_release = release;
+            return *this;
+        }
+        Entry& until(unsigned release) {
+            last_release = release;
+            return *this;
+        }
+        bool is_in(Release release) const {
+            return release.number >= first_release && release.number <= last_release;
+        }
     };
 
     /// `Function` takes `Process&` and then its typed parameters, and returns Result or Term. The arity, and
     /// badarg for an argument of the wrong type, follow from that signature.
     template <auto Function>
-    void add(std::string_view module, std::string_view name) {
-        add(module, name, NativeAdapter<Function>::arity, &NativeAdapter<Function>::call);
+    Entry& add(std::string_view module, std::string_view name) {
+        return add(module, name, NativeAdapter<Function>::arity, &NativeAdapter<Function>::call);
     }
     /// A native that waits for the OS, and so always goes through run_blocking.
     template <auto Function>
-    void add_blocking(std::string_view module, std::string_view name) {
-        add(module, name, NativeAdapter<Function>::arity,
-            &NativeAdapter<Function>::template call_through<run_blocking>);
+    Entry& add_blocking(std::string_view module, std::string_view name) {
+        return add(module, name, NativeAdapter<Function>::arity,
+                   &NativeAdapter<Function>::template call_through<run_blocking>);
     }
     /// A native that is usually long, and so always goes through run_yielding.
     template <auto Function>
-    void add_yielding(std::string_view module, std::string_view name) {
-        add(module, name, NativeAdapter<Function>::arity,
-            &NativeAdapter<Function>::template call_through<run_yielding>);
+    Entry& add_yielding(std::string_view module, std::string_view name) {
+        return add(module, name, NativeAdapter<Function>::arity,
+                   &NativeAdapter<Function>::template call_through<run_yielding>);
     }
     /// A later entry replaces an earlier one of the same name and arity.
-    void add(std::string_view module, std::string_view name, uint32_t arity, NativeFunction function);
+    Entry& add(std::string_view module, std::string_view name, uint32_t arity, NativeFunction function);
 
     const std::vector<Entry>& entries() const { return entries_; }
 

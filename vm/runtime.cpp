@@ -16,6 +16,7 @@
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/scheduler/timer_queue.hpp"
 #include "vm/support/environment.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/quiet_pipes.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/tiering/tiering.hpp"
@@ -47,6 +48,12 @@ RuntimeOptions RuntimeOptions::from_environment() {
     return options;
 }
 
+static RuntimeOptions with_defaults(RuntimeOptions options) {
+    if (options.max_processes == 0)
+        options.max_processes = size_t{1} << (options.release.has(Feature::million_processes) ? 20 : 18);
+    return options;
+}
+
 struct Runtime::Lifecycle {
     std::recursive_mutex services_mutex;  // one service's constructor may ask for another
     std::vector<std::unique_ptr<Service>> services;
@@ -59,7 +66,7 @@ struct Runtime::Lifecycle {
 
 Runtime::Runtime(RuntimeOptions options, const NativeTable& natives)
     : system_logger("logger"_atom),
-      options_(std::move(options)),
+      options_(with_defaults(std::move(options))),
       node_("nonode@nohost"_atom.payload() << 32),
       lifecycle_(std::make_unique<Lifecycle>()),
       code_(std::make_unique<CodeTable>(*this, natives)),

@@ -8,6 +8,7 @@
 #include "vm/process/signal.hpp"
 #include "vm/routers.hpp"
 #include "vm/support/clock.hpp"
+#include "vm/support/release.hpp"
 
 namespace purlin::vm {
 
@@ -30,7 +31,9 @@ struct RuntimeOptions {
 
     /// Scheduler threads; by default one for each core. With 0 the host calls SchedulerPool::run_once.
     unsigned schedulers = 1;
-    size_t max_processes = size_t{1} << 18;
+    Release release;
+    /// With 0, the release's default.
+    size_t max_processes = 0;
     size_t max_ports = size_t{1} << 16;
     JitMode jit = JitMode::on;
     /// Collect at every Nth safe point; 0 is only when needed.
@@ -103,6 +106,7 @@ public:
     }
 
     const RuntimeOptions& options() const { return options_; }
+    bool has(Feature feature) const { return options_.release.has(feature); }
     Nanoseconds start_time() const { return start_time_; }
     CodeTable& code() const { return *code_; }
     ProcessTable& processes() const { return *processes_; }

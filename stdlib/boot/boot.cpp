@@ -22,21 +22,15 @@ namespace {
 
 using namespace vm;
 
-/// OTP 25 is the release whose erts has version 13.
 std::string find_erts_version(const std::string& root) {
-    std::string version;
     std::error_code error;
     for (const auto& entry : std::filesystem::directory_iterator(root + "/lib", error)) {
         const std::string name = entry.path().filename();
-        if (name.starts_with("erts-") && !version.starts_with("13."))
-            version = name.substr(name.find('-') + 1);
+        if (name.starts_with("erts-")) return name.substr(name.find('-') + 1);
     }
-    if (version.starts_with("13.")) return version;
-    throw std::runtime_error(
-        (version.empty()
-             ? "there is no Erlang/OTP in " + root
-             : "the Erlang/OTP in " + root + " has erts " + version + ", but Purlin runs OTP 25 (erts 13)") +
-        "; install OTP 25 (on Debian 12: apt install erlang-nox), or set PURLIN_OTP_ROOT to its root");
+    throw std::runtime_error("there is no Erlang/OTP in " + root +
+                             "; install OTP 25 (on Debian 12: apt install erlang-nox), or set "
+                             "PURLIN_OTP_ROOT to its root");
 }
 
 /// On two threads, because nothing else can start until this is done.
@@ -107,7 +101,9 @@ std::string default_otp_root() { return environment_variable("PURLIN_OTP_ROOT", 
 
 std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives) {
     const std::string erts_version = find_erts_version(options.otp_root);
-    auto runtime = std::make_unique<Runtime>(options.runtime, natives);
+    RuntimeOptions runtime_options = options.runtime;
+    runtime_options.release = Release::of_erts(std::stoi(erts_version));
+    auto runtime = std::make_unique<Runtime>(runtime_options, natives);
     runtime->service<SystemSettings>().erts_version = erts_version;
     load_preloaded(*runtime, options.otp_root + "/lib/erts-" + erts_version + "/ebin");
     Heap heap;

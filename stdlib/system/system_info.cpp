@@ -71,7 +71,6 @@ Term constant_item(Heap& heap, Term item) {
     for (const MapEntry& entry : immediates) {
         if (entry.key == item) return entry.value;
     }
-    if (item == "otp_release"_atom) return heap.make_string("25");
     if (item == "machine"_atom) return heap.make_string("BEAM");
     if (item == "nif_version"_atom) return heap.make_string("2.16");
     if (item == "driver_version"_atom) return heap.make_string("3.3");
@@ -170,9 +169,11 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const SystemSettings& settings = runtime.service<SystemSettings>();
     if (item == "trace_control_word"_atom) return Term::small(settings.trace_control_word.load());
     if (item == "version"_atom) return heap.make_string(settings.erts_version);
+    const std::string release = std::to_string(runtime.options().release.number);
+    if (item == "otp_release"_atom) return heap.make_string(release);
     if (item != "system_version"_atom) return Term::none();
     const std::string count = std::to_string(runtime.schedulers().size());
-    return heap.make_string("Erlang/OTP 25 [erts-" + settings.erts_version +
+    return heap.make_string("Erlang/OTP " + release + " [erts-" + settings.erts_version +
                             "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
                             (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));
 }

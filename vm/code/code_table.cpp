@@ -40,14 +40,15 @@ struct CodeTable::State {
     std::map<std::vector<Word>, SharedKeys> keys;
 };
 
-void NativeTable::add(std::string_view module, std::string_view name, uint32_t arity,
-                      NativeFunction function) {
-    entries_.push_back({intern(module), intern(name), arity, function});
+NativeTable::Entry& NativeTable::add(std::string_view module, std::string_view name, uint32_t arity,
+                                     NativeFunction function) {
+    return entries_.emplace_back(Entry{intern(module), intern(name), arity, function});
 }
 
 CodeTable::CodeTable(Runtime& runtime, const NativeTable& natives)
     : runtime_(runtime), exports_(std::make_unique<ExportTable>()), state_(std::make_unique<State>()) {
     for (const NativeTable::Entry& entry : natives.entries()) {
+        if (!entry.is_in(runtime.options().release)) continue;
         Native& native = state_->natives.emplace_back();
         set_up_native(native, {entry.module, entry.name, entry.arity});
         native.set_function(entry.function);
