@@ -10,6 +10,7 @@
 #include "stdlib/os/os_natives.hpp"
 #include "stdlib/process/process_natives.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/terminal/terminal_natives.hpp"
 #include "stdlib/trace/trace_natives.hpp"
 #include "vm/loader/byte_reader.hpp"
 #include "vm/loader/module_files.hpp"
@@ -92,6 +93,9 @@ void register_natives(NativeTable& table) {
                                   register_trace_natives,
                                   register_token_natives,
                                   register_data_natives,
+                                  register_tty_natives,
+                                  register_character_natives,
+                                  register_capability_natives,
                                   register_os_natives}) {
         add_family(table);
     }

@@ -1,8 +1,12 @@
+#include <fcntl.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 #include <cerrno>
 #include <charconv>
 
 #include "stdlib/natives/families.hpp"
+#include "stdlib/os/descriptor.hpp"
+#include "stdlib/os/posix_error.hpp"
 #include "vm/external/wire_identifier.hpp"
 #include "vm/runtime.hpp"
 #include "vm/support/small_vector.hpp"
@@ -91,6 +95,26 @@ Result display_string(Process& /*self*/, Term string) {
     return text ? Result(write_all(STDERR_FILENO, *text)) : badarg();
 }
 
+/// Makes `text` the next input of the node's controlling terminal. Returns an errno or 0.
+int type_into_terminal(std::string_view text) {
+    const Descriptor terminal(open("/dev/tty", O_RDONLY | O_CLOEXEC));
+    if (!terminal) return errno;
+    for (const char& key : text)
+        if (ioctl(terminal.get(), TIOCSTI, &key) != 0) return errno;
+    return 0;
+}
+
+Result display_string_on(Process& self, Term device, Term string) {
+    const auto text =
+        string.is_binary() ? std::string(Binary(self.heap(), string).text()) : string_to_utf8(string);
+    if (!text) return badarg();
+    if (device == "stdout"_atom) return write_all(STDOUT_FILENO, *text);
+    if (device == "stderr"_atom) return write_all(STDERR_FILENO, *text);
+    if (device != "stdin"_atom) return badarg();
+    const int error = type_into_terminal(*text);
+    return error == 0 ? Result(atom::true_) : badarg().because(posix_atom(error));
+}
+
 Term cmp_term(Process& /*self*/, Term left, Term right) {
     const int order = compare_exactly(left, right);
     return Term::small(order < 0 ? -1 : order > 0 ? 1 : 0);
@@ -133,8 +157,9 @@ void register_term_natives(NativeTable& table) {
     table.add<list_to_port>("erlang", "list_to_port");
     table.add<list_to_ref>("erlang", "list_to_ref");
     table.add<display>("erlang", "display");
-    table.add<display_nl>("erlang", "display_nl");
-    table.add<display_string>("erlang", "display_string");
+    table.add<display_nl>("erlang", "display_nl").until(25);
+    table.add<display_string>("erlang", "display_string").until(25);
+    table.add<display_string_on>("erlang", "display_string").since(26);
     table.add<cmp_term>("erts_internal", "cmp_term");
     table.add<term_type>("erts_internal", "term_type");
     table.add<flat_size>("erts_debug", "flat_size");

@@ -6,9 +6,10 @@ namespace purlin::stdlib {
 using namespace vm;
 namespace {
 
-/// OTP's preloaded modules ask for these, whose functions are natives of the VM.
+/// OTP's own modules ask for these, whose functions are natives of the VM.
 bool is_built_in(std::string_view path) {
-    return path == "erl_tracer" || path == "prim_buffer" || path == "prim_file" || path == "zlib";
+    return path == "erl_tracer" || path == "prim_buffer" || path == "prim_file" || path == "prim_tty" ||
+           path == "zlib";
 }
 
 Result load_nif(Process& self, Term name, Term argument) {

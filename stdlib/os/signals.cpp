@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <mutex>
+#include <optional>
 
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/os_natives.hpp"
@@ -19,12 +20,23 @@ namespace {
 struct SignalName {
     int number;
     std::string_view name;
+    std::optional<Feature> needs = std::nullopt;
 };
 
 constexpr SignalName signal_names[] = {
-    {SIGHUP, "sighup"},   {SIGINT, "sigint"},   {SIGQUIT, "sigquit"}, {SIGABRT, "sigabrt"},
-    {SIGALRM, "sigalrm"}, {SIGTERM, "sigterm"}, {SIGUSR1, "sigusr1"}, {SIGUSR2, "sigusr2"},
-    {SIGCHLD, "sigchld"}, {SIGSTOP, "sigstop"}, {SIGTSTP, "sigtstp"},
+    {SIGHUP, "sighup"},
+    {SIGINT, "sigint"},
+    {SIGQUIT, "sigquit"},
+    {SIGABRT, "sigabrt"},
+    {SIGALRM, "sigalrm"},
+    {SIGTERM, "sigterm"},
+    {SIGUSR1, "sigusr1"},
+    {SIGUSR2, "sigusr2"},
+    {SIGCHLD, "sigchld"},
+    {SIGSTOP, "sigstop"},
+    {SIGTSTP, "sigtstp"},
+    {SIGCONT, "sigcont", Feature::terminal_signals},
+    {SIGWINCH, "sigwinch", Feature::terminal_signals},
 };
 
 /// For each signal, the pipe of the node that wants it. A handler can reach nothing but globals.
@@ -55,6 +67,7 @@ void notify_server(Runtime& runtime, Term event) {
 Result set_signal(Process& self, Atom name, Term option) {
     const auto* known = std::ranges::find(signal_names, atom_text(name), &SignalName::name);
     if (known == std::end(signal_names) || known->number == SIGINT) return badarg();
+    if (known->needs && !self.runtime().has(*known->needs)) return badarg();
     auto& signals = self.runtime().service<OsSignals>();
     if (option == "handle"_atom)
         signals.forward(known->number);

@@ -17,7 +17,7 @@ void Terminal::start_editing() {
     if (!original_) original_ = mode;
     mode.c_iflag &= ~tcflag_t{ICRNL};
     mode.c_lflag &= ~tcflag_t{ICANON | ECHO};
-    mode.c_oflag |= OPOST | ONLCR;
+    mode.c_oflag = keeps_line_feeds_ ? mode.c_oflag & ~tcflag_t{OPOST} : mode.c_oflag | OPOST | ONLCR;
     mode.c_cc[VMIN] = 1;
     mode.c_cc[VTIME] = 0;
     if (reads_interrupt_key) mode.c_cc[VINTR] = _POSIX_VDISABLE;

@@ -15,7 +15,8 @@ bool can_edit_lines(const char* kind);
 /// The mode of the terminal on stdin, which a node puts back as it found it.
 class Terminal final : public vm::Service {
 public:
-    explicit Terminal(vm::Runtime& /*runtime*/) {}
+    explicit Terminal(vm::Runtime& runtime)
+        : keeps_line_feeds_(runtime.has(vm::Feature::terminal_in_bytecode)) {}
 
     /// Has each key arrive at once, without an echo.
     void start_editing();
@@ -27,6 +28,7 @@ public:
     bool reads_interrupt_key = false;
 
 private:
+    bool keeps_line_feeds_;  // prim_tty moves straight down with one, and adds carriage returns itself
     vm::SpinLock lock_;
     std::optional<termios> original_;
 };

@@ -27,6 +27,7 @@ enum class Feature : uint8_t {
 
     // The terminal and the command line.
     terminal_in_bytecode = 26,  // prim_tty, in place of the tty_sl driver
+    terminal_signals = 28,      // os:set_signal/2 takes sigwinch and sigcont
 
     // Sockets.
     tagged_socket_sends = 26,
