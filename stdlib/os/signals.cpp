@@ -12,6 +12,7 @@
 #include "vm/process/registry.hpp"
 #include "vm/scheduler/poller.hpp"
 #include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

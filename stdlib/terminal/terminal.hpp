@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/spin_lock.hpp"
 
 namespace purlin::stdlib {
