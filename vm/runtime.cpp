@@ -18,6 +18,7 @@
 #include "vm/support/environment.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/quiet_pipes.hpp"
+#include "vm/term/comparing_as.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/tiering/tiering.hpp"
 
@@ -78,7 +79,9 @@ Runtime::Runtime(RuntimeOptions options, const NativeTable& natives)
       processes_(std::make_unique<ProcessTable>(*this, options_.max_processes)),
       schedulers_(std::make_unique<SchedulerPool>(*this)),
       blocking_pool_(std::make_unique<BlockingPool>()),
-      tiering_(std::make_unique<Tiering>(*this)) {}
+      tiering_(std::make_unique<Tiering>(*this)) {
+    set_default_release(options_.release);
+}
 
 Runtime::~Runtime() {
     stop();

@@ -16,7 +16,8 @@ Term make_text(Process& self, std::string_view text) {
 }
 
 /// The leading characters of `list` that could belong to a number, which `list` is moved past.
-std::string take_number_characters(Term& list, bool (*test)(int64_t)) {
+template <typename Test>
+std::string take_number_characters(Term& list, Test test) {
     std::string text;
     for (; list.is_cons() && list.head().is_small() && test(list.head().small_value()); list = list.tail())
         text += static_cast<char>(list.head().small_value());
@@ -132,14 +133,35 @@ Term drop(Term list, size_t count) {
     return list;
 }
 
-Term leading_integer(Process& self, Term list) {
-    Heap& heap = self.heap();
-    if (!list.is_list()) return heap.make_tuple(atom::error, "not_a_list"_atom);
+/// {Integer, Rest}, or no_integer.
+Term take_integer(Heap& heap, Term list, unsigned base) {
     const bool negative = list.is_cons() && list.head() == Term::small('-');
     if (negative || (list.is_cons() && list.head() == Term::small('+'))) list = list.tail();
-    const std::string digits = take_number_characters(list, [](int64_t c) { return digit_value(c) < 10; });
-    const auto integer = integer_from_text(heap, negative ? '-' + digits : digits);
-    return integer ? heap.make_tuple(*integer, list) : heap.make_tuple(atom::error, "no_integer"_atom);
+    const std::string digits = take_number_characters(list, [&](int64_t c) { return digit_value(c) < base; });
+    const auto integer = integer_from_text(heap, negative ? '-' + digits : digits, base);
+    return integer ? heap.make_tuple(*integer, list) : "no_integer"_atom;
+}
+
+Term leading_integer(Process& self, Term list) {
+    const Term outcome = list.is_list() ? take_integer(self.heap(), list, 10) : "not_a_list"_atom;
+    return outcome.is_atom() ? self.heap().make_tuple(atom::error, outcome) : outcome;
+}
+
+// What OTP's own conversions of integers are built on. They take `big` for an integer that they must work out
+// themselves, which here is only one that will turn out too large.
+
+Term binary_to_integer_or_reason(Process& self, Term binary, Term base) {
+    if (!binary.is_binary() || !is_small_in(base, 2, 36)) return atom::badarg;
+    const Result result =
+        guard_memory([&] { return text_to_integer_in<As::binary>(self, binary, base.small_value()); });
+    return result.value == atom::system_limit ? "big"_atom : result.value;
+}
+
+Term list_to_integer_or_reason(Process& self, Term list, Term base) {
+    if (!list.is_list()) return "not_a_list"_atom;
+    if (!is_small_in(base, 2, 36)) return atom::badarg;
+    const Result result = guard_memory([&] { return take_integer(self.heap(), list, base.small_value()); });
+    return result.is_ok() ? result.value : "big"_atom;
 }
 
 Term leading_float(Process& self, Term list) {
@@ -159,8 +181,8 @@ template <As Form>
 void register_form(NativeTable& table, const std::string& form) {
     table.add<integer_to_decimal<Form>>("erlang", "integer_to_" + form);
     table.add<integer_to_text_in<Form>>("erlang", "integer_to_" + form);
-    table.add<decimal_to_integer<Form>>("erlang", form + "_to_integer");
-    table.add<text_to_integer_in<Form>>("erlang", form + "_to_integer");
+    table.add<decimal_to_integer<Form>>("erlang", form + "_to_integer").until(25);
+    table.add<text_to_integer_in<Form>>("erlang", form + "_to_integer").until(25);
     table.add<float_to_text<Form>>("erlang", "float_to_" + form);
     table.add<float_to_text_with<Form>>("erlang", "float_to_" + form);
     table.add<text_to_float<Form>>("erlang", form + "_to_float");
@@ -171,7 +193,9 @@ void register_form(NativeTable& table, const std::string& form) {
 void register_number_text_natives(NativeTable& table) {
     register_form<As::list>(table, "list");
     register_form<As::binary>(table, "binary");
-    table.add<leading_integer>("string", "list_to_integer");
+    table.add<leading_integer>("string", "list_to_integer").until(25);
+    table.add<binary_to_integer_or_reason>("erts_internal", "binary_to_integer").since(26);
+    table.add<list_to_integer_or_reason>("erts_internal", "list_to_integer").since(26);
     table.add<leading_float>("string", "list_to_float");
 }
 

@@ -120,6 +120,11 @@ Term cmp_term(Process& /*self*/, Term left, Term right) {
     return Term::small(order < 0 ? -1 : order > 0 ? 1 : 0);
 }
 
+Result term_to_string(Process& self, Term term, Term limit) {
+    if (limit != atom::undefined && !is_small_in(limit, 1, INT32_MAX)) return badarg();
+    return self.heap().make_string(to_string(term, limit.is_small() ? limit.small_value() : SIZE_MAX));
+}
+
 Term term_type(Process& /*self*/, Term term) {
     if (term.is_small()) return "fixnum"_atom;
     if (term.is_atom()) return "atom"_atom;
@@ -133,6 +138,7 @@ Term term_type(Process& /*self*/, Term term) {
         case Kind::tuple: return "tuple"_atom;
         case Kind::flat_map: return "flatmap"_atom;
         case Kind::hash_map: return "hashmap"_atom;
+        case Kind::record: return "record"_atom;
         case Kind::fun: return Fun(term).entry().is_external ? "export"_atom : "fun"_atom;
         case Kind::slice: return "refc_binary"_atom;
         case Kind::heap_binary: return "heap_binary"_atom;
@@ -162,6 +168,7 @@ void register_term_natives(NativeTable& table) {
     table.add<display_string_on>("erlang", "display_string").since(26);
     table.add<cmp_term>("erts_internal", "cmp_term");
     table.add<term_type>("erts_internal", "term_type");
+    table.add<term_to_string>("erts_internal", "term_to_string").since(26);
     table.add<flat_size>("erts_debug", "flat_size");
     table.add<same>("erts_debug", "same");
 }

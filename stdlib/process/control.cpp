@@ -19,6 +19,12 @@ using namespace vm;
 
 Term processes(Process& self) { return self.heap().make_list(self.runtime().processes().pids()); }
 
+/// The first batch is all there are, so the second is the end.
+Result processes_next(Process& self, size_t cursor) {
+    if (cursor > 1) return badarg();
+    return cursor == 0 ? self.heap().make_tuple(Term::small(1), processes(self)) : "none"_atom;
+}
+
 Result is_process_alive(Process& self, Pid pid) {
     if (pid.is_external())
         return pid.as<External>().node == self.runtime().node().name ? atom::false_ : badarg();
@@ -62,6 +68,15 @@ Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List /*argum
         sleeper.stack.push(make_return_address(&entry_points.end_of_process));
         come_to_rest(sleeper, sleeper.runtime().code().intern_export({atom::erlang, "apply"_atom, 3}),
                      call.data(), call.size());
+        sleeper.collect({.shrink = true});
+        sleeper.activity = Process::Activity::hibernating;
+        return suspended();
+    });
+}
+
+Result hibernate_in_place(Process& self) {
+    return finish_at_rest(self, [](Process& sleeper) {
+        come_to_rest(sleeper, entry_points.return_value, &atom::ok, 1);
         sleeper.collect({.shrink = true});
         sleeper.activity = Process::Activity::hibernating;
         return suspended();
@@ -140,6 +155,8 @@ void register_process_control_natives(NativeTable& table) {
     table.add<yield>("erlang", "yield");
     table.add<bump_reductions>("erlang", "bump_reductions");
     table.add<hibernate>("erlang", "hibernate");
+    table.add<hibernate_in_place>("erlang", "hibernate").since(28);
+    table.add<processes_next>("erts_internal", "processes_next").since(28);
     table.add<garbage_collect>("erts_internal", "garbage_collect");
     table.add<suspend_process>("erts_internal", "suspend_process");
     table.add<resume_process>("erlang", "resume_process");

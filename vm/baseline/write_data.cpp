@@ -1,7 +1,6 @@
 // Frames, construction, arithmetic and look-ups.
 
 #include "vm/baseline/writer.hpp"
-#include "vm/semantics/bit_fields.hpp"
 
 namespace purlin::vm::x86 {
 
@@ -99,15 +98,17 @@ void Writer::write_arithmetic() {
                                  : Alu::bit_xor,
             rax, in_->b);
     }
-    if (op <= Op::multiply) out_.jump_if(overflow, slow_path());
+    if (op <= Op::multiply && !OperandFacts::of(*in_).rule_out_overflow(op))
+        out_.jump_if(overflow, slow_path());
     give(rax);
 }
 
 void Writer::write_element() {
     load(rax, in_->b);
-    require_kind(rax, Kind::tuple, slow_path());
+    const OperandFacts facts = OperandFacts::of(*in_);
+    if (facts.b != Fact::tuple) require_kind(rax, Kind::tuple, slow_path());
     load(rcx, in_->a);
-    require_tag(rcx, tag::small, slow_path());
+    if (!is_small(facts.a)) require_tag(rcx, tag::small, slow_path());
     out_.move(rdx, {rax, offset::header});
     out_.shift(Shift::right_unsigned, rdx, tag::byte_bits);
     out_.shift(Shift::left, rdx, tag::bits);
@@ -119,50 +120,46 @@ void Writer::write_element() {
     give(rax);
 }
 
-void Writer::write_match() {
-    const Op op = in_->op;
-    if (op == Op::match_integer && in_->constant(in_->b) != FixedField{8}.pack()) {
-        write_bif();
+void Writer::write_update() {
+    constexpr size_t max_words = 64;
+    const size_t words = 1 + header_words(in_->constant(in_->d).raw());
+    if (words > max_words) {
+        out_.jump(slow_path());
         return;
     }
-    load(rax, in_->a);
-    const Place position(rax, offset::match_position);
-    if (op == Op::start_match) {
-        const Label is_new = out_.new_label();
-        const Label done = out_.new_label();
-        require_kind(rax, Kind::match_state, is_new);
-        give(rax);
+    const std::span<const Operand> changes = in_->list(in_->b);
+    const Label copy = out_.new_label();
+    const Label change = out_.new_label();
+    const Label done = out_.new_label();
+    load(rdx, in_->a);
+    if (const auto hint = static_cast<UpdateHint>(in_->n()); hint == UpdateHint::in_place) {
+        out_.alu(Alu::compare, rdx, {self, offset::heap_fresh});
+        out_.jump_if(below, copy);
+        out_.alu(Alu::compare, rdx, heap_top);
+        out_.jump_if(below, change);
+    } else if (hint == UpdateHint::reuse) {
+        for (size_t i = 0; i < changes.size(); i += 2) {
+            out_.move(rax, {rdx, offset::field(changes[i].index())});
+            alu(Alu::compare, rax, changes[i + 1]);
+            out_.jump_if(not_equal, copy);
+        }
         out_.jump(done);
-        out_.bind(is_new);
-        write_bif();
-        out_.bind(done);
-    } else if (op == Op::get_position) {
-        out_.move(rax, position);
-        out_.shift(Shift::left, rax, tag::bits);
-        give(rax);
-    } else if (op == Op::set_position) {
-        load(rcx, in_->b);
-        out_.shift(Shift::right, rcx, tag::bits);
-        out_.store(position, rcx);
-    } else if (op == Op::match_size) {
-        out_.move(rcx, {rax, offset::match_end});
-        out_.alu(Alu::subtract, rcx, position);
-        compare(rcx, static_cast<uint64_t>(in_->constant(in_->b).small_value()));
-        out_.jump_if(not_equal, in_->has_label() ? failure() : slow_path());
-    } else {
-        out_.move(rcx, position);
-        out_.test_byte(rcx, 7);
-        out_.jump_if(not_equal, slow_path());
-        out_.address(rdx, {rcx, 8});
-        out_.alu(Alu::compare, rdx, {rax, offset::match_end});
-        out_.jump_if(above, slow_path());
-        out_.store(position, rdx);
-        out_.shift(Shift::right_unsigned, rcx, 3);
-        out_.alu(Alu::add, rcx, {rax, offset::match_base});
-        out_.move(rax, {rcx, 0}, Width::byte);
-        out_.shift(Shift::left, rax, tag::bits);
-        give(rax);
     }
+    out_.bind(copy);
+    out_.address(rcx, {heap_top, static_cast<int32_t>(words) * offset::word});
+    out_.alu(Alu::compare, rcx, {self, offset::heap_limit});
+    out_.jump_if(above, slow_path());
+    for (int32_t place = 0; place < static_cast<int32_t>(words) * offset::word; place += offset::word) {
+        out_.move(rax, {rdx, offset::header + place});
+        out_.store({heap_top, place}, rax);
+    }
+    out_.address(rdx, {heap_top, tag::boxed});
+    out_.move(heap_top, rcx);
+    out_.bind(change);
+    for (size_t i = 0; i < changes.size(); i += 2)
+        store({rdx, offset::field(changes[i].index())}, changes[i + 1]);
+    out_.bind(done);
+    give(rdx);
 }
 
 void Writer::write_map_get() {

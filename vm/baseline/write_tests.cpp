@@ -33,6 +33,7 @@ void Writer::write_type_test() {
         case TypeTest::cons: require_tag(rax, tag::cons, failure()); break;
         case TypeTest::tuple: require_kind(rax, Kind::tuple, failure()); break;
         case TypeTest::fun: require_kind(rax, Kind::fun, failure()); break;
+        case TypeTest::record: require_kind(rax, Kind::record, failure()); break;
         case TypeTest::map: require_either(Kind::flat_map, Kind::hash_map); break;
         case TypeTest::bitstring: require_either(Kind::slice, Kind::heap_binary); break;
         case TypeTest::binary: {
@@ -59,7 +60,7 @@ void Writer::write_type_test() {
 
 void Writer::write_header_test() {
     load(rax, in_->a);
-    require_tag(rax, tag::boxed, failure());
+    if (OperandFacts::of(*in_).a != Fact::tuple) require_tag(rax, tag::boxed, failure());
     const auto require_word = [&](int32_t place, Operand wanted) {
         if (const std::optional<int32_t> value = immediate(wanted)) {
             out_.alu_immediate(Alu::compare, {rax, place}, *value);
@@ -98,7 +99,8 @@ void Writer::write_comparison() {
         return;
     }
     if (!is_exact) require_smalls(slow_path());
-    if (!is_exact || (in_->b.is_pooled() && in_->constant(in_->b).is_word_comparable())) {
+    const OperandFacts facts = OperandFacts::of(*in_);
+    if (!is_exact || is_word_comparable(facts.a) || is_word_comparable(facts.b)) {
         alu(Alu::compare, rax, in_->b);
         out_.jump_if(opposite(holds), failure());
         return;

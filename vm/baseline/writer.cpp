@@ -133,11 +133,15 @@ void Writer::write_instruction() {
         case Op::element: write_element(); break;
         case Op::map_get: write_map_get(); break;
         case Op::has_arity: write_arity_test(); break;
+        case Op::update_tuple: write_update(); break;
         case Op::start_match:
-        case Op::match_integer:
-        case Op::match_size:
         case Op::get_position:
         case Op::set_position: write_match(); break;
+        case Op::match_size:
+        case Op::match_ensure:
+        case Op::match_skip: write_length_test(); break;
+        case Op::match_integer:
+        case Op::match_literal: write_fixed_field(); break;
         default:
             if (is_comparison(in_->op))
                 write_comparison();
@@ -264,7 +268,9 @@ void Writer::require_kind(Register value, Kind kind, Label otherwise) {
 
 /// Of operand `a`, which is in rax, and operand `b`.
 void Writer::require_smalls(Label otherwise) {
-    if (in_->b.is_pooled() && in_->constant(in_->b).is_small()) {
+    const OperandFacts facts = OperandFacts::of(*in_);
+    if (facts.are_small()) return;
+    if (is_small(facts.b)) {
         require_tag(rax, tag::small, otherwise);
         return;
     }

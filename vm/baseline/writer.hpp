@@ -59,7 +59,12 @@ private:
     void write_arithmetic();
     void write_element();
     void write_map_get();
+    void write_update();
+
+    // write_matching.cpp
     void write_match();
+    void write_length_test();
+    void write_fixed_field();
 
     // write_tests.cpp
     void write_type_test();

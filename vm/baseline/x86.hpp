@@ -27,7 +27,7 @@ enum Condition : uint8_t {
 };
 enum class Alu : uint8_t { add = 0, bit_or = 1, bit_and = 4, subtract = 5, bit_xor = 6, compare = 7 };
 enum class Shift : uint8_t { left = 4, right_unsigned = 5, right = 7 };
-enum class Width : uint8_t { byte, half, word };
+enum class Width : uint8_t { byte, quarter, half, word };
 
 constexpr Condition opposite(Condition condition) { return static_cast<Condition>(condition ^ 1); }
 constexpr bool fits_32_bits(uint64_t word) {
@@ -63,6 +63,8 @@ public:
     void move(Register to, Place from, Width width = Width::word) {
         if (width == Width::byte)
             encode({0x0F, 0xB6}, to, from, Width::half);
+        else if (width == Width::quarter)
+            encode({0x0F, 0xB7}, to, from, Width::half);
         else
             encode({0x8B}, to, from, width);
     }
@@ -105,6 +107,12 @@ public:
         put(count);
     }
     void multiply(Register to, Place by) { encode({0x0F, 0xAF}, to, by); }
+    /// Reverses the bytes of one of the first eight registers.
+    void swap_bytes(Register what) {
+        put<uint8_t>(0x48);
+        put<uint8_t>(0x0F);
+        put<uint8_t>(0xC8 | what);
+    }
 
     /// Divides edx:eax, unsigned, leaving the quotient in eax and the remainder in edx.
     void divide_half(Register by) { encode({0xF7}, 6, by, Width::half); }

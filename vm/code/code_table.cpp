@@ -10,6 +10,7 @@
 #include "vm/process/literal_sweep.hpp"
 #include "vm/runtime.hpp"
 #include "vm/support/unseen_ordering.hpp"
+#include "vm/term/record.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::vm {
@@ -174,12 +175,18 @@ std::vector<Term> CodeTable::install(std::span<std::unique_ptr<Module>> modules)
     return {};
 }
 
+Export& CodeTable::link_of(const RecordDefinition& record) {
+    const RecordLayout layout(record.layout);
+    return exports_->intern({layout.module(), layout.name(), 0});
+}
+
 void CodeTable::make_current(Versions& versions, Module& module) {
     // New targets go in before stale ones go out, so that no caller finds a function missing in between.
     for (Function* function : module.exports) {
         Export& entry = exports_->intern(function->mfa);
         if (!entry.native) entry.link.target = function;
     }
+    for (const RecordDefinition& record : module.records) link_of(record).record = &record;
     make_old(versions);
     versions.current = &module;
 }
@@ -190,6 +197,10 @@ void CodeTable::make_old(Versions& versions) {
         Export& entry = exports_->intern(function->mfa);
         const bool is_tracepoint = !entry.native && entry.target()->type == Code::Type::native;
         if (entry.target() == function || is_tracepoint) entry.link.target = &entry;
+    }
+    for (const RecordDefinition& record : versions.current->records) {
+        const RecordDefinition* expected = &record;
+        link_of(record).record.compare_exchange_strong(expected, nullptr);
     }
     versions.old = std::exchange(versions.current, nullptr);
 }

@@ -18,13 +18,15 @@ public:
     CodeTable(Runtime& runtime, const NativeTable& natives);
     ~CodeTable();
 
+    Runtime& runtime() const { return runtime_; }
+
     Native* find_native(Term module, Term name, uint32_t arity) const;
     bool has_natives_in(Term module) const;
     /// Null if no code has named it.
     Export* find_export(const Mfa& mfa) const;
     Export& intern_export(const Mfa& mfa);
     FunEntry& intern_fun(const LocalFunId& id);
-    /// A literal tuple of these immediate map keys, which is never freed.
+    /// A literal tuple of these immediates, a map's keys or a record's layout, which is never freed.
     Term intern_keys(std::span<const Term> keys);
     /// Decodes `function` unless that is done.
     const Body& body_of(Function& function);
@@ -52,6 +54,7 @@ public:
 private:
     struct State;
 
+    Export& link_of(const RecordDefinition& record);
     void make_current(Versions& versions, Module& module);
     void make_old(Versions& versions);
     void discard(Module& module);

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "vm/code/instruction.hpp"
+#include "vm/code/operand_facts.hpp"
 #include "vm/term/fun.hpp"
 #include "vm/term/literal.hpp"
 
@@ -49,6 +49,12 @@ struct Function : Callee {
     ~Function() { delete body(); }
 };
 
+/// A native record as a module declares it.
+struct RecordDefinition {
+    Term layout;                 // a RecordLayout that is never freed
+    std::vector<Term> defaults;  // literals of the module; none for a field without one
+};
+
 /// The link between callers of M:F/A and whatever is loaded under that name. As a Callee it stands in for
 /// the function while there is none.
 struct Export : Callee {
@@ -57,6 +63,8 @@ struct Export : Callee {
 
     FunEntry link;
     Native* native = nullptr;  // which no module's function displaces
+    /// Under arity 0: the record of this name in the module's current version, if any.
+    std::atomic<const RecordDefinition*> record = nullptr;
 };
 
 struct SourceLocation {
@@ -83,6 +91,7 @@ struct Module {
     std::vector<Function*> by_label;
     std::vector<Function*> exports;
     std::vector<Lambda> lambdas;
+    std::vector<RecordDefinition> records;
     Function* on_load = nullptr;
     bool loads_nifs = false;
     /// Whether it is one of OTP's in which the VM is to replace each function that only calls nif_error.
@@ -91,6 +100,7 @@ struct Module {
     std::vector<uint8_t> code;
     std::vector<Term> atoms;  // the first is [], as in operands
     std::vector<Mfa> imports;
+    std::vector<Fact> type_facts;  // for each entry of the type table
     std::vector<Term> literals;
     std::vector<std::pair<uint32_t, uint32_t>>
         large_integers;           // an operand's offset in `code`, and its literal

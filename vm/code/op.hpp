@@ -19,6 +19,7 @@ namespace purlin::vm {
     X(put_object)        /* c = a tuple, map or fun with header a and the words of list b */ \
     X(allocate)          /* pushes a frame of a slots */ \
     X(deallocate)        /* pops a slots; n = 1 if the frame remains */ \
+    X(update_tuple)      /* c = a, whose header is d, with each place of list b set to its value; n = an UpdateHint */ \
     X(is_type)           /* a passes TypeTest n, else */ \
     X(has_header)        /* a is boxed with header b, else */ \
     X(is_tagged_tuple)   /* a is boxed with header b and starts with the atom d, else */ \
@@ -44,7 +45,7 @@ namespace purlin::vm {
     X(return_) \
     X(fail)              /* raises Failure n with a and b */ \
     X(peek_message)      /* c = the message at the cursor, else */ \
-    X(wait)              /* sleeps, and then jumps */ \
+    X(wait)              /* sleeps, and then jumps; it loses the X registers, but a timeout in the first if it jumps to itself */ \
     X(wait_timeout)      /* as wait, but goes on to the next instruction after a milliseconds */ \
     /* Each of the rest means: c = the Native d of a and b, or of list b. If that fails it jumps, or raises */ \
     /* if it has no label. Those after `bif` only tell the tiers that they may try a short cut first. */ \
@@ -55,11 +56,11 @@ namespace purlin::vm {
     X(map_get)           /* the key a of the map b; n is where the interpreter last found it */ \
     X(map_put)           /* b = the map, a count, keys and values; n = 1 if the keys must exist */ \
     X(start_match) \
-    X(match_integer)     /* b = a FixedField */ \
+    X(match_integer)     /* b = a FixedField; n = 1, here and in the next two, if the bits are sure to be there */ \
     X(match_literal)     /* b = a FixedField with its value */ \
     X(match_skip)        /* b = a number of bits */ \
     X(match_size)        /* b bits are left */ \
-    X(match_unit)        /* a multiple of b bits is left */ \
+    X(match_ensure)      /* b = a MatchBounds, which what is left must meet */ \
     X(match_segment)     /* b = the state, a Segment and its size */ \
     X(match_utf8) X(get_position) X(set_position) X(match_tail) X(build_binary)
 // clang-format on
@@ -87,7 +88,15 @@ enum class TypeTest : uint8_t {
     bitstring,
     pid,
     port,
-    ref
+    ref,
+    record
+};
+
+/// What the compiler allows an update to do instead of copying.
+enum class UpdateHint : uint8_t {
+    copy,
+    reuse,     // give the original if no value changes
+    in_place,  // change the original, to which nothing else refers
 };
 
 enum class Failure : uint8_t {

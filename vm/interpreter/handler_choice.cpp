@@ -48,6 +48,11 @@ Handler for_type_test(const Instruction& in, std::index_sequence<Tests...> /*all
     return (in.a.is(x) ? of_x : of_any)[in.n()];
 }
 
+template <Op Test>
+Handler for_length(const Instruction& in) {
+    return in.has_label() ? handle<MatchLength<Test>> : interpret_bif;
+}
+
 template <bool ByHeader>
 Handler for_select(const Instruction& in) {
     return in.table().count > SelectTable::max_linear ? handle<Select<ByHeader, true>>
@@ -74,10 +79,11 @@ Handler choose_handler(const Instruction& in) {
                 return by_source(in.b, []<OperandKind B> -> Handler { return handle<PutList<A, B>>; });
             });
         case Op::put_object: return handle<PutObject>;
+        case Op::update_tuple: return handle<UpdateTuple>;
         case Op::allocate: return handle<Allocate>;
         case Op::deallocate: return handle<Deallocate>;
         case Op::is_type:
-            return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::ref) + 1>());
+            return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::record) + 1>());
         case Op::has_header:
             return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, false>>; });
         case Op::is_tagged_tuple:
@@ -117,8 +123,16 @@ Handler choose_handler(const Instruction& in) {
         case Op::start_match: return handle<StartMatch, interpret_bif>;
         case Op::get_position: return handle<GetPosition>;
         case Op::match_integer:
-            return in.constant(in.b) == FixedField{8}.pack() ? handle<MatchByte, interpret_bif>
+            return in.constant(in.b) == FixedField{8}.pack() ? handle<MatchByte<false>, interpret_bif>
                                                              : interpret_bif;
+        case Op::match_literal:
+            return FixedField::unpack(in.constant(in.b)).bits == 8 && in.has_label()
+                       ? handle<MatchByte<true>, interpret_bif>
+                       : interpret_bif;
+        case Op::match_ensure: return for_length<Op::match_ensure>(in);
+        case Op::match_size: return for_length<Op::match_size>(in);
+        case Op::match_skip: return for_length<Op::match_skip>(in);
+        case Op::set_position: return handle<SetPosition>;
         default: return is_bif(in.op) ? interpret_bif : interpret_slowly;
     }
 }

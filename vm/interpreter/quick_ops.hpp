@@ -105,6 +105,41 @@ struct PutObject {
     }
 };
 
+struct UpdateTuple {
+    PURLIN_RUN(Machine& m) {
+        Term tuple = m.place(m.at->a);
+        const std::span<const Operand> changes = m.at->list(m.at->b);
+        if (!needs_no_copy(m, tuple, changes)) {
+            const size_t words = 1 + header_words(m.at->constant(m.at->d).raw());
+            if (!m.has_room(words)) [[unlikely]]
+                return Flow::slow;
+            copy_words(m.hp, tuple.object(), words);
+            tuple = Term::boxed_at(std::exchange(m.hp, m.hp + words));
+        } else if (static_cast<UpdateHint>(m.at->n()) == UpdateHint::reuse) {
+            m.place(m.at->c) = tuple;
+            return Flow::next;
+        }
+#pragma clang loop unroll(disable)
+        for (size_t i = 0; i < changes.size(); i += 2)
+            Tuple{tuple}[changes[i].index()] = m.place(changes[i + 1]);
+        m.place(m.at->c) = tuple;
+        return Flow::next;
+    }
+
+    [[gnu::always_inline]] static bool needs_no_copy(const Machine& m, Term tuple,
+                                                     std::span<const Operand> changes) {
+        const auto hint = static_cast<UpdateHint>(m.at->n());
+        if (hint == UpdateHint::in_place)
+            return tuple.object() >= m.self->memory.fresh && tuple.object() < m.hp;
+        if (hint == UpdateHint::copy) return false;
+#pragma clang loop unroll(disable)
+        for (size_t i = 0; i < changes.size(); i += 2) {
+            if (Tuple(tuple)[changes[i].index()] != m.place(changes[i + 1])) return false;
+        }
+        return true;
+    }
+};
+
 struct Allocate {
     PURLIN_RUN(Machine& m) {
         Term* const frame = m.sp - m.at->a.index();
@@ -131,7 +166,8 @@ struct IsType {
         constexpr Member tests[] = {&Term::is_nil,       &Term::is_cons,    &Term::is_list,  &Term::is_atom,
                                     &Term::is_boolean,   &Term::is_integer, &Term::is_float, &Term::is_number,
                                     &Term::is_tuple,     &Term::is_map,     &Term::is_fun,   &Term::is_binary,
-                                    &Term::is_bitstring, &Term::is_pid,     &Term::is_port,  &Term::is_ref};
+                                    &Term::is_bitstring, &Term::is_pid,     &Term::is_port,  &Term::is_ref,
+                                    &Term::is_record};
         constexpr Member test = tests[static_cast<size_t>(Test)];
         return require(m, (m.place<A>(m.at->a).*test)());
     }
@@ -301,11 +337,38 @@ struct StartMatch {
     }
 };
 
+/// A match_integer of one unsigned byte, or a match_literal of one.
+template <bool IsLiteral>
 struct MatchByte {
     PURLIN_RUN(Machine& m) {
         auto& state = m.place(m.at->a).as<MatchState>();
         if (state.position % 8 != 0 || state.end - state.position < 8) return Flow::slow;
-        return give(m, Term::small(state.base[std::exchange(state.position, state.position + 8) / 8]));
+        const uint8_t byte = state.base[state.position / 8];
+        if (IsLiteral && byte != FixedField::unpack(m.at->constant(m.at->b)).value) return require(m, false);
+        state.position += 8;
+        return IsLiteral ? Flow::next : give(m, Term::small(byte));
+    }
+};
+
+/// A match_ensure, match_size or match_skip that has a label.
+template <Op Test>
+struct MatchLength {
+    PURLIN_RUN(Machine& m) {
+        auto& state = m.place(m.at->a).as<MatchState>();
+        const size_t left = state.end - state.position;
+        const Term operand = m.at->constant(m.at->b);
+        const auto bits = static_cast<size_t>(operand.small_value());
+        if (Test == Op::match_ensure) return require(m, MatchBounds::unpack(operand).are_met_by(left));
+        if (Test == Op::match_size) return require(m, left == bits);
+        if (left >= bits) state.position += bits;
+        return require(m, left >= bits);
+    }
+};
+
+struct SetPosition {
+    PURLIN_RUN(Machine& m) {
+        m.place(m.at->a).as<MatchState>().position = static_cast<size_t>(m.place(m.at->b).small_value());
+        return Flow::next;
     }
 };
 

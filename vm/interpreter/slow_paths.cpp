@@ -128,7 +128,8 @@ const Instruction* wait_for_message(const Machine& m) {
     // A receive with no clauses never looks at its messages, so they must not keep it awake.
     if (m.at->target()->op != Op::peek_message) self.mailbox.skip_all();
     if (wait == semantics::Wait::sleep) self.activity = Process::Activity::receiving;
-    come_to_rest(self, *m.at->target(), nullptr, 0);
+    const bool keeps_timeout = m.at->target() == m.at && m.at->a == Operand::x(0);
+    come_to_rest(self, *m.at->target(), m.x, keeps_timeout ? 1 : 0);
     return nullptr;
 }
 
@@ -154,6 +155,7 @@ PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS) {
     switch (m.at->op) {
         case Op::put_list: self->memory.make_room(2); break;
         case Op::put_object: self->memory.make_room(m.at->list(m.at->b).size() + 1); break;
+        case Op::update_tuple: self->memory.make_room(header_words(m.at->constant(m.at->d).raw()) + 1); break;
         case Op::allocate: self->stack.reserve(m.at->a.index()); break;
         case Op::is_less:
         case Op::is_not_less:
@@ -204,6 +206,8 @@ PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS) {
 
         if (!result.is_ok() || result.value.is_bignum()) in.note(seen::miss);
     }
+    if ((in.op == Op::byte_size || in.op == Op::bit_size) && arguments[0].is(Kind::match_state))
+        in.note(seen::miss);
     if (result.is_ok()) [[likely]] {
         if (!in.c.is(OperandKind::none)) m.place(in.c) = result.value;
         ++m.at;

@@ -32,6 +32,7 @@ Expr Region::as_double(Value value, int position) {
 /// On tagged small integers, which add and overflow as plain words do.
 Expr Region::integer_result(Expr left, Expr right, Assume assume) {
     const auto checked = [&](Binary operation, Expr one, Expr other) {
+        if (OperandFacts::of(*in_).rule_out_overflow(in_->op)) return emit_.apply(operation, one, other);
         const auto [result, overflowed] = emit_.checked(operation, one, other);
         assume(~overflowed);
         return result;

@@ -7,6 +7,16 @@ namespace {
 
 Expr size_in(Expr header) { return shift_down(header, tag::byte_bits); }
 
+/// Of an object that generated code builds.
+Types types_of(Kind kind) {
+    if (kind == Kind::tuple) return type::tuple;
+    if (kind == Kind::fun) return type::fun;
+    return kind == Kind::flat_map ? type::map : type::other;
+}
+
+/// Larger objects are copied by a call.
+constexpr size_t max_copied = 24;
+
 /// The index into Value::fields of an offset from a tagged pointer.
 size_t field_index(int32_t place) {
     const bool is_cell = place == offset::head || place == offset::tail;
@@ -77,7 +87,7 @@ void Region::lower_construction() {
         words.push_back(emit_.word(object.header));
         for (const Operand operand : in_->list(in_->b)) fields->push_back(read_boxed(operand));
         const Kind kind = header_kind(object.header);
-        object.types = kind == Kind::tuple ? type::tuple : kind == Kind::fun ? type::fun : type::map;
+        object.types = types_of(kind);
         if (kind == Kind::fun) object.fun_entry = fields->front().fun_entry;
     }
     for (const Value& field : *fields) words.push_back(field.word);
@@ -101,25 +111,59 @@ void Region::lower_element() {
     give({load(tuple.word + position.word, offset::header)});  // a tagged index is a byte offset
 }
 
+Expr Region::changed_copy(const Value& object, Word header, const std::map<size_t, Value>& changes) {
+    const size_t size = header_words(header);
+    // Storing each word as it is loaded keeps few of them in registers.
+    const Expr copy = allocate(std::vector<Expr>(size + 1), tag::boxed);
+    if (size > max_copied) {
+        copy_bytes(copy + offset::header, object.word + offset::header, emit_.word((size + 1) * 64));
+    } else {
+        store(copy, offset::header, emit_.word(header));
+        for (size_t i = 0; i < size; ++i) {
+            if (!changes.contains(i)) store(copy, offset::field(i), field_of(object, offset::field(i)).word);
+        }
+    }
+    for (const auto& [index, value] : changes) store(copy, offset::field(index), value.word);
+    return copy;
+}
+
+void Region::lower_update() {
+    const Value object = read_boxed(in_->a);
+    const Word header = in_->constant(in_->d).raw();
+    const std::span<const Operand> operands = in_->list(in_->b);
+    std::map<size_t, Value> changes;
+    for (size_t i = 0; i < operands.size(); i += 2)
+        changes[operands[i].index()] = read_boxed(operands[i + 1]);
+    Outcomes outcomes;
+    if (const auto hint = static_cast<UpdateHint>(in_->n()); hint == UpdateHint::in_place) {
+        const Expr fresh = load(self_, offset::heap_fresh);
+        unless(below(object.word - fresh, state_.heap_top - fresh), Odds::likely,
+               [&] { add_outcome(outcomes, changed_copy(object, header, changes)); });
+        for (const auto& [index, value] : changes) store(object.word, offset::field(index), value.word);
+        add_outcome(outcomes, object.word);
+    } else {
+        if (hint == UpdateHint::reuse) {
+            ensure_room(header_words(header) + 1);
+            Expr differs = emit_.condition(false);
+            for (const auto& [index, value] : changes)
+                differs = differs | differ(field_of(object, offset::field(index)).word, value.word);
+            unless(differs, Odds::even, [&] { add_outcome(outcomes, object.word); });
+        }
+        add_outcome(outcomes, changed_copy(object, header, changes));
+    }
+    give({.word = join(outcomes), .types = types_of(header_kind(header)), .header = header});
+}
+
 void Region::lower_set_element() {
-    constexpr size_t max_copied = 24;
     const std::span<const Operand> operands = in_->list(in_->b);
     const Term position = read(operands[0]).constant;
     const Value tuple = read_boxed(operands[1]);
-    const size_t size = header_words(tuple.header);
-    if (!tuple.is(type::tuple) || size > max_copied || !position.is_small() ||
-        static_cast<size_t>(position.small_value() - 1) >= size) {
+    const auto index = static_cast<size_t>(position.small_value() - 1);
+    if (!tuple.is(type::tuple) || !position.is_small() || index >= header_words(tuple.header)) {
         lower_bif(type::tuple);
         return;
     }
-    const Value element = read_boxed(operands[2]);
-    ensure_room(size + 1);
-    // Storing each word as it is loaded keeps few of them in registers.
-    const Expr copy = allocate(std::vector<Expr>(size + 1), tag::boxed);
-    store(copy, offset::header, emit_.word(tuple.header));
-    for (size_t i = 0; i < size; ++i)
-        store(copy, offset::field(i),
-              Term::small(i + 1) == position ? element.word : field_of(tuple, offset::field(i)).word);
+    const Expr copy = changed_copy(tuple, tuple.header, {{index, read_boxed(operands[2])}});
     give({.word = copy, .types = type::tuple, .header = tuple.header});
 }
 
@@ -130,24 +174,19 @@ void Region::lower_accessor() {
     }
     Value subject = read_boxed(in_->a);
     const Op op = in_->op;
-    const Types wanted = op == Op::head || op == Op::tail ? type::cons
-                         : op == Op::tuple_size           ? type::tuple
-                         : op == Op::has_arity            ? type::fun
-                                                          : type::bitstring;
+    Types wanted = op == Op::tuple_size ? type::tuple : type::cons;
+    if (op == Op::has_arity) wanted = type::fun;
     require(has_type(subject, wanted));
     narrow(subject, wanted);
     if (wanted == type::cons) {
         give(field_of(subject, op == Op::head ? offset::head : offset::tail));
     } else if (wanted == type::tuple) {
         give(small(size_in(load(subject.word, offset::header)) << tag::bits));
-    } else if (wanted == type::fun) {
+    } else {
         require(equal(load(load(subject.word, offset::field(0)), offset::fun_arity, sizeof(uint32_t))
                           << tag::bits,
                       read_boxed(in_->b).word));
         branch_to(in_ + 1);
-    } else {
-        const Expr bits = load(subject.word, offset::bit_size);
-        give(small(op == Op::bit_size ? bits << tag::bits : (bits + 7) & ~tag::mask));
     }
 }
 

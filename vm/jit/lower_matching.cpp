@@ -54,6 +54,35 @@ void Region::lower_start_match() {
     give({join(outcomes), type::match_state});
 }
 
+/// Of a bitstring, or of what is left of a match. The interpreter notes a miss where it meets the latter.
+void Region::lower_bitstring_size() {
+    Value subject = read_boxed(in_->a);
+    const auto left_of_match = [&] {
+        const Value state = match_state(in_->a);
+        return state.match_end - state.match_position;
+    };
+    Expr bits;
+    if (subject.is(type::match_state)) {
+        bits = left_of_match();
+    } else if (has_missed()) {
+        Outcomes outcomes;
+        unless(has_type(subject, type::bitstring), Odds::even, [&] {
+            require(has_type(subject, type::match_state));
+            add_outcome(outcomes, left_of_match());
+        });
+        add_outcome(outcomes, load(subject.word, offset::bit_size));
+        bits = join(outcomes);
+    } else {
+        unless(has_type(subject, type::bitstring), Odds::likely, [&] {
+            guard(~has_type(subject, type::match_state));
+            fail();
+        });
+        narrow(subject, type::bitstring);
+        bits = load(subject.word, offset::bit_size);
+    }
+    give(small(in_->op == Op::bit_size ? bits << tag::bits : (bits + 7) & ~tag::mask));
+}
+
 Value Region::match_state(Operand operand) {
     Value state = read_boxed(operand);
     Value loaded = state;
@@ -119,18 +148,24 @@ void Region::lower_match() {
         case Op::get_position: result = state.match_position; break;
         case Op::set_position: move_match(state, read_boxed(in_->b).word >> tag::bits); break;
         case Op::match_size: require(equal(left, operand.small_value())); break;
-        case Op::match_unit:
-            require(equal(std::has_single_bit(operand.raw()) ? left & (operand.small_value() - 1)
-                                                             : left % operand.small_value(),
-                          0));
+        case Op::match_ensure: {
+            const MatchBounds bounds = MatchBounds::unpack(operand);
+            const Expr rest = left - bounds.bits;
+            Expr holds = not_below(left, bounds.bits);
+            if (bounds.unit > 1)
+                holds = holds & equal(std::has_single_bit(bounds.unit) ? rest & (bounds.unit - 1)
+                                                                       : rest % bounds.unit,
+                                      0);
+            require(holds);
             break;
+        }
         case Op::match_skip:
-            require(not_below(left, operand.small_value()));
+            if (in_->n() == 0) require(not_below(left, operand.small_value()));
             move_match(state, state.match_position + operand.small_value());
             break;
         default: {
             const FixedField field = FixedField::unpack(operand);
-            require(not_below(left, field.bits));
+            if (in_->n() == 0) require(not_below(left, field.bits));
             result = read_field(state, field.bits);
             if (in_->op == Op::match_literal) require(equal(result, field.value));
             if (field.is_little) result = swap_bytes(result, field.bits);

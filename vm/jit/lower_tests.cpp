@@ -82,7 +82,9 @@ void Region::lower_type_test() {
     Value value = read(in_->a);
     const auto test = static_cast<TypeTest>(in_->n());
     const std::optional<Types> types = types_passing(test);
-    if (!types) {
+    if (test == TypeTest::record) {
+        require(boxed_and(boxed(value), [](Expr header) { return is_kind(header, Kind::record); }));
+    } else if (!types) {
         value = boxed(value);
         const Word local = test == TypeTest::pid ? tag::pid : test == TypeTest::port ? tag::port : tag::ref;
         require(has_byte(value.word, local) | boxed_and(value, [&](Expr header) {

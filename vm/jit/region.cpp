@@ -73,6 +73,7 @@ void Region::walk() {
 
 void Region::lower() {
     guard_exits_.clear();
+    assume_facts();
     switch (in_->op) {
         case Op::move: give(read(in_->a)); break;
         case Op::swap: {
@@ -89,6 +90,7 @@ void Region::lower() {
         case Op::set_field: lower_set_field(); break;
         case Op::put_list:
         case Op::put_object: lower_construction(); break;
+        case Op::update_tuple: lower_update(); break;
         case Op::is_type: lower_type_test(); break;
         case Op::has_header:
         case Op::is_tagged_tuple: lower_header_test(); break;
@@ -115,10 +117,10 @@ void Region::lower() {
         case Op::head:
         case Op::tail:
         case Op::tuple_size:
-        case Op::byte_size:
-        case Op::bit_size:
         case Op::self:
         case Op::has_arity: lower_accessor(); break;
+        case Op::byte_size:
+        case Op::bit_size: lower_bitstring_size(); break;
         case Op::map_get: lower_map_get(); break;
         case Op::map_put: lower_bif(type::map); break;
         case Op::start_match: lower_start_match(); break;
@@ -126,7 +128,7 @@ void Region::lower() {
         case Op::match_literal:
         case Op::match_skip:
         case Op::match_size:
-        case Op::match_unit:
+        case Op::match_ensure:
         case Op::get_position:
         case Op::set_position: lower_match(); break;
         case Op::match_utf8: lower_match_utf8(); break;

@@ -80,6 +80,8 @@ private:
     Value read_boxed(Operand operand) { return boxed(read(operand)); }
     Expr unboxed(Value value, const Instruction* blame);
     void narrow(Value& value, Types types);
+    /// Takes what the compiler has proved of the operands for granted.
+    void assume_facts();
     void guard_small(Value& value, const Instruction* blame);
     bool has_missed() const { return (in_->seen() & seen::miss) != 0; }
     void ensure_room(size_t words);
@@ -100,6 +102,9 @@ private:
     void lower_construction();
     void lower_element();
     void lower_set_element();
+    void lower_update();
+    /// A copy of `object`, but for the words that `changes` has.
+    Expr changed_copy(const Value& object, Word header, const std::map<size_t, Value>& changes);
     void lower_accessor();
     void lower_map_get();
     Value field_of(const Value& object, int32_t offset);
@@ -148,6 +153,7 @@ private:
 
     // lower_matching.cpp
     void lower_start_match();
+    void lower_bitstring_size();
     Value match_state(Operand operand);
     void move_match(Value& state, Expr position);
     Expr read_field(const Value& state, uint32_t bits);

@@ -121,6 +121,16 @@ void Region::narrow(Value& value, Types types) {
     state_.learn(value, [&](Value& known) { known.types &= types; });
 }
 
+void Region::assume_facts() {
+    const OperandFacts facts = OperandFacts::of(*in_);
+    for (const auto& [operand, fact] : {std::pair(in_->a, facts.a), std::pair(in_->b, facts.b)}) {
+        if (fact == Fact::none || operand.is_pooled()) continue;
+        Types types = is_small(fact) ? type::small : type::word_comparable;
+        if (fact == Fact::tuple) types = type::tuple;
+        if (Value value = read(operand); value.may_be(types)) narrow(value, types);
+    }
+}
+
 void Region::guard_small(Value& value, const Instruction* blame) {
     value = boxed(value);
     guard(has_type(value, type::small), blame);

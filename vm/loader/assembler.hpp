@@ -36,6 +36,8 @@ public:
     /// A label that the bytecode cannot have.
     Label new_label() { return --last_own_label_; }
     void bind(Label label);
+    /// Whether `label` is that of the next instruction.
+    bool is_here(Label label) const { return labels_.contains(label) && index_of(label) == drafts_.size(); }
 
     Operand constant(Term term);
     Operand address(const void* pointer);

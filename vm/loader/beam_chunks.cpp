@@ -42,7 +42,7 @@ std::array<uint8_t, 16> BeamChunks::md5() const {
     MD5_CTX context;
     MD5Init(&context);
     for (const std::string_view id :
-         {"Atom", "AtU8", "Code", "StrT", "ImpT", "ExpT", "FunT", "LitT", "Meta"}) {
+         {"Atom", "AtU8", "Code", "StrT", "ImpT", "ExpT", "FunT", "LitT", "Meta", "Recs", "DbgB"}) {
         const auto chunk = find(id);
         if (!chunk) continue;
         if (id != "FunT") {

@@ -4,7 +4,7 @@
 
 namespace purlin::vm {
 
-// The BEAM instructions that OTP 22 to 25 emit: name, number and operands. In the last, u is a number,
+// The BEAM instructions that OTP 22 to 29 emit: name, number and operands. In the last, u is a number,
 // f a label or 0, s a source, d a destination, y a Y register, a an atom, i an import, n a lambda,
 // F a float register, l a list, and * anything.
 // clang-format off
@@ -46,7 +46,10 @@ namespace purlin::vm {
     X(bs_start_match4, 170, "*usd") X(make_fun3, 171, "ndl") X(init_yregs, 172, "l") \
     X(recv_marker_bind, 173, "ss") X(recv_marker_clear, 174, "s") X(recv_marker_reserve, 175, "d") \
     X(recv_marker_use, 176, "s") X(bs_create_bin, 177, "f*uudl") X(call_fun2, 178, "*us") X(nif_start, 179, "") \
-    X(badrecord, 180, "s")
+    X(badrecord, 180, "s") X(update_record, 181, "ausdl") X(bs_match, 182, "fsl") X(executable_line, 183, "**") \
+    X(debug_line, 184, "****") X(bif3, 185, "fisssd") X(is_any_native_record, 186, "fs") \
+    X(is_native_record, 187, "fsaa") X(get_record_elements, 188, "fsl") X(put_record, 189, "fssdul") \
+    X(is_record_accessible, 190, "fsa") X(get_record_field, 191, "fssad")
 // clang-format on
 
 enum class BeamOp : uint8_t {
@@ -55,6 +58,6 @@ enum class BeamOp : uint8_t {
 #undef PURLIN_BEAM_OPCODE
 };
 
-inline constexpr uint32_t newest_beam_opcode = 180;
+inline constexpr uint32_t newest_beam_opcode = 191;
 
 }  // namespace purlin::vm

@@ -1,5 +1,7 @@
 #include "vm/loader/beam_reader.hpp"
 
+#include <algorithm>
+
 #include "vm/code/module.hpp"
 
 namespace purlin::vm {
@@ -73,7 +75,7 @@ int64_t to_signed(std::span<const uint8_t> digits) {
 [[noreturn]] void reject_opcode(uint32_t opcode) {
     if (opcode <= newest_beam_opcode)
         damaged("it uses the obsolete or unknown instruction " + std::to_string(opcode) +
-                "; compile it again with OTP 25");
+                "; compile it again from its source");
     damaged("it uses the unknown instruction " + std::to_string(opcode));
 }
 
@@ -90,9 +92,27 @@ BeamOperand read_plain_operand(ByteReader& bytes) {
             is_short(first) ? read_short_value(first, bytes) : to_signed(bytes.bytes((first >> 5) + 2U))};
 }
 
+Term constant_of(const Module& module, BeamOperand operand) {
+    switch (operand.tag) {
+        case Tag::integer:
+        case Tag::character: return Term::small(operand.value);
+        case Tag::atom: return module.atoms[operand.index()];
+        case Tag::literal: return module.literals[operand.index()];
+        case Tag::large_integer:
+            return module.literals
+                [std::ranges::lower_bound(module.large_integers, std::pair(operand.index(), 0U))->second];
+        default: return Term::none();
+    }
+}
+
 BeamReader::BeamReader(const Module& module, size_t begin, size_t end)
-    : begin_(begin),
-      bytes_(std::span(module.code).subspan(begin, end - begin), "the code"),
+    : BeamReader(module, ByteReader(std::span(module.code).subspan(begin, end - begin), "the code")) {
+    begin_ = begin;
+}
+
+BeamReader::BeamReader(const Module& module, ByteReader chunk)
+    : type_facts_(module.type_facts),
+      bytes_(chunk),
       table_sizes_{INT64_MAX, std::ssize(module.imports), std::ssize(module.lambdas)} {
     limits_.fill(uint64_t{1} << 32);
     const auto limit = [&](Tag tag) -> uint64_t& { return limits_[static_cast<size_t>(tag)]; };
@@ -106,6 +126,11 @@ void BeamReader::read(BeamInstruction& instruction) {
     ByteReader bytes = bytes_;  // a copy can stay in registers
     read_instruction(bytes, instruction);
     bytes_ = bytes;
+}
+
+void BeamReader::read_unchecked(BeamInstruction& instruction, size_t count) {
+    bytes_.u8();
+    for (size_t i = 0; i < count; ++i) instruction.operands[i] = read_operand(bytes_, &instruction.list);
 }
 
 size_t BeamReader::skip_to_landmark(BeamInstruction& landmark) {
@@ -186,8 +211,9 @@ BeamOperand BeamReader::read_extended(uint8_t first, std::vector<BeamOperand>* l
             return {Tag::allocation, 0};
         case literal: return {Tag::literal, read_number()};
         case typed_register: {
-            const BeamOperand inner = read_plain_operand(bytes_);
-            read_number();  // the type, which the JIT has better from watching the interpreter
+            BeamOperand inner = read_plain_operand(bytes_);
+            if (const uint32_t type = read_number(); type < type_facts_.size())
+                inner.fact = type_facts_[type];
             if (inner.is(Tag::x) || inner.is(Tag::y)) return inner;
             break;
         }

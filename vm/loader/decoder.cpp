@@ -21,11 +21,13 @@ std::unique_ptr<Body> Translation::run(bool jumps_to_labels) {
     while (peek()) {
         std::swap(in, next_);
         take();
+        facts_.clear();
         if (jumps_to_labels && in.op == BeamOp::label && in[0].index() != function_.entry_label &&
             out_.previous())
             out_.emit({.op = Op::jump, .label = in[0].index()});
         if (!(translate_data(in) || translate_control(in) || translate_branch(in) || translate_call(in) ||
-              translate_bif(in) || translate_map(in) || translate_match(in) || translate_build(in))) {
+              translate_bif(in) || translate_map(in) || translate_match(in) || translate_build(in) ||
+              translate_record(in))) {
             damaged("an instruction is out of place");
         }
         follows_move_to_x0_ = in.op == BeamOp::move && in[1].is(Tag::x) && in[1].index() == 0;
@@ -41,22 +43,29 @@ const BeamInstruction* Translation::peek() {
     return has_next_ ? &next_ : nullptr;
 }
 
-Term Translation::term_of(BeamOperand operand) const {
-    switch (operand.tag) {
-        case Tag::integer:
-        case Tag::character: return Term::small(operand.value);
-        case Tag::atom: return module_.atoms[operand.index()];
-        case Tag::literal: return module_.literals[operand.index()];
-        case Tag::large_integer:
-            return module_.literals
-                [std::ranges::lower_bound(module_.large_integers, std::pair(operand.index(), 0U))->second];
-        default: return Term::none();
+Fact Translation::fact_of(Operand operand) const {
+    if (operand.is(Operand::Kind::constant)) {
+        const Term term = out_.value_of(operand);
+        const Fact by_range =
+            term.is_small() ? fact_of_range(term.small_value(), term.small_value()) : Fact::none;
+        return by_range == Fact::none && term.is_word_comparable() ? Fact::word : by_range;
     }
+    for (const auto& [typed, fact] : facts_) {
+        if (typed == operand) return fact;
+    }
+    return Fact::none;
+}
+
+void Translation::add_facts(Assembler::Draft& draft) const {
+    if (OperandFacts::are_kept_by(draft.op))
+        draft.n = OperandFacts{fact_of(draft.a), fact_of(draft.b)}.pack();
 }
 
 Operand Translation::source(BeamOperand operand) {
     const Term term = term_of(operand);
-    return term.is_none() ? destination(operand) : out_.constant(term);
+    if (!term.is_none()) return out_.constant(term);
+    if (operand.fact != Fact::none) facts_.emplace_back(destination(operand), operand.fact);
+    return destination(operand);
 }
 
 Operand Translation::destination(BeamOperand operand) {
@@ -93,6 +102,7 @@ void Translation::emit_bif(Op op, const Native& native, Label otherwise, std::sp
         if (!arguments.empty()) draft.a = arguments[0];
         if (arguments.size() == 2) draft.b = arguments[1];
     }
+    add_facts(draft);
     out_.emit(draft);
 }
 

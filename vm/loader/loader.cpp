@@ -9,8 +9,11 @@
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/loader/beam_chunks.hpp"
 #include "vm/loader/beam_reader.hpp"
+#include "vm/loader/type_table.hpp"
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/integer.hpp"
+#include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::vm {
@@ -45,6 +48,8 @@ public:
         if (const auto lambdas = chunks_.find("FunT"))
             module_->lambdas.resize(ByteReader(*lambdas, "the fun table").count(24));
         read_lines();
+        if (const auto types = chunks_.find("Type")) module_->type_facts = read_type_facts(*types);
+        read_records();
         find_functions(function_count);
         read_exports();
         read_lambdas();
@@ -63,9 +68,11 @@ private:
         const uint32_t format = header.u32();
         const uint32_t newest_opcode = header.u32();
         if (format != 0 || newest_opcode > newest_beam_opcode) {
-            throw BadBeam("it was compiled for a newer release than OTP 25 (it uses instruction " +
+            throw BadBeam("it was compiled for a later OTP release than " + std::to_string(Release::newest) +
+                          ", the newest that this Purlin knows (it uses instruction " +
                           std::to_string(newest_opcode) + " of format " + std::to_string(format) +
-                          "); compile it again with OTP 25");
+                          "); upgrade Purlin, or compile it again with OTP " +
+                          std::to_string(runtime_.options().release.number) + ", which this node runs");
         }
         header.u32();  // the number of labels
         const uint32_t function_count = header.u32();
@@ -78,15 +85,22 @@ private:
     void read_atoms() {
         const auto latin1 = chunks_.find("Atom");
         ByteReader chunk(latin1 ? *latin1 : chunks_.require("AtU8"), "the atom table");
-        const uint32_t count = chunk.count(1);
+        // A negative count says that lengths are operands, and not bytes.
+        const uint32_t word = chunk.u32();
+        const bool has_long_atoms = static_cast<int32_t>(word) < 0;
+        const uint32_t count = has_long_atoms ? -word : word;
+        if (count > chunk.remaining()) damaged("the atom table ends too early");
         if (count == 0) damaged("the module has no name");
         module_->atoms.reserve(count + 1);
         module_->atoms.push_back(Term::nil());
         for (uint32_t i = 0; i < count; ++i) {
-            const std::string_view text = chunk.text(chunk.u8());
+            const std::string_view text =
+                chunk.text(has_long_atoms ? read_plain_operand(chunk).index() : chunk.u8());
             if (!latin1 && !is_valid_utf8(text)) damaged("an atom is not UTF-8");
             module_->atoms.push_back(latin1 ? intern(latin1_to_utf8(text)) : intern(text));
-            if (module_->atoms.back().is_none()) throw BadBeam("the atom table is full");
+            if (!module_->atoms.back().is_none()) continue;
+            if (atom_count() < max_atoms) damaged("an atom is too long");
+            throw BadBeam("the atom table is full");
         }
         module_->name = module_->atoms[1];
         module_->expects_natives = runtime_.code().has_natives_in(module_->name);
@@ -112,17 +126,22 @@ private:
     }
 
     void read_literals() {
-        const auto compressed = chunks_.find("LitT");
-        if (!compressed) return;
-        constexpr size_t max_deflate_ratio = 1032;
-        ByteReader header(*compressed, "the literal table");
+        const auto stored = chunks_.find("LitT");
+        if (!stored) return;
+        ByteReader header(*stored, "the literal table");
         uLongf size = header.u32();
-        const std::span<const uint8_t> packed = header.bytes(header.remaining());
-        if (size > packed.size() * max_deflate_ratio) damaged("the literal table's size is wrong");
+        const std::span<const uint8_t> rest = header.bytes(header.remaining());
+        if (size == 0) return decode_literals(rest);  // it is not compressed
+        constexpr size_t max_deflate_ratio = 1032;
+        if (size > rest.size() * max_deflate_ratio) damaged("the literal table's size is wrong");
         const auto table = std::make_unique_for_overwrite<uint8_t[]>(size);
-        if (uncompress(table.get(), &size, packed.data(), packed.size()) != Z_OK)
+        if (uncompress(table.get(), &size, rest.data(), rest.size()) != Z_OK)
             damaged("the literal table cannot be decompressed");
-        ByteReader chunk({table.get(), size}, "the literal table");
+        decode_literals({table.get(), size});
+    }
+
+    void decode_literals(std::span<const uint8_t> table) {
+        ByteReader chunk(table, "the literal table");
         module_->literals.resize(chunk.count(4));
         for (Term& literal : module_->literals) {
             const auto decoded =
@@ -153,6 +172,43 @@ private:
                 damaged("the line table is malformed");
         }
         for (uint32_t i = 0; i < file_count; ++i) module_->files.emplace_back(chunk.text(chunk.u16()));
+    }
+
+    /// Each is spelt as an instruction: a name, whether it is exported, and a list of fields and defaults.
+    void read_records() {
+        const auto bytes = chunks_.find("Recs");
+        if (!bytes) return;
+        if (!runtime_.has(Feature::native_records))
+            throw BadBeam("it defines native records, which OTP " +
+                          std::to_string(runtime_.options().release.number) +
+                          " does not have; run it on the release that compiled it");
+        ByteReader chunk(*bytes, "the record table");
+        if (chunk.u32() != 0)
+            throw BadBeam("its records are of a later OTP release than this Purlin knows; upgrade Purlin");
+        module_->records.resize(chunk.count(4));
+        chunk.u32();  // the number of fields
+        BeamReader reader(*module_, chunk);
+        BeamInstruction in;
+        for (RecordDefinition& record : module_->records) {
+            reader.read_unchecked(in, 3);
+            if (!in[2].is(Tag::list) || in.list.size() % 2 != 0) damaged("a record has no fields");
+            const RecordLayout layout = RecordLayout::allocate(
+                scratch_, module_->name, atom_of(in[0]), atom_of(in[1]) == atom::true_, in.list.size() / 2);
+            for (size_t i = 0; i < in.list.size(); i += 2) {
+                layout.fields()[i / 2] = atom_of(in.list[i]);
+                record.defaults.push_back(default_of(in.list[i + 1], reader));
+            }
+            record.layout = runtime_.code().intern_keys(Tuple(layout).elements());
+        }
+    }
+
+    Term atom_of(BeamOperand operand) const { return atom_at(operand.is(Tag::atom) ? operand.index() : 0); }
+
+    Term default_of(BeamOperand operand, const BeamReader& reader) {
+        if (!operand.is(Tag::large_integer)) return constant_of(*module_, operand);
+        const auto found =
+            std::ranges::find(reader.large_integers(), operand.index(), &BeamReader::LargeInteger::offset);
+        return integer_from_twos_complement(scratch_, found->bytes);
     }
 
     /// Reads all the code once, to check it and to find where each function lies.
@@ -227,9 +283,17 @@ private:
     }
 
     void seal_literals() {
-        module_->literals.push_back(scratch_.make_binary(chunks_.require("StrT")));
-        module_->literal_area = std::make_unique<LiteralArea>(module_->literals);
-        module_->strings = module_->literals.back();
+        std::vector<Term>& literals = module_->literals;
+        const size_t count = literals.size();
+        for (const RecordDefinition& record : module_->records)
+            literals.insert(literals.end(), record.defaults.begin(), record.defaults.end());
+        literals.push_back(scratch_.make_binary(chunks_.require("StrT")));
+        module_->literal_area = std::make_unique<LiteralArea>(literals);
+        const Term* next = literals.data() + count;
+        for (RecordDefinition& record : module_->records) {
+            for (Term& value : record.defaults) value = *next++;
+        }
+        module_->strings = *next;
     }
 
     Runtime& runtime_;

@@ -2,7 +2,9 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/loader/translation.hpp"
+#include "vm/runtime.hpp"
 #include "vm/semantics/operators.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -177,6 +179,45 @@ bool Translation::translate_call(const BeamInstruction& in) {
     return true;
 }
 
+void Translation::branch_to_boolean(Operand to, FunctionRef<void(Label)> tests) {
+    const Label otherwise = out_.new_label();
+    const Label done = out_.new_label();
+    tests(otherwise);
+    move(out_.constant(atom::true_), to);
+    out_.emit({.op = Op::jump, .label = done});
+    out_.bind(otherwise);
+    move(out_.constant(atom::false_), to);
+    out_.bind(done);
+}
+
+/// Turns min/2, max/2 and is_integer/3 into comparisons, for which every tier has short cuts.
+bool Translation::choice_as_value(const Mfa& mfa, std::span<const Operand> arguments, Operand to) {
+    const auto is_integer = [&](Operand bound) {
+        return is_small(fact_of(bound)) ||
+               (bound.is(Operand::Kind::constant) && out_.value_of(bound).is_integer());
+    };
+    if (mfa == Mfa{atom::erlang, "is_integer"_atom, 3} && is_integer(arguments[1]) &&
+        is_integer(arguments[2])) {
+        branch_to_boolean(to, [&](Label otherwise) {
+            test(Op::is_type, otherwise, arguments[0], {}, TypeTest::integer);
+            test(Op::is_not_less, otherwise, arguments[0], arguments[1]);
+            test(Op::is_not_less, otherwise, arguments[2], arguments[0]);
+        });
+        return true;
+    }
+    const bool is_min = mfa == Mfa{atom::erlang, "min"_atom, 2};
+    if (!is_min && mfa != Mfa{atom::erlang, "max"_atom, 2}) return false;
+    const Label first = out_.new_label();
+    const Label done = out_.new_label();
+    test(Op::is_less, first, arguments[is_min ? 1 : 0], arguments[is_min ? 0 : 1]);
+    move(arguments[1], to);
+    out_.emit({.op = Op::jump, .label = done});
+    out_.bind(first);
+    move(arguments[0], to);
+    out_.bind(done);
+    return true;
+}
+
 /// Turns a comparison or type test that is used as a value into a branch.
 bool Translation::test_as_value(const Mfa& mfa, Operands arguments, Operand to) {
     struct Test {
@@ -203,20 +244,14 @@ bool Translation::test_as_value(const Mfa& mfa, Operands arguments, Operand to) 
         type("is_tuple", TypeTest::tuple),
         type("is_map", TypeTest::map),
         type("is_binary", TypeTest::binary),
+        type("is_record", TypeTest::record),
     };
     for (const Test& candidate : tests) {
         if (candidate.name != mfa.name || mfa.arity != (candidate.op == Op::is_type ? 1 : 2)) continue;
         Operand a = arguments.begin()[0];
         Operand b = mfa.arity == 2 ? arguments.begin()[1] : Operand();
         if (candidate.is_swapped) std::swap(a, b);
-        const Label otherwise = out_.new_label();
-        const Label done = out_.new_label();
-        test(candidate.op, otherwise, a, b, candidate.type);
-        move(out_.constant(atom::true_), to);
-        out_.emit({.op = Op::jump, .label = done});
-        out_.bind(otherwise);
-        move(out_.constant(atom::false_), to);
-        out_.bind(done);
+        branch_to_boolean(to, [&](Label otherwise) { test(candidate.op, otherwise, a, b, candidate.type); });
         return true;
     }
     return false;
@@ -226,7 +261,7 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
     const Mfa& mfa = module_.imports[import.index()];
     if (mfa.module != atom::erlang || mfa.arity != arguments.size() || !semantics::is_guard_function(mfa))
         damaged("a guard calls a function that it may not");
-    if (test_as_value(mfa, arguments, to)) return;
+    if (test_as_value(mfa, arguments, to) || choice_as_value(mfa, arguments, to)) return;
     // The stock VM has an instruction for adding a constant to a register, whose errors show no operator.
     const Op op = op_for(mfa);
     constexpr int64_t stock_small_limit = int64_t{1} << 59;
@@ -261,6 +296,9 @@ bool Translation::translate_bif(const BeamInstruction& in) {
         case BeamOp::bif2:
             guard_bif(otherwise, in[1], {source(in[2]), source(in[3])}, destination(in[4]));
             break;
+        case BeamOp::bif3:
+            guard_bif(otherwise, in[1], {source(in[2]), source(in[3]), source(in[4])}, destination(in[5]));
+            break;
         case BeamOp::gc_bif1: guard_bif(otherwise, in[2], {source(in[3])}, destination(in[4])); break;
         case BeamOp::gc_bif2:
             guard_bif(otherwise, in[2], {source(in[3]), source(in[4])}, destination(in[5]));
@@ -276,10 +314,13 @@ bool Translation::translate_bif(const BeamInstruction& in) {
         case BeamOp::fmul: float_op.operator()<semantics::multiply>(Op::multiply); break;
         case BeamOp::fdiv: float_op.operator()<semantics::divide>(Op::divide); break;
         case BeamOp::fnegate:
-            // The stock VM subtracts from zero here, which shows in the sign of a zero.
-            emit<semantics::subtract>(Op::subtract, raises,
-                                      {out_.constant(Term::from_raw(flonum::encode(0))), source(in[1])},
-                                      destination(in[2]));
+            if (code_.runtime().has(Feature::distinct_zeros)) {
+                emit<semantics::negate>(Op::negate, raises, {source(in[1])}, destination(in[2]));
+            } else {  // subtracting from zero never gives a negative one
+                emit<semantics::subtract>(Op::subtract, raises,
+                                          {out_.constant(Term::from_raw(flonum::encode(0))), source(in[1])},
+                                          destination(in[2]));
+            }
             float_operands();
             break;
         default: return false;

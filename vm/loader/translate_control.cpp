@@ -27,6 +27,7 @@ std::optional<TypeTest> type_test_of(BeamOp op) {
         case BeamOp::is_pid: return TypeTest::pid;
         case BeamOp::is_port: return TypeTest::port;
         case BeamOp::is_reference: return TypeTest::ref;
+        case BeamOp::is_any_native_record: return TypeTest::record;
         default: return std::nullopt;
     }
 }
@@ -53,8 +54,12 @@ void Translation::test(Op op, Label otherwise, Operand a, Operand b, TypeTest ty
         previous->n == static_cast<uint8_t>(TypeTest::tuple) && previous->a == a &&
         previous->label == otherwise) {
         out_.drop_previous();
+        facts_.clear();  // which that test had established
     }
-    out_.emit({.op = op, .a = a, .b = b, .label = required(otherwise), .n = static_cast<uint8_t>(type)});
+    Assembler::Draft draft{
+        .op = op, .a = a, .b = b, .label = required(otherwise), .n = static_cast<uint8_t>(type)};
+    add_facts(draft);
+    out_.emit(draft);
 }
 
 void Translation::select(Op op, const BeamInstruction& in) {
@@ -90,11 +95,8 @@ bool Translation::translate_branch(const BeamInstruction& in) {
         case BeamOp::test_arity: test(Op::has_header, otherwise, source(in[1]), tuple_header()); break;
         case BeamOp::is_tagged_tuple:
             if (in[2].value == 0) damaged("an empty tuple has no tag");
-            out_.emit({.op = Op::is_tagged_tuple,
-                       .a = source(in[1]),
-                       .b = tuple_header(),
-                       .d = source(in[3]),
-                       .label = required(otherwise)});
+            test(Op::is_tagged_tuple, otherwise, source(in[1]), tuple_header());
+            out_.previous()->d = source(in[3]);
             break;
         case BeamOp::is_function2:
             emit<semantics::has_arity>(Op::has_arity, required(otherwise), {source(in[1]), source(in[2])});
@@ -129,6 +131,16 @@ void Translation::peek_message(Label exhausted, Operand to) {
     out_.emit({.op = Op::peek_message, .c = to, .label = exhausted});
 }
 
+// A receive without clauses waits at its own label, and reads its timeout again after each message. That may
+// be in any X register, and goes to the one that such a wait keeps.
+void Translation::wait_timeout(Label again, Operand timeout) {
+    if (timeout.is(Operand::Kind::x) && out_.is_here(again)) {
+        move(std::exchange(timeout, Operand::x(0)), Operand::x(0));
+        out_.bind(again = out_.new_label());
+    }
+    out_.emit({.op = Op::wait_timeout, .a = timeout, .label = again});
+}
+
 bool Translation::times_out_at_once(Label label) const {
     BeamInstruction in;
     bool is_there = false;
@@ -157,6 +169,8 @@ bool Translation::translate_control(const BeamInstruction& in) {
             break;
         case BeamOp::on_load:
         case BeamOp::nif_start:
+        case BeamOp::executable_line:
+        case BeamOp::debug_line:
         case BeamOp::fclearerror:
         case BeamOp::fcheckerror: break;
 
@@ -191,9 +205,7 @@ bool Translation::translate_control(const BeamInstruction& in) {
         case BeamOp::remove_message: emit<semantics::remove_message>(Op::bif, raises, Operands{}); break;
         case BeamOp::timeout: emit<semantics::end_receive>(Op::bif, raises, Operands{}); break;
         case BeamOp::wait: out_.emit({.op = Op::wait, .label = required(in[0].index())}); break;
-        case BeamOp::wait_timeout:
-            out_.emit({.op = Op::wait_timeout, .a = source(in[1]), .label = required(in[0].index())});
-            break;
+        case BeamOp::wait_timeout: wait_timeout(required(in[0].index()), source(in[1])); break;
         case BeamOp::recv_marker_bind: emit<semantics::bind_mark>(Op::bif, raises, {source(in[1])}); break;
         case BeamOp::recv_marker_use: emit<semantics::seek_mark>(Op::bif, raises, {source(in[0])}); break;
         // A stale mark does no harm, and the forms before OTP 24 only save time.

@@ -13,9 +13,7 @@ namespace {
 
 // Operands are unsigned, so a field's offset is counted from one word before the tagged pointer.
 Operand list_field(size_t index) { return Operand::number(index * sizeof(Term) + sizeof(Term) - tag::cons); }
-Operand tuple_field(Operand index) {
-    return Operand::number((index.index() + size_t{2}) * sizeof(Term) - tag::boxed);
-}
+Operand tuple_field(size_t index) { return Operand::number((index + 2) * sizeof(Term) - tag::boxed); }
 
 }  // namespace
 
@@ -24,6 +22,35 @@ void Translation::put_object(Kind kind, std::span<const Operand> words, Operand 
                .a = out_.constant(Term::from_raw(make_header(kind, words.size()))),
                .b = out_.list(words),
                .c = to});
+}
+
+void Translation::get_word(Operand object, size_t index, Operand to) {
+    out_.emit({.op = Op::get_field, .a = object, .b = tuple_field(index), .c = to});
+}
+
+void Translation::update_object(Word header, Operand object, std::span<const Operand> changes,
+                                UpdateHint hint, Operand to) {
+    out_.emit({.op = Op::update_tuple,
+               .a = object,
+               .b = out_.list(changes),
+               .c = to,
+               .d = out_.constant(Term::from_raw(header)),
+               .n = static_cast<uint8_t>(hint)});
+}
+
+void Translation::update_tuple(const BeamInstruction& in) {
+    const size_t size = bounded(in[1], Tuple::max_size).index();
+    if (in.list.empty() || in.list.size() % 2 != 0) damaged("an update has no value");
+    std::vector<Operand> changes;
+    for (size_t i = 0; i < in.list.size(); i += 2) {
+        const size_t position = bounded(in.list[i], size).index();
+        if (position == 0) damaged("a count is out of range");
+        changes.insert(changes.end(), {Operand::number(position - 1), source(in.list[i + 1])});
+    }
+    UpdateHint hint = UpdateHint::copy;
+    if (term_of(in[0]) == "reuse"_atom) hint = UpdateHint::reuse;
+    if (term_of(in[0]) == "inplace"_atom) hint = UpdateHint::in_place;
+    update_object(make_header(Kind::tuple, size), source(in[2]), changes, hint, destination(in[3]));
 }
 
 void Translation::deallocate(BeamOperand slots) {
@@ -74,16 +101,14 @@ bool Translation::translate_data(const BeamInstruction& in) {
                        .c = destination(in[1])});
             break;
         case BeamOp::get_tuple_element:
-            out_.emit({.op = Op::get_field,
-                       .a = source(in[0]),
-                       .b = tuple_field(bounded(in[1], Tuple::max_size)),
-                       .c = destination(in[2])});
+            get_word(source(in[0]), bounded(in[1], Tuple::max_size).index(), destination(in[2]));
             break;
+        case BeamOp::update_record: update_tuple(in); break;
         case BeamOp::set_tuple_element:
             out_.emit({.op = Op::set_field,
                        .a = source(in[1]),
                        .b = source(in[0]),
-                       .d = tuple_field(bounded(in[2], Tuple::max_size))});
+                       .d = tuple_field(bounded(in[2], Tuple::max_size).index())});
             break;
         case BeamOp::put_list:
             out_.emit({.op = Op::put_list, .a = source(in[0]), .b = source(in[1]), .c = destination(in[2])});

@@ -92,7 +92,9 @@ private:
             const State after = step(instruction, before);
             instruction.for_each_successor([&](const Instruction* next) {
                 // A test writes nothing when it fails.
-                reach(next, next == &instruction + 1 || instruction.op == Op::wait ? after : before);
+                State there = next == &instruction + 1 ? after : before;
+                if (instruction.op == Op::wait || instruction.op == Op::wait_timeout) there.set_registers = 0;
+                reach(next, there);
             });
         }
     }

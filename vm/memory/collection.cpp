@@ -142,7 +142,7 @@ void Collection::minor(ProcessHeap& heap, RootSet roots, size_t capacity) {
             young_weight += weight_of(handle);
     });
     Heap::Chunk::free_all(std::exchange(heap.chunks_, young));
-    heap.top = mover.young_top;
+    heap.fresh = heap.top = mover.young_top;
     heap.old_top_ = mover.old_top;
     heap.filled_words_ = 0;
     heap.survivor_words_ = static_cast<size_t>(mover.young_top - young->begin());

@@ -27,7 +27,7 @@ int64_t drawn_for(uint32_t pace_words) { return pace_words > free_pace_words ? p
 void ProcessHeap::reserve(size_t words) {
     constexpr size_t spare_words = 22;
     chunks_ = Chunk::allocate(std::max<size_t>(words + spare_words, min_words), nullptr);
-    top = chunks_->begin();
+    fresh = top = chunks_->begin();
     limit = chunks_->end();
     weight_allowance_ = young_weight_step;
     old_weight_allowance_ = old_weight_step;
@@ -74,7 +74,7 @@ void ProcessHeap::open_nursery(size_t words) {
     if (!chunks_ || static_cast<size_t>(chunks_->end() - top) < words / 2) {
         filled_words_ = young_words();
         chunks_ = Chunk::allocate(words, chunks_);
-        top = chunks_->begin();
+        fresh = top = chunks_->begin();
     }
     const size_t room = std::min(words, static_cast<size_t>(chunks_->end() - top));
     limit = top + (room - room / 8);

@@ -57,7 +57,8 @@ struct Signal {
     OwnedTerm token;
     uint32_t words = 0;
     SignalKind kind = SignalKind::message;
-    bool in_heap = false;  // a message that its receiver has looked at: `value` is now in that heap
+    bool in_heap = false;      // a message that its receiver has looked at: `value` is now in that heap
+    bool is_priority = false;  // of a message or an exit signal to an alias, which must allow it too
 };
 
 /// Runs on a scheduler, in order with the sender's other signals, while the target is at rest. It may read

@@ -40,6 +40,26 @@ struct Segment {
     }
 };
 
+/// At least `bits`, and after them a multiple of `unit`.
+struct MatchBounds {
+    static constexpr uint64_t max_bits = (uint64_t{1} << 44) - 1;  // which no bitstring has
+    static constexpr uint32_t max_unit = UINT16_MAX;
+
+    uint64_t bits;
+    uint32_t unit;
+
+    bool are_met_by(uint64_t left) const {
+        return left >= bits &&
+               (std::has_single_bit(unit) ? (left - bits) & (unit - 1) : (left - bits) % unit) == 0;
+    }
+
+    Term pack() const { return Term::small(bits << 16 | unit); }
+    static MatchBounds unpack(Term packed) {
+        const auto word = static_cast<uint64_t>(packed.small_value());
+        return {word >> 16, static_cast<uint32_t>(word & max_unit)};
+    }
+};
+
 /// An integer field of constant size that always fits a small integer. Little-endian ones are whole bytes.
 struct FixedField {
     static constexpr uint32_t max_bits = 48;

@@ -95,8 +95,8 @@ Result match_skip(Process& /*self*/, const Term* arguments) {
 Result match_size(Process& /*self*/, const Term* arguments) {
     return Cursor(arguments[0]).left() == count_of(arguments[1]) ? atom::ok : no_match;
 }
-Result match_unit(Process& /*self*/, const Term* arguments) {
-    return Cursor(arguments[0]).left() % count_of(arguments[1]) == 0 ? atom::ok : no_match;
+Result match_ensure(Process& /*self*/, const Term* arguments) {
+    return MatchBounds::unpack(arguments[1]).are_met_by(Cursor(arguments[0]).left()) ? atom::ok : no_match;
 }
 
 Result match_rest(Process& self, const Term* arguments) {

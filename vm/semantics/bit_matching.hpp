@@ -12,7 +12,7 @@ Result match_integer(Process& self, const Term* arguments);         // a FixedFi
 Result match_literal(Process& self, const Term* arguments);         // a FixedField
 Result match_skip(Process& self, const Term* arguments);            // a number of bits
 Result match_size(Process& self, const Term* arguments);            // a number of bits
-Result match_unit(Process& self, const Term* arguments);            // a number of bits
+Result match_ensure(Process& self, const Term* arguments);          // a MatchBounds
 Result match_rest(Process& self, const Term* arguments);            // a Segment
 Result match_segment(Process& self, const Term* arguments);         // a Segment and its size
 Result match_string(Process& self, const Term* arguments);          // a binary, an offset and a size in bits

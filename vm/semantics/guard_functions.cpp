@@ -5,8 +5,11 @@
 #include "vm/runtime.hpp"
 #include "vm/semantics/maps.hpp"
 #include "vm/semantics/operators.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/identifier.hpp"
+#include "vm/term/layout.hpp"
+#include "vm/term/record.hpp"
 
 namespace purlin::vm::semantics {
 namespace {
@@ -25,19 +28,36 @@ Result is_function_of_arity(Process& /*self*/, Term term, Integer arity) {
 }
 
 Term is_record(Process& /*self*/, Term term, Atom name) {
+    if (term.is_record()) return Term::boolean(Record(term).layout().name() == name);
     return Term::boolean(term.is_tuple() && Tuple(term).size() > 0 && Tuple(term)[0] == name);
 }
 
-Result is_record_of_size(Process& /*self*/, Term term, Atom name, Checked<&Term::is_small> size) {
-    return Term::boolean(size.small_value() > 0 && term.is_tuple() &&
-                         Term::small(Tuple(term).size()) == size && Tuple(term)[0] == name);
+/// Takes a tuple's name and size, or a native record's module and name.
+Result is_record_of(Process& self, Term term, Atom first, Term second) {
+    if (second.is_atom() && self.runtime().has(Feature::native_records))
+        return Term::boolean(term.is_record() && Record(term).layout().is_named(first, second));
+    if (!second.is_small()) return badarg();
+    return Term::boolean(second.small_value() > 0 && term.is_tuple() &&
+                         Term::small(Tuple(term).size()) == second && Tuple(term)[0] == first);
+}
+
+Term is_integer_between(Process& /*self*/, Term term, Integer lowest, Integer highest) {
+    return Term::boolean(term.is_integer() && compare(lowest, term) <= 0 && compare(term, highest) <= 0);
 }
 
 Term head(Process& /*self*/, Cons list) { return list.head(); }
 Term tail(Process& /*self*/, Cons list) { return list.tail(); }
 Term tuple_size(Process& /*self*/, Tuple tuple) { return Term::small(tuple.size()); }
-Term byte_size(Process& /*self*/, Bitstring bits) { return Term::small(bits.byte_size()); }
-Term bit_size(Process& /*self*/, Bitstring bits) { return Term::small(bits.bit_size()); }
+
+/// The compiler may ask for the size of a match, meaning the part of its bitstring that is left.
+template <size_t Unit>
+Result bitstring_size(Process& /*self*/, Term term) {
+    const auto in_units = [](size_t bits) { return Term::small((bits + Unit - 1) / Unit); };
+    if (term.is_bitstring()) return in_units(Bitstring(term).bit_size());
+    if (!term.is(Kind::match_state)) return badarg();
+    return in_units(term.as<MatchState>().end - term.as<MatchState>().position);
+}
+
 Term own_pid(Process& self) { return self.pid(); }
 Term own_node(Process& self) { return self.runtime().node().name; }
 
@@ -126,12 +146,14 @@ void register_guard_functions(NativeTable& table) {
     table.add<is<&Term::is_tuple>>("erlang", "is_tuple");
     table.add<is_function_of_arity>("erlang", "is_function");
     table.add<is_record>("erlang", "is_record");
-    table.add<is_record_of_size>("erlang", "is_record");
+    table.add<is_record_of>("erlang", "is_record");
+    table.add<is<&Term::is_record>>("erlang", "is_record").since(29);
+    table.add<is_integer_between>("erlang", "is_integer").since(29);
     table.add<head>("erlang", "hd");
     table.add<tail>("erlang", "tl");
     table.add<tuple_size>("erlang", "tuple_size");
-    table.add<byte_size>("erlang", "byte_size");
-    table.add<bit_size>("erlang", "bit_size");
+    table.add<bitstring_size<8>>("erlang", "byte_size");
+    table.add<bitstring_size<1>>("erlang", "bit_size");
     table.add<own_pid>("erlang", "self");
     table.add<own_node>("erlang", "node");
     table.add<node_of>("erlang", "node");

@@ -1,9 +1,11 @@
 #include "vm/term/compare.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/atom.hpp"
 #include "vm/term/bits.hpp"
@@ -12,11 +14,12 @@
 #include "vm/term/identifier.hpp"
 #include "vm/term/integer.hpp"
 #include "vm/term/map.hpp"
+#include "vm/term/record.hpp"
 
 namespace purlin::vm {
 namespace {
 
-enum class Rank : uint8_t { number, atom, ref, fun, port, pid, tuple, map, nil, cons, bitstring };
+enum class Rank : uint8_t { number, atom, ref, fun, port, pid, tuple, record, map, nil, cons, bitstring };
 
 Rank rank_of(Term term) {
     if (term.is_cons()) return Rank::cons;
@@ -29,6 +32,7 @@ Rank rank_of(Term term) {
     }
     switch (term.kind()) {
         case Kind::tuple: return Rank::tuple;
+        case Kind::record: return Rank::record;
         case Kind::flat_map:
         case Kind::hash_map:
         case Kind::map_node: return Rank::map;
@@ -61,6 +65,18 @@ int compare_atoms(Term left, Term right) {
 }
 
 thread_local const Runtime* comparing_node = nullptr;
+std::atomic<Release> default_release;
+
+/// For two floats of equal value. Where the zeros are distinct terms, the negative one is the lesser key.
+int compare_signs(Term left, Term right) {
+    const int order = order_of(std::signbit(right.float_value()), std::signbit(left.float_value()));
+    return order != 0 && release_of_terms().has(Feature::distinct_zeros) ? order : 0;
+}
+
+int compare_floats(Term left, Term right, bool exact) {
+    const int order = order_of(left.float_value(), right.float_value());
+    return order == 0 && exact ? compare_signs(left, right) : order;
+}
 
 /// Sorts `local` as it would sort on any other node, which `global` and `mnesia` rely on. As a map key it
 /// comes first instead, so that maps stay valid on every thread and across a change of node name.
@@ -152,7 +168,8 @@ private:
         switch (rank) {
             case Rank::number:
                 if (exact && left.is_float() != right.is_float()) return left.is_float() ? 1 : -1;
-                return compare_numbers(left, right);
+                return left.is_float() && right.is_float() ? compare_floats(left, right, exact)
+                                                           : compare_numbers(left, right);
             case Rank::atom: return compare_atoms(left, right);
             case Rank::ref:
             case Rank::port:
@@ -164,12 +181,25 @@ private:
             case Rank::tuple:
                 defer(Tuple(left).begin(), Tuple(right).begin(), Tuple(left).size(), exact);
                 return order_of(Tuple(left).size(), Tuple(right).size());
+            case Rank::record: return compare_records(Record(left), Record(right), exact);
             case Rank::map: return compare_maps(Map(left), Map(right), exact);
             case Rank::bitstring: return compare_bits(Bitstring(left).bits(), Bitstring(right).bits());
             case Rank::nil:
             case Rank::cons: return 0;
         }
         __builtin_unreachable();
+    }
+
+    int compare_records(Record left, Record right, bool exact) {
+        const RecordLayout one = left.layout();
+        const RecordLayout other = right.layout();
+        if (one.module() != other.module()) return compare_atoms(one.module(), other.module());
+        if (one.name() != other.name()) return compare_atoms(one.name(), other.name());
+        if (one.is_exported() != other.is_exported()) return one.is_exported() ? 1 : -1;
+        const size_t size = one.fields().size();
+        defer(left.values().data(), right.values().data(), size, exact);
+        defer(one.fields().data(), other.fields().data(), size, exact);
+        return order_of(size, other.fields().size());
     }
 
     int compare_maps(Map left, Map right, bool exact) {
@@ -236,7 +266,7 @@ int compare_terms(Term left, Term right, bool exact) {
             if (order == 0 && rank == Rank::bitstring)
                 order = compare_bits(Bitstring(one).bits(), Bitstring(other).bits());
             else if (one.is_flonum() && other.is_flonum())
-                order = order_of(one.float_value(), other.float_value());
+                order = compare_floats(one, other, exact);
             else if (order == 0)
                 order = compare_by_walking(one, other, exact);
             if (order != 0) return order;
@@ -248,7 +278,7 @@ int compare_terms(Term left, Term right, bool exact) {
 
 /// Equality of two different words, neither word-comparable, that are not both cons cells or containers.
 bool leaves_equal(Term left, Term right) {
-    if (left.is_float()) return right.is_float() && left.float_value() == right.float_value();
+    if (left.is_float()) return right.is_float() && compare_floats(left, right, true) == 0;
     if (!left.is_boxed() || !right.is_boxed()) return false;
     if (left.is_bitstring()) {
         return right.is_bitstring() && Bitstring(left).bit_size() == Bitstring(right).bit_size() &&
@@ -323,5 +353,12 @@ int compare_exactly(Term left, Term right) { return compare_terms(left, right, t
 
 ComparingAs::ComparingAs(const Runtime& node) : outer_(std::exchange(comparing_node, &node)) {}
 ComparingAs::~ComparingAs() { comparing_node = outer_; }
+
+Release release_of_terms() {
+    return comparing_node ? comparing_node->options().release
+                          : default_release.load(std::memory_order_relaxed);
+}
+
+void set_default_release(Release release) { default_release = release; }
 
 }  // namespace purlin::vm

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "vm/support/release.hpp"
+
 namespace purlin::vm {
 
 class Runtime;
@@ -19,5 +21,10 @@ public:
 private:
     const Runtime* outer_;
 };
+
+/// Whose rules equality and the size of integers follow on this thread: the node's that it is comparing as,
+/// or, on a thread of a host program or a NIF library, the newest node's.
+Release release_of_terms();
+void set_default_release(Release release);
 
 }  // namespace purlin::vm

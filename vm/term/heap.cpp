@@ -55,7 +55,7 @@ void Heap::make_room(size_t words) {
     if (!chunks_ || static_cast<size_t>(chunks_->end() - top) < words) {
         chunks_ = Chunk::allocate(std::max({words, min_chunk, std::min(used / 2, max_step)}), chunks_);
         filled_words_ = used;
-        top = chunks_->begin();
+        fresh = top = chunks_->begin();
     }
     limit = chunks_->end();
 }
@@ -63,7 +63,7 @@ void Heap::make_room(size_t words) {
 void Heap::clear() {
     release_handles(std::exchange(handles_, nullptr));
     Chunk::free_all(std::exchange(chunks_, nullptr));
-    top = limit = nullptr;
+    fresh = top = limit = nullptr;
     filled_words_ = 0;
 }
 

@@ -112,6 +112,8 @@ public:
     // The allocation window. Running code keeps `top` in a register and reads `limit` directly.
     Term* top = nullptr;
     Term* limit = nullptr;
+    /// Terms from here to `top` have met no collection, so they may be changed to point at newer ones.
+    Term* fresh = nullptr;
 
 protected:
     friend class Collection;

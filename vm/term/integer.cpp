@@ -5,8 +5,16 @@
 #include <algorithm>
 #include <cmath>
 
+#include "vm/support/features.hpp"
+#include "vm/term/comparing_as.hpp"
+
 namespace purlin::vm {
 namespace {
+
+constexpr size_t short_limit = (size_t{1} << 16) - 1;
+constexpr size_t long_limit = (size_t{1} << 19) - 1;
+
+bool exceeds_limit(size_t limbs) { return limbs > short_limit && limbs > Limbs::max_count(); }
 
 /// An integer term as a read-only GMP integer.
 class Operand {
@@ -57,7 +65,7 @@ Term build_in_place(Heap& heap, bool negative, size_t room, Compute compute) {
     size_t size = room;
     while (size > 0 && limbs[size - 1] == 0) --size;
     heap.top = object;
-    if (size > Limbs::max_count) return Term::none();
+    if (exceeds_limit(size)) return Term::none();
     if (const Term small = small_or_none(negative, {limbs, size}); !small.is_none()) return small;
     heap.top = object + size + 1;
     object[0] = Term::from_raw(make_header(negative ? Kind::negative_bignum : Kind::positive_bignum, size));
@@ -88,7 +96,7 @@ Term multiply(Heap& heap, const Limbs& left, const Limbs& right) {
     std::span<const Word> shorter = right.magnitude();
     if (longer.size() < shorter.size()) std::swap(longer, shorter);
     if (shorter.empty()) return Term::small(0);
-    if (longer.size() + shorter.size() > Limbs::max_count + 1) return Term::none();
+    if (exceeds_limit(longer.size() + shorter.size() - 1)) return Term::none();
     return build_in_place(
         heap, left.negative() != right.negative(), longer.size() + shorter.size(), [&](Word* out) {
             if (shorter.size() == 1)
@@ -151,6 +159,10 @@ int order_of(T left, T right) {
 }
 
 }  // namespace
+
+size_t Limbs::max_count() {
+    return release_of_terms().has(Feature::shorter_integers) ? short_limit : long_limit;
+}
 
 Term make_integer(Heap& heap, bool negative, std::span<const Word> magnitude) {
     return build_in_place(heap, negative, magnitude.size(),
@@ -216,7 +228,7 @@ Term integer_shift(Heap& heap, Term integer, int64_t count) {
         if (count <= 0) return from_wide(heap, value >> std::min(-count, wide_bits + 1));
         if ((value < 0 ? -value : value) >> (wide_bits - count) == 0) return from_wide(heap, value << count);
     }
-    if (count > static_cast<int64_t>(Limbs::max_count) * 64)
+    if (count > static_cast<int64_t>(Limbs::max_count()) * 64)
         return integer == Term::small(0) ? integer : Term::none();
     if (count >= 0)
         mpz_mul_2exp(scratch, Operand(integer), static_cast<mp_bitcnt_t>(count));

@@ -11,7 +11,7 @@ namespace purlin::vm {
 class Limbs {
 public:
     /// Integers with more limbs than this are a system_limit, as on the stock VM.
-    static constexpr size_t max_count = (size_t{1} << 19) - 1;
+    static size_t max_count();
 
     explicit Limbs(Term integer) {
         if (integer.is_small()) {

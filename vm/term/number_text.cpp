@@ -36,7 +36,7 @@ size_t skip_sign(std::string_view text, size_t position) {
 
 Term big_from_digits(Heap& heap, bool negative, std::string_view text, unsigned base) {
     text.remove_prefix(text.find_first_not_of('0'));
-    if (text.size() * (std::bit_width(base) - 1) > Limbs::max_count * GMP_LIMB_BITS) return Term::none();
+    if (text.size() * (std::bit_width(base) - 1) > Limbs::max_count() * GMP_LIMB_BITS) return Term::none();
     std::vector<uint8_t> digits(text.size());
     std::ranges::transform(text, digits.begin(), [](char digit) { return digit_value(digit); });
     std::vector<Word> limbs(digits.size() * std::bit_width(base) / GMP_LIMB_BITS + 2);

@@ -10,6 +10,7 @@
 #include "vm/term/list.hpp"
 #include "vm/term/map.hpp"
 #include "vm/term/number_text.hpp"
+#include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::vm {
@@ -89,6 +90,7 @@ private:
         if (term.is_cons()) return push_cell("[", term);
         if (term.is_tuple()) return print_tuple(Tuple(term));
         if (term.is_map()) return print_map(Map(term));
+        if (term.is_record()) return print_record(Record(term));
         if (term.is_bitstring()) return print_bitstring(Bitstring(term).bits());
         out_ += leaf_text(term);
     }
@@ -138,6 +140,16 @@ private:
             steps_.push_back({"=>", value});
         });
         std::reverse(steps_.begin() + static_cast<ptrdiff_t>(first), steps_.end());
+    }
+
+    void print_record(Record record) {
+        const RecordLayout layout = record.layout();
+        out_ += '#' + atom_to_text(layout.module()) + ':' + atom_to_text(layout.name()) + '{';
+        steps_.push_back({"}"});
+        for (size_t i = layout.fields().size(); i-- > 0;) {
+            steps_.push_back({"=", record.values()[i]});
+            steps_.push_back({i == 0 ? "" : ",", layout.fields()[i]});
+        }
     }
 
     void print_bitstring(BitSpan bits) {

@@ -28,6 +28,7 @@ enum class Kind : uint8_t {
     flat_map,
     hash_map,
     map_node,
+    record,
     fun,
     alias_ref,
     slice,
@@ -97,7 +98,7 @@ public:
     constexpr bool is_pointer() const { return (word_ & 5) == 1; }
     constexpr bool is_flonum() const { return (word_ & 3) == tag::flonum; }
     constexpr bool is_header() const { return (word_ & tag::mask) == tag::header; }
-    /// Floats are left out because 0.0 =:= -0.0.
+    /// Floats are left out because 0.0 =:= -0.0 on some releases.
     constexpr bool is_word_comparable() const { return (word_ & 3) == 0; }
     constexpr bool is_nil() const { return word_ == tag::nil; }
     constexpr bool is_none() const { return word_ == tag::none; }
@@ -114,6 +115,7 @@ public:
     bool is_tuple(size_t size) const { return is_boxed() && header() == make_header(Kind::tuple, size); }
     bool is_map() const { return is_either(Kind::flat_map, Kind::hash_map); }
     bool is_fun() const { return is(Kind::fun); }
+    bool is_record() const { return is(Kind::record); }
     bool is_bignum() const { return is_either(Kind::positive_bignum, Kind::negative_bignum); }
     bool is_integer() const { return is_small() || is_bignum(); }
     bool is_float() const { return is_flonum() || is(Kind::boxed_float); }

@@ -14,6 +14,7 @@
 #endif
 
 #include "vm/code/code_table.hpp"
+#include "vm/runtime.hpp"
 #include "vm/support/environment.hpp"
 
 namespace purlin::vm {
@@ -92,10 +93,18 @@ size_t index_in_module(const Function& function) {
     return static_cast<size_t>(&function - function.module->functions().data());
 }
 
-/// How a function decodes also depends on which natives there are.
+/// How a function decodes also depends on which natives there are, on its type table, which the digest leaves
+/// out, and on the records of other modules.
 uint64_t fingerprint(const Function& function) {
     std::string bytes(function.module->md5.begin(), function.module->md5.end());
-    for (const Instruction& instruction : function.body()->instructions) append(bytes, instruction.op);
+    for (const Instruction& instruction : function.body()->instructions) {
+        append(bytes, instruction.op);
+        append(bytes, OperandFacts::of(instruction));
+        append(bytes, instruction.b);
+        if (instruction.op != Op::update_tuple) continue;
+        append(bytes, instruction.constant(instruction.d));
+        append_all(bytes, instruction.list(instruction.b));
+    }
     return hash(bytes).low64;
 }
 
@@ -152,7 +161,8 @@ XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
 CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried)
     : code_(code),
       folder_(private_folder()),
-      build_(describe_build(plug_in) + (is_hurried ? "hurried" : "")) {}
+      build_(describe_build(plug_in) + std::to_string(code.runtime().options().release.number) +
+             (is_hurried ? "hurried" : "")) {}
 
 std::string CodeCache::path_of(const Function& root) const {
     std::string key = build_;

@@ -20,6 +20,7 @@ namespace purlin::vm::offset {
 inline constexpr int32_t memory_entry = offsetof(Callee, memory_entry);
 inline constexpr int32_t heap_top = offsetof(Process, memory.top);
 inline constexpr int32_t heap_limit = offsetof(Process, memory.limit);
+inline constexpr int32_t heap_fresh = offsetof(Process, memory.fresh);
 inline constexpr int32_t reductions = offsetof(Process, memory.budget.left);
 inline constexpr int32_t stack_top = offsetof(Process, stack.top);
 inline constexpr int32_t stack_limit = offsetof(Process, stack.limit);
