@@ -9,9 +9,12 @@
 
 #include "stdlib/inet/interfaces.hpp"
 #include "stdlib/os/posix_error.hpp"
+#include "vm/external/external_format.hpp"
 #include "vm/runtime.hpp"
 #include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/bits.hpp"
+#include "vm/term/iodata.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -19,8 +22,10 @@ namespace {
 
 constexpr uint32_t first_operation = 0x03f1a300;
 
-Descriptor make_socket(int family, int type, const std::string& network_namespace) {
-    const auto make = [&] { return Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)); };
+Descriptor make_socket(int family, int type, int protocol, const std::string& network_namespace) {
+    const auto make = [&] {
+        return Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
+    };
     if (network_namespace.empty()) return make();
     const Descriptor home(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
     const Descriptor target(open(network_namespace.c_str(), O_RDONLY | O_CLOEXEC));
@@ -38,6 +43,34 @@ Descriptor adopt_socket(int lent) {
     return Descriptor(fcntl(lent, F_DUPFD_CLOEXEC, 3));
 }
 
+constexpr size_t tag_length_bytes = 2;
+
+struct TaggedData {
+    std::span<const uint8_t> tag;
+    Term data;
+};
+
+/// The tag that `bytes` start with, after its length; nothing if they are too few.
+std::optional<std::span<const uint8_t>> leading_tag(std::span<const uint8_t> bytes) {
+    if (bytes.size() < tag_length_bytes) return std::nullopt;
+    const size_t size = size_t{bytes[0]} << 8 | bytes[1];
+    if (size > bytes.size() - tag_length_bytes) return std::nullopt;
+    return bytes.subspan(tag_length_bytes, size);
+}
+
+std::optional<TaggedData> split_tag(Heap& heap, Term command) {
+    // prim_inet puts the tag in a binary of its own, so the data need not be touched.
+    if (command.is_cons() && command.head().is_binary()) {
+        const auto first = Binary(heap, command.head()).bytes();
+        if (const auto tag = leading_tag(first); tag && tag_length_bytes + tag->size() == first.size())
+            return TaggedData{*tag, command.tail()};
+    }
+    const auto whole = Binary(heap, heap.make_binary(iodata_to_string(command).value_or(""))).bytes();
+    const auto tag = leading_tag(whole);
+    if (!tag) return std::nullopt;
+    return TaggedData{*tag, heap.make_binary(whole.subspan(tag_length_bytes + tag->size()))};
+}
+
 }  // namespace
 
 void Socket::Traffic::count(size_t size) {
@@ -48,7 +81,9 @@ void Socket::Traffic::count(size_t size) {
         (std::abs(static_cast<double>(size) - static_cast<double>(bytes) / number) - deviation) / number;
 }
 
-Socket::Socket(Runtime& runtime, const std::string& name, int type) : Port(runtime, name), type_(type) {}
+Socket::Socket(Runtime& runtime, const std::string& name, int type) : Port(runtime, name), type_(type) {
+    if (runtime.has(Feature::jumbo_socket_buffer)) options.buffer = options.default_buffer = 9216;
+}
 
 Socket::Answer Socket::failure(int error) { return std::unexpected(posix_atom(error)); }
 
@@ -105,8 +140,13 @@ Socket::Answer Socket::open(WireReader& wire, bool adopts) {
     family = os_family(static_cast<Family>(wire.read<uint8_t>()));
     const bool is_stream = wire.read<uint8_t>() == 1;
     if (socket || family == AF_UNSPEC || is_stream != (type_ == SOCK_STREAM)) return failure(EINVAL);
+    // Every other protocol is the default for its type of socket.
+    constexpr uint8_t multipath_tcp = 4;
+    const bool is_multipath =
+        !adopts && runtime().has(Feature::protocol_in_socket_open) && wire.read<uint8_t>() == multipath_tcp;
     Descriptor made =
-        adopts ? adopt_socket(wire.read<int32_t>()) : make_socket(family, type_, options.network_namespace);
+        adopts ? adopt_socket(wire.read<int32_t>())
+               : make_socket(family, type_, is_multipath ? IPPROTO_MPTCP : 0, options.network_namespace);
     if (!made) return failure(errno);
     socket.reset(std::move(made));
     Address peer;
@@ -207,10 +247,23 @@ void Socket::wake_at(Nanoseconds deadline) {
                                }));
 }
 
-void Socket::answer_send(Term caller, Term reason) {
+void Socket::on_command(Term caller, Term data, size_t size) {
+    if (!runtime().has(Feature::tagged_socket_sends)) return on_send({caller}, data, size);
     Heap heap;
-    send(caller, heap.make_tuple("inet_reply"_atom, id(),
-                                 reason.is_none() ? atom::ok : heap.make_tuple(atom::error, reason)));
+    const auto command = split_tag(heap, data);
+    if (!command) return close(posix_atom(EINVAL));
+    // A send whose tag is empty, or is not a term, gets no answer.
+    const auto tag = decode_external(runtime(), heap, command->tag);
+    on_send(tag ? Sender{caller, tag->term} : Sender{Term::none()}, command->data,
+            size - tag_length_bytes - command->tag.size());
+}
+
+void Socket::answer_send(Sender sender, Term reason) {
+    if (sender.pid.is_none()) return;
+    Heap heap;
+    const Term status = reason.is_none() ? atom::ok : heap.make_tuple(atom::error, reason);
+    send(sender.pid, sender.tag.is_none() ? heap.make_tuple("inet_reply"_atom, id(), status)
+                                          : heap.make_tuple("inet_reply"_atom, id(), status, sender.tag));
 }
 
 void Socket::notify(Term tag, Term detail) {

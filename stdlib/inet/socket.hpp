@@ -70,6 +70,14 @@ protected:
         std::string receipt() const { return big_endian(2, number); }
     };
 
+    /// Who waits for the result of a send.
+    struct Sender {
+        /// None if nobody does.
+        vm::Term pid;
+        /// What the answer repeats, in the releases whose sends have a tag; else none.
+        vm::Term tag = vm::Term::none();
+    };
+
     struct Traffic {
         uint64_t packets = 0;
         uint64_t bytes = 0;
@@ -83,6 +91,8 @@ protected:
 
     /// A derived class passes on the requests that it does not know.
     virtual Answer request(vm::Term caller, Request kind, WireReader& wire);
+    /// `data` is iodata of `size` bytes, without the tag.
+    virtual void on_send(Sender sender, vm::Term data, size_t size) = 0;
     /// Options have changed, or the descriptor is no longer ignored.
     virtual void on_options() = 0;
     /// Some deadline that was given to `wake_at` may have passed. Those that have not must be given again.
@@ -99,7 +109,7 @@ protected:
     void expire(std::optional<Pending>& pending, vm::Nanoseconds now);
     void wake_at(vm::Nanoseconds deadline);
     /// Answers a send: `ok`, or else {error, reason}.
-    void answer_send(vm::Term caller, vm::Term reason = vm::Term::none());
+    void answer_send(Sender sender, vm::Term reason = vm::Term::none());
     /// Sends the owner {tag, Socket} or {tag, Socket, detail}.
     void notify(vm::Term tag, vm::Term detail = vm::Term::none());
     /// Counts a message against {active, once} or {active, N}.
@@ -117,6 +127,7 @@ protected:
     Traffic sent;
 
 private:
+    void on_command(vm::Term caller, vm::Term data, size_t size) final;
     Answer open(WireReader& wire, bool adopts);
     Answer bind(WireReader& wire);
     Answer set_options(WireReader& wire);

@@ -27,6 +27,7 @@ enum Code : uint8_t {
     multicast_loop = 13,
     add_membership = 14,
     drop_membership = 15,
+    exclusive_address_use = 19,  // only Windows has it
     active_code = 22,
     packet_code = 23,
     high_watermark_code = 27,
@@ -68,6 +69,8 @@ constexpr DriverOption driver_options[] = {
     {37, &S::low_msgq_watermark},
     {39, &S::show_econnreset, For::streams},
     {40, &S::line_delimiter},
+    {49, &S::read_ahead, For::streams},
+    {50, &S::non_block_send},
     {99, &S::debug},
 };
 
@@ -95,6 +98,8 @@ constexpr OsOption os_options[] = {
     {add_membership, IPPROTO_IP, IP_ADD_MEMBERSHIP, IPV6_ADD_MEMBERSHIP},
     {drop_membership, IPPROTO_IP, IP_DROP_MEMBERSHIP, IPV6_DROP_MEMBERSHIP},
     {16, IPPROTO_IPV6, IPV6_V6ONLY},
+    {17, SOL_SOCKET, SO_REUSEPORT},
+    {18, SOL_SOCKET, SO_REUSEPORT},  // reuseport_lb: Linux always balances the load
     {tclass, IPPROTO_IPV6, IPV6_TCLASS},
     {bind_to_device, SOL_SOCKET, SO_BINDTODEVICE},
     {receive_tos, IPPROTO_IP, IP_RECVTOS},
@@ -102,6 +107,10 @@ constexpr OsOption os_options[] = {
     {ttl, IPPROTO_IP, IP_TTL},
     {receive_ttl, IPPROTO_IP, IP_RECVTTL},
     {48, IPPROTO_TCP, TCP_CORK},
+    {51, IPPROTO_TCP, TCP_KEEPCNT},
+    {52, IPPROTO_TCP, TCP_KEEPIDLE},
+    {53, IPPROTO_TCP, TCP_KEEPINTVL},
+    {54, IPPROTO_TCP, TCP_USER_TIMEOUT},
 };
 
 const DriverOption* find_driver_option(uint8_t code) {
@@ -215,6 +224,8 @@ bool SocketOptions::set(WireReader& wire, int socket, int family) {
             if (!set_driver_option(*this, *own, wire)) return false;
         } else if (code == netns) {
             network_namespace = wire.bytes(wire.read<uint32_t>());
+        } else if (code == exclusive_address_use) {
+            wire.read<int32_t>();
         } else if (code == raw) {
             const auto level = wire.read<int32_t>();
             const auto name = wire.read<int32_t>();
@@ -223,7 +234,8 @@ bool SocketOptions::set(WireReader& wire, int socket, int family) {
             if (code == receive_buffer) buffer = std::max(buffer, WireReader(wire).read<int32_t>());
             wants_ancillary |= code == receive_tos || code == receive_tclass || code == receive_ttl;
             // Accepting copies options from a listener of any family, so most refusals are not errors.
-            const bool matters = code == bind_to_device || code == priority || option->ipv6_name != 0;
+            const bool matters =
+                code == bind_to_device || code == priority || code == ttl || option->ipv6_name != 0;
             if (!set_os_option(socket, option->level, option->name, read_os_value(wire, code, family)) &&
                 matters)
                 return false;
@@ -245,6 +257,8 @@ std::string SocketOptions::get(WireReader& wire, int socket, int family, bool is
             if (code == active_code && active == active_counted) *value += big_endian(2, active_count);
         } else if (code == netns && !network_namespace.empty()) {
             value = sized(network_namespace);
+        } else if (code == exclusive_address_use) {
+            value = big_endian(4, 0);
         } else if (code == raw) {
             value = get_raw_option(wire, socket);
         } else if (const auto option = find_os_option(code, family)) {

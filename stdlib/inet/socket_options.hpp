@@ -12,12 +12,12 @@ enum Activity : uint8_t { passive, active_always, active_once, active_counted };
 
 /// What inet:setopts/2 changes: the options that the driver keeps, and through it those of the OS.
 struct SocketOptions {
-    static constexpr int32_t default_buffer = 1460;
-
     /// Applies prim_inet's encoded list. False if an option is unknown or the OS refuses it.
     bool set(WireReader& wire, int socket, int family);
     /// The values of the options that `wire` names, without those that do not apply to this socket.
     std::string get(WireReader& wire, int socket, int family, bool is_stream) const;
+
+    int32_t default_buffer = 1460;
 
     // All are 32 bits wide, as prim_inet sends them.
     int32_t active = passive;
@@ -30,6 +30,7 @@ struct SocketOptions {
     int32_t line_delimiter = '\n';
     int32_t buffer = default_buffer;
     int32_t read_packets = 5;
+    int32_t read_ahead = 1;
     int32_t exit_on_close = 1;
     int32_t show_econnreset = 0;
     int32_t high_watermark = 8192;
@@ -40,6 +41,7 @@ struct SocketOptions {
     int32_t high_msgq_watermark = 8192;
     int32_t low_msgq_watermark = 4096;
     int32_t delay_send = 0;
+    int32_t non_block_send = 0;
     int32_t debug = 0;
 
     std::string network_namespace;

@@ -92,7 +92,17 @@ PacketExtent TcpSocket::next_packet() const {
     return {size != 0 && size <= bytes.size() ? Progress::complete : Progress::partial, size};
 }
 
+size_t TcpSocket::next_read_size(const PacketExtent& extent) const {
+    const size_t missing = extent.size - std::min(extent.size, input_.bytes().size());
+    // Until a packet's length is known, only its next byte is sure to belong to it.
+    if (!options.read_ahead && (missing != 0 || options.packet != 0)) return std::max<size_t>(missing, 1);
+    const bool has_own_size = options.buffer != options.default_buffer;
+    return std::max(missing, has_own_size ? static_cast<size_t>(options.buffer) : usual_read);
+}
+
 void TcpSocket::pump_input(int reads) {
+    constexpr int small_reads_per_read = 256;
+    if (!options.read_ahead) reads *= small_reads_per_read;
     while (state == State::connected && wants_input()) {
         const PacketExtent extent = next_packet();
         if (extent.state == PacketExtent::State::invalid) return end_input(EMSGSIZE);
@@ -101,10 +111,7 @@ void TcpSocket::pump_input(int reads) {
             continue;
         }
         if (reads-- <= 0) return;
-        const size_t missing = extent.size - std::min(extent.size, input_.bytes().size());
-        const bool has_own_size = options.buffer != SocketOptions::default_buffer;
-        const size_t count =
-            std::max(missing, has_own_size ? static_cast<size_t>(options.buffer) : usual_read);
+        const size_t count = next_read_size(extent);
         const ssize_t result = input_.read(socket.get(), count);
         if (result < 0 && (errno == EAGAIN || errno == EINTR)) return;
         if (result <= 0) return end_input(result == 0 ? 0 : errno);

@@ -15,30 +15,30 @@ size_t header_bytes(PacketType type) {
 
 }  // namespace
 
-void TcpSocket::on_command(Term caller, Term data, size_t size) {
+void TcpSocket::on_send(Sender sender, Term data, size_t size) {
     if (state != State::connected) {
         const Term reason = std::exchange(untold_to_sender_, Term::none());
-        return answer_send(caller, reason.is_none() ? posix_atom(ENOTCONN) : reason);
+        return answer_send(sender, reason.is_none() ? posix_atom(ENOTCONN) : reason);
     }
     const size_t header = header_bytes(static_cast<PacketType>(options.packet));
-    if (header != 0 && size >> (8 * header) != 0) return answer_send(caller, posix_atom(EMSGSIZE));
-    if (shutdown_when_drained_) return answer_send(caller, "closed"_atom);
+    if (header != 0 && size >> (8 * header) != 0) return answer_send(sender, posix_atom(EMSGSIZE));
+    if (shutdown_when_drained_) return answer_send(sender, "closed"_atom);
     sent.count(size + header);
     const bool was_idle = output_.queue.empty();
     output_.queue.append(data, big_endian(header, size));
     if (was_idle) {
         const Term reason = is_ignored() ? Term::none() : pump_output();
         untold_to_sender_ = Term::none();
-        answer_send(caller, reason);
+        answer_send(sender, reason);
         update_watch();
-    } else if (output_.queue.size() >= static_cast<size_t>(options.high_watermark) &&
-               waiting_sender_.is_none()) {
-        waiting_sender_ = caller;
+    } else if (output_.queue.size() >= static_cast<size_t>(options.high_watermark) && !waiting_sender_) {
+        waiting_sender_.emplace(sender.pid);
+        if (!sender.tag.is_none()) waiting_sender_->tag.emplace(sender.tag);
         set_busy(true);
         if (options.send_timeout >= 0)
             wake_at(send_deadline_ = monotonic_now() + options.send_timeout * millisecond);
     } else {
-        answer_send(caller);
+        answer_send(sender);
     }
 }
 
@@ -53,7 +53,8 @@ Term TcpSocket::pump_output() {
 }
 
 void TcpSocket::release_sender(Term reason) {
-    if (!waiting_sender_.is_none()) answer_send(std::exchange(waiting_sender_, Term::none()), reason);
+    if (const auto sender = std::exchange(waiting_sender_, std::nullopt))
+        answer_send({sender->pid, sender->tag ? sender->tag->get() : Term::none()}, reason);
     send_deadline_ = never;
     set_busy(transfer_.has_value());
 }
@@ -71,7 +72,7 @@ void TcpSocket::on_drained() {
 Term TcpSocket::end_output(int error) {
     const bool shows_reset = options.show_econnreset && (error == ECONNRESET || error == EPIPE);
     const Term reason = shows_reset ? posix_atom(ECONNRESET) : "closed"_atom;
-    if (waiting_sender_.is_none()) untold_to_sender_ = reason;
+    if (!waiting_sender_) untold_to_sender_ = reason;
     if (!receiver_) untold_to_receiver_ = reason;
     release_sender(reason);
     fail(receiver_, reason);

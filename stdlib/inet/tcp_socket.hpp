@@ -36,6 +36,11 @@ private:
         size_t end_ = 0;
     };
 
+    struct WaitingSender {
+        vm::Term pid;
+        std::optional<vm::OwnedTerm> tag;
+    };
+
     struct FileTransfer {
         vm::Term caller;
         Descriptor file;
@@ -69,10 +74,11 @@ private:
     void pump_input(int reads);
     PacketFormat packet_format() const;
     PacketExtent next_packet() const;
+    size_t next_read_size(const PacketExtent& extent) const;
     void hand_over_packet(size_t size);
     void end_input(int error);
 
-    void on_command(vm::Term caller, vm::Term data, size_t size) override;
+    void on_send(Sender sender, vm::Term data, size_t size) override;
     void subscribe(vm::Term pid) override { drain_watchers_.push_back(pid); }
     Answer shutdown(WireReader& wire);
     Answer send_file(vm::Term caller, WireReader& wire);
@@ -95,7 +101,7 @@ private:
 
     /// Past the high watermark senders wait, so only a message to the port can make it grow without bound.
     Output output_{Output::Method::socket};
-    vm::Term waiting_sender_ = vm::Term::none();
+    std::optional<WaitingSender> waiting_sender_;
     vm::Nanoseconds send_deadline_ = vm::never;
     std::optional<FileTransfer> transfer_;
     std::optional<int> shutdown_when_drained_;

@@ -3,6 +3,8 @@
 #include "stdlib/inet/socket.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "stdlib/ports/drivers.hpp"
+#include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/iodata.hpp"
 
 namespace purlin::stdlib {
@@ -32,15 +34,16 @@ private:
         const auto peer = Address::read(wire, family);
         if (!peer || ::connect(socket.get(), &peer->generic, peer->size) != 0) return failure(errno);
         state = State::connected;
+        if (runtime().has(Feature::immediate_udp_connect)) return "";
         const Pending pending = begin(caller, -1);
         Heap heap;
         complete(pending, heap, atom::ok);
         return pending.receipt();
     }
 
-    void on_command(Term caller, Term data, size_t /*size*/) override {
+    void on_send(Sender sender, Term data, size_t /*size*/) override {
         const int error = send_datagram(iodata_to_string(data).value_or(""));
-        answer_send(caller, error == 0 ? Term::none() : posix_atom(error));
+        answer_send(sender, error == 0 ? Term::none() : posix_atom(error));
     }
 
     int send_datagram(std::string_view command) {

@@ -31,6 +31,9 @@ enum class Feature : uint8_t {
 
     // Sockets.
     tagged_socket_sends = 26,
+    immediate_udp_connect = 27,  // answered by the request itself, and not by a message
+    protocol_in_socket_open = 28,
+    jumbo_socket_buffer = 28,  // the default `buffer` is 9,216 bytes, not 1,460
 };
 
 }  // namespace purlin::vm
