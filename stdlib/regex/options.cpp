@@ -27,11 +27,9 @@ constexpr Named match_flags[] = {{"notbol", PCRE2_NOTBOL},
                                  {"noteol", PCRE2_NOTEOL},
                                  {"notempty", PCRE2_NOTEMPTY},
                                  {"notempty_atstart", PCRE2_NOTEMPTY_ATSTART}};
-constexpr Named newlines[] = {{"cr", PCRE2_NEWLINE_CR},
-                              {"lf", PCRE2_NEWLINE_LF},
-                              {"crlf", PCRE2_NEWLINE_CRLF},
-                              {"any", PCRE2_NEWLINE_ANY},
-                              {"anycrlf", PCRE2_NEWLINE_ANYCRLF}};
+constexpr Named newlines[] = {{"cr", PCRE2_NEWLINE_CR},     {"lf", PCRE2_NEWLINE_LF},
+                              {"crlf", PCRE2_NEWLINE_CRLF}, {"nul", PCRE2_NEWLINE_NUL},
+                              {"any", PCRE2_NEWLINE_ANY},   {"anycrlf", PCRE2_NEWLINE_ANYCRLF}};
 constexpr Named backslash_rs[] = {{"bsr_anycrlf", PCRE2_BSR_ANYCRLF}, {"bsr_unicode", PCRE2_BSR_UNICODE}};
 
 /// 0 for an unknown name.
@@ -50,6 +48,7 @@ bool set_run_flag(Options& options, Term name) {
 }
 
 bool set_flag(Options& options, Term name) {
+    if (name == "export"_atom) return options.exports = true;
     if (name == "anchored"_atom) return options.anchored = true;
     if (const uint32_t flag = look_up(compile_flags, name))
         options.compile_flags |= flag;
@@ -96,10 +95,12 @@ bool set(Options& options, Term option) {
 
 }  // namespace
 
-std::optional<Options> Options::parse(Term list) {
+std::optional<Options> Options::parse(Term list, Dialect dialect) {
     Options options;
     for (; list.is_cons(); list = list.tail())
         if (!set(options, list.head())) return std::nullopt;
+    if (dialect == Dialect::pcre8 && (options.exports || options.newline == PCRE2_NEWLINE_NUL))
+        return std::nullopt;
     return list.is_nil() ? std::optional(options) : std::nullopt;
 }
 

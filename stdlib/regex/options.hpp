@@ -12,7 +12,7 @@ struct Options {
     enum class Capture : uint8_t { index, list, binary };
 
     /// Nothing if `list` is not a list of options.
-    static std::optional<Options> parse(vm::Term list);
+    static std::optional<Options> parse(vm::Term list, Dialect dialect);
     /// `syntax` with the line endings that these options ask for.
     Syntax applied_to(Syntax syntax) const;
 
@@ -21,6 +21,7 @@ struct Options {
     uint16_t newline = 0;  // 0 unless given, as is the next
     uint16_t backslash_r = 0;
     bool anchored = false;
+    bool exports = false;
     bool global = false;
     bool report_errors = false;
     bool has_run_option = false;

@@ -1,8 +1,8 @@
 #include "stdlib/regex/pattern.hpp"
 
-#include <algorithm>
-#include <array>
 #include <memory>
+
+#include "stdlib/regex/dialect.hpp"
 
 namespace purlin::stdlib::regex {
 namespace {
@@ -63,57 +63,9 @@ struct CharacterTables {
 };
 constexpr CharacterTables latin1_tables;
 
-/// Errors that PCRE 8 words differently or places earlier.
-struct Rewording {
-    int code;
-    int shift;
-    const char* message = nullptr;
-};
-constexpr Rewording rewordings[] = {
-
-    {PCRE2_ERROR_QUANTIFIER_INVALID, 0, "nothing to repeat"},
-    {PCRE2_ERROR_MISSING_CLOSING_PARENTHESIS, 0, "missing )"},
-    {PCRE2_ERROR_UNMATCHED_CLOSING_PARENTHESIS, 0, "unmatched parentheses"},
-    {PCRE2_ERROR_MISSING_COMMENT_CLOSING, 0, "missing ) after comment"},
-    {PCRE2_ERROR_BAD_SUBPATTERN_REFERENCE, 1},
-    {PCRE2_ERROR_DUPLICATE_SUBPATTERN_NAME, -1, "two named subpatterns have the same name"},
-    {PCRE2_ERROR_INVALID_SUBPATTERN_NAME, 0, "group name must start with a non-digit"},
-    {PCRE2_ERROR_MISSING_NAME_TERMINATOR, 0, "syntax error in subpattern name (missing terminator)"},
-    {PCRE2_ERROR_UNKNOWN_UNICODE_PROPERTY, -1, "unknown property name after \\P or \\p"},
-    {PCRE2_ERROR_CODE_POINT_TOO_BIG, 0, "character value in \\x{} or \\o{} is too large"},
-    {PCRE2_ERROR_UNSUPPORTED_ESCAPE_SEQUENCE, -1, "PCRE does not support \\L, \\l, \\N{name}, \\U, or \\u"},
-};
-
-CompileError describe_error(int code, size_t offset) {
-    if (code <= PCRE2_ERROR_UTF8_ERR1 && code >= PCRE2_ERROR_UTF8_ERR21)
-        return {"invalid UTF-8 string", offset};
-    std::array<PCRE2_UCHAR, 256> text{};
-    pcre2_get_error_message(code, text.data(), text.size());
-    CompileError error{reinterpret_cast<const char*>(text.data()), offset};
-    if (const auto* other = std::ranges::find(rewordings, code, &Rewording::code);
-        other != std::end(rewordings)) {
-        if (other->message) error.message = other->message;
-        error.offset =
-            static_cast<size_t>(std::max<ptrdiff_t>(static_cast<ptrdiff_t>(offset) + other->shift, 0));
-    }
-    return error;
-}
-
-/// PCRE 8 takes an unknown escape for its letter, and the hyphen of `[\w-.]` for itself, where PCRE2 sees an
-/// error. This rewrites the one at `offset`; false if the error is another.
-bool mend(std::string& text, int error, size_t offset) {
-    if (error == PCRE2_ERROR_UNKNOWN_ESCAPE && offset > 0 && text[offset - 1] == '\\') {
-        text.erase(offset - 1, 1);
-        return true;
-    }
-    if (error != PCRE2_ERROR_CLASS_INVALID_RANGE || offset == 0 || text[offset] != '-') return false;
-    text.insert(offset, 1, '\\');
-    return true;
-}
-
 }  // namespace
 
-Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax) {
+Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax, Dialect dialect) {
     const std::unique_ptr<pcre2_compile_context, void (*)(pcre2_compile_context*)> context(
         pcre2_compile_context_create(nullptr), pcre2_compile_context_free);
     if (!context) throw std::bad_alloc();
@@ -121,16 +73,16 @@ Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax) {
     pcre2_set_newline(context.get(), syntax.newline);
     pcre2_set_bsr(context.get(), syntax.backslash_r);
 
-    std::string text(source.substr(0, source.find('\0')));  // OTP reads a pattern as a C string
+    std::string text = translate(source, dialect);
     int error = 0;
     size_t offset = 0;
     for (size_t attempt = 0; attempt <= source.size(); ++attempt) {
         pcre2_code* code = pcre2_compile(reinterpret_cast<PCRE2_SPTR>(text.data()), text.size(), syntax.flags,
                                          &error, &offset, context.get());
         if (code) return vm::Ref<Pattern>::adopt(new Pattern(code, source, syntax));
-        if (!mend(text, error, offset)) break;
+        if (dialect == Dialect::pcre2 || !mend(text, error, offset)) break;
     }
-    return std::unexpected(describe_error(error, offset));
+    return std::unexpected(describe_error(text, error, offset, dialect));
 }
 
 vm::Ref<Pattern> Pattern::with_machine_code() const {

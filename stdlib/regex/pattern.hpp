@@ -20,7 +20,9 @@ struct Syntax {
     bool operator==(const Syntax&) const = default;
 };
 
-/// Worded and placed as OTP 25's PCRE 8 does.
+/// The library that a release of OTP has, whose syntax and errors are followed.
+enum class Dialect : uint8_t { pcre8, pcre2 };
+
 struct CompileError {
     std::string message;
     size_t offset;
@@ -31,7 +33,7 @@ class Pattern final : public vm::Shared {
 public:
     using Compiled = std::expected<vm::Ref<Pattern>, CompileError>;
 
-    static Compiled compile(std::string_view source, Syntax syntax);
+    static Compiled compile(std::string_view source, Syntax syntax, Dialect dialect);
     /// A copy that has machine code too, if PCRE2 can make it.
     vm::Ref<Pattern> with_machine_code() const;
 

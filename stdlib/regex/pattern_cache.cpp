@@ -27,7 +27,7 @@ Pattern::Compiled PatternCache::get(std::string_view source, Syntax syntax, size
         }
     }
     if (!entry.pattern) {
-        auto compiled = Pattern::compile(source, syntax);
+        auto compiled = Pattern::compile(source, syntax, dialect_);
         if (!compiled) return compiled;
         entry.pattern = std::move(*compiled);
     }

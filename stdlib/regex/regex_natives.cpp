@@ -1,8 +1,7 @@
-#include <cstring>
-
 #include "stdlib/natives/families.hpp"
 #include "stdlib/regex/matcher.hpp"
 #include "stdlib/regex/pattern_cache.hpp"
+#include "stdlib/regex/stored_pattern.hpp"
 #include "vm/semantics/exceptions.hpp"
 #include "vm/term/iodata.hpp"
 
@@ -13,40 +12,6 @@ using namespace regex;
 
 /// A longer subject is matched off the scheduler.
 constexpr size_t max_brief_subject = size_t{64} << 10;
-
-/// The binary in {re_pattern, Groups, Unicode, UsesCrlf, Binary} is this header and then the pattern's text.
-struct StoredHeader {
-    static constexpr std::array<char, 4> signature = {'P', 'R', 'E', '1'};
-
-    std::array<char, 4> mark = signature;
-    Syntax syntax;
-};
-
-struct Source {
-    std::string_view text;
-    Syntax syntax;
-};
-
-std::optional<Source> stored_source(Heap& heap, Term pattern) {
-    if (!is_tagged_tuple(pattern, "re_pattern"_atom, 5) || !Tuple(pattern)[4].is_binary())
-        return std::nullopt;
-    const Binary stored(heap, Tuple(pattern)[4]);
-    StoredHeader header;
-    if (stored.size() < sizeof header) return std::nullopt;
-    std::memcpy(&header, stored.data(), sizeof header);
-    if (header.mark != StoredHeader::signature || (header.syntax.flags & PCRE2_NO_UTF_CHECK) != 0)
-        return std::nullopt;
-    return Source{stored.text().substr(sizeof header), header.syntax};
-}
-
-Term store(Heap& heap, const Pattern& pattern, Source source) {
-    const StoredHeader header{.syntax = source.syntax};
-    const auto [binary, data] = heap.allocate_binary(sizeof header + source.text.size());
-    std::memcpy(data, &header, sizeof header);
-    std::ranges::copy(source.text, data + sizeof header);
-    return heap.make_tuple("re_pattern"_atom, Term::small(pattern.group_count()),
-                           Term::small(pattern.is_utf8()), Term::small(pattern.crlf_is_newline()), binary);
-}
 
 /// Iodata, or with `unicode` character data, as one binary.
 std::optional<Binary> flatten(Process& self, Term data, bool unicode) {
@@ -77,16 +42,30 @@ Term describe(Heap& heap, const CompileError& error) {
     return heap.make_tuple(heap.make_string(error.message), Term::small(error.offset));
 }
 
-Result compile_with(Process& self, Term text, Term option_list) {
-    const auto options = Options::parse(option_list);
+Result compile_term(Process& self, Term text, Term option_list, bool may_export) {
+    const Dialect dialect = dialect_of(self.runtime());
+    const auto options = Options::parse(option_list, dialect);
     if (!options || options->has_run_option) return badarg().because("badopt"_atom);
     auto source = plain_source(self, text, *options);
     if (!source) return badarg();
     if (options->anchored) source->syntax.flags |= PCRE2_ANCHORED;
     const auto pattern = compiled(self, *source);
     Heap& heap = self.heap();
-    return pattern ? heap.make_tuple(atom::ok, store(heap, **pattern, *source))
-                   : heap.make_tuple(atom::error, describe(heap, pattern.error()));
+    if (!pattern) return heap.make_tuple(atom::error, describe(heap, pattern.error()));
+    return heap.make_tuple(atom::ok, options->exports && may_export
+                                         ? export_pattern(heap, source->text, option_list)
+                                         : store(heap, **pattern, *source, dialect));
+}
+
+Result compile_with(Process& self, Term text, Term options) {
+    return compile_term(self, text, options, true);
+}
+
+Result import_pattern(Process& self, Term exported) {
+    if (!is_exported_pattern(self.heap(), exported)) return badarg();
+    const Result outcome = compile_term(self, Tuple(exported)[2], Tuple(exported)[3], false);
+    if (!outcome.is_ok()) return outcome;
+    return Tuple(outcome.value)[0] == atom::ok ? Tuple(outcome.value)[1] : badarg();
 }
 
 Result compile(Process& self, Term text) { return compile_with(self, text, Term::nil()); }
@@ -121,7 +100,7 @@ Result match(Process& self, const Ref<Pattern>& pattern, Binary subject, const O
     });
 }
 
-/// OTP 25 ends a process that gives an offset past the subject's end, whatever handlers it has.
+/// With PCRE 8, OTP ends a process that gives an offset past the subject's end, whatever handlers it has.
 Result fail_beyond_catching(Process& caller, Term arguments) {
     // The stack shows the whole trace only once the process has come to rest.
     caller.defer().resume([kept = OwnedTerm(arguments)](Process& self) -> Result {
@@ -137,12 +116,15 @@ Result fail_beyond_catching(Process& caller, Term arguments) {
 }
 
 Result run_with(Process& self, Term data, Term expression, Term option_list) {
-    const auto options = Options::parse(option_list);
-    if (!options) return badarg().because("badopt"_atom);
+    const Dialect dialect = dialect_of(self.runtime());
+    const auto options = Options::parse(option_list, dialect);
+    if (!options || options->exports) return badarg().because("badopt"_atom);
     Heap& heap = self.heap();
     auto source = stored_source(heap, expression);
     const bool is_stored = source.has_value();
     if (is_stored && options->compile_flags != 0) return badarg();
+    if (is_stored && dialect == Dialect::pcre2 && options->applied_to(source->syntax) != source->syntax)
+        return badarg();
     if (!is_stored) source = plain_source(self, expression, *options);
     if (!source) return badarg();
 
@@ -153,7 +135,9 @@ Result run_with(Process& self, Term data, Term expression, Term option_list) {
     const auto subject = pattern ? flatten(self, data, (*pattern)->is_utf8()) : std::nullopt;
     if (!subject) return badarg();
     if (options->offset > subject->size() && !options->global)
-        return fail_beyond_catching(self, heap.make_list({data, expression, option_list}));
+        return dialect == Dialect::pcre2
+                   ? badarg()
+                   : fail_beyond_catching(self, heap.make_list({data, expression, option_list}));
     return match(self, *pattern, *subject, *options);
 }
 
@@ -192,6 +176,7 @@ void register_regex_natives(NativeTable& table) {
     table.add<run>("re", "run");
     table.add<run_with>("re", "run");
     table.add<internal_run>("re", "internal_run");
+    table.add<import_pattern>("re", "import").since(28);
     table.add<inspect>("re", "inspect");
     table.add<version>("re", "version");
 }

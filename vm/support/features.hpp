@@ -21,9 +21,28 @@ enum class Feature : uint8_t {
 
     // Tables, match specifications and regular expressions.
     ordered_bag_inserts = 26,
+    more_match_functions = 26,  // min, max, tuple_size, current_stacktrace and others
+    position_cause = 27,        // in the errors of ets:update_element
+    silent_heirs = 28,
+    pcre2 = 28,  // its syntax and errors, and compiled patterns that are references
+
+    // The NIF API.
+    nif_api_2_17 = 26,
+    nif_unload_threads = 27,
+    nif_api_2_18 = 29,
 
     // Tracing and system information.
     multi_time_warp = 26,
+    async_dist = 26,
+    dictionary_key_info = 26,
+    binaries_in_heap_limit = 26,
+    max_integer_info = 26,
+    call_memory = 26,
+    process_labels = 27,
+    halt_flush_timeout = 27,
+    long_message_queue = 27,
+    trace_sessions = 27,
+    third_party_info = 28,
 
     // The terminal and the command line.
     terminal_in_bytecode = 26,  // prim_tty, in place of the tty_sl driver
