@@ -1,6 +1,7 @@
 // Old code, and the system tasks that one process asks of another.
 
 #include "stdlib/code/code_natives.hpp"
+#include "stdlib/nif/nif.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/runtime.hpp"
@@ -44,8 +45,9 @@ Result purge_module(Process& self, Atom name, Atom step) {
     // A module whose on_load has failed is gone by now.
     if (step == "abort"_atom || step == "prepare_on_load"_atom) return atom::false_;
     if (step != "complete"_atom) return badarg();
+    const Module* old = self.runtime().code().versions(name).old;
     self.runtime().code().purge(name);
-    return atom::true_;
+    return old && old->loads_nifs ? unload_purged_libraries(self, atom::true_) : atom::true_;
 }
 
 Result request_system_task(Process& self, LocalPid pid, Atom /*priority*/, Tuple request) {

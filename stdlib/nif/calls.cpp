@@ -1,7 +1,10 @@
 #include <algorithm>
+#include <cerrno>
 
 #include "stdlib/nif/library.hpp"
+#include "stdlib/nif/newer_api.hpp"
 #include "vm/code/code_table.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 
 namespace purlin::stdlib::nif {
@@ -37,8 +40,11 @@ Result run_dirty(Process& self, Library& library, Job job, std::span<const Term>
                                tuple = self.heap().make_tuple(arguments)] {
         ErlNifEnv env{.process = &self, .library = library.get(), .next_job = job, .next_arguments = tuple};
         Result result = badarg();
+        ++library->dirty_calls;
         while (env.next_job.function && !self.runtime().halt_request())
             result = invoke(env, std::exchange(env.next_job, {}), Tuple(env.next_arguments).elements());
+        --library->dirty_calls;
+        library->dirty_calls.notify_all();
         return result;
     });
 }
@@ -60,7 +66,26 @@ Result run_continuation(Process& self, Continuation& next, Tuple arguments) {
     return run(self, *next.library, next.job, arguments.elements());
 }
 
+int set_option(Library& library, int option, va_list arguments) {
+    const Runtime* runtime = library.runtime;
+    if (option == static_cast<int>(Option::delay_halt))
+        return std::exchange(library.delays_halt, true) ? EINVAL : 0;
+    const bool is_unload =
+        option == static_cast<int>(Option::on_unload_thread) && runtime->has(Feature::nif_unload_threads);
+    if (!is_unload && option != static_cast<int>(Option::on_halt)) return EINVAL;
+    Library::Hook& hook = is_unload ? library.on_unload_thread : library.on_halt;
+    if (hook) return EINVAL;
+    hook = va_arg(arguments, Library::Hook);
+    return hook ? 0 : EINVAL;
+}
+
 }  // namespace
+
+void leave_scheduler(const Library& library) {
+    const int outer_type = std::exchange(thread_type, ERL_NIF_THR_NORMAL_SCHEDULER);
+    library.on_unload_thread(library.private_data);
+    thread_type = outer_type;
+}
 
 Result call_binding(Process& self, const Term* arguments) {
     const auto& binding = *static_cast<const Library::Binding*>(running_native(self).data);
@@ -76,6 +101,15 @@ using namespace purlin::stdlib::nif;
 
 void* enif_priv_data(ErlNifEnv* env) { return env->library ? env->library->private_data : nullptr; }
 int enif_thread_type() { return thread_type; }
+
+int enif_set_option(ErlNifEnv* env, ErlNifOption option, ...) {
+    if (!env || !env->is_loading) return EINVAL;
+    va_list arguments;
+    va_start(arguments, option);
+    const int status = set_option(*env->library, option, arguments);
+    va_end(arguments);
+    return status;
+}
 
 ErlNifEnv* enif_alloc_env() { return new ErlNifEnv; }
 void enif_free_env(ErlNifEnv* env) { delete env; }

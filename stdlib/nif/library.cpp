@@ -4,7 +4,9 @@
 
 #include <algorithm>
 
+#include "stdlib/nif/nif.hpp"
 #include "vm/code/code_table.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/text.hpp"
 
@@ -47,10 +49,10 @@ std::string find_mismatch(const ErlNifEntry& entry, const Module& module) {
     return "";
 }
 
-bool is_supported(const ErlNifEntry& entry) {
+bool is_supported(const ErlNifEntry& entry, int newest_minor) {
     constexpr int first_with_flags = 7;
     return entry.major == ERL_NIF_MAJOR_VERSION && entry.minor >= first_with_flags &&
-           entry.minor <= ERL_NIF_MINOR_VERSION;
+           entry.minor <= newest_minor;
 }
 
 }  // namespace
@@ -96,6 +98,13 @@ Runtime* runtime_for(const ErlNifEnv* env, const void* caller) {
 
 void Libraries::stop() {
     const std::lock_guard guard(mutex_);
+    if (const HaltRequest* halt = runtime_.halt_request(); halt && halt->flush) {
+        for (const auto& library : libraries_)
+            if (library->on_halt) library->on_halt(library->private_data);
+        for (const auto& library : libraries_)
+            while (const uint32_t calls = library->delays_halt ? library->dirty_calls.load() : 0)
+                library->dirty_calls.wait(calls);
+    }
     for (const auto& library : libraries_) library->runtime = nullptr;
 }
 
@@ -105,17 +114,28 @@ Library* Libraries::library_of(const Module* module) const {
     return found == libraries_.end() ? nullptr : found->get();
 }
 
-void Libraries::retire_purged() {
+void Libraries::unload_purged(const std::shared_ptr<void>& waiter) {
+    const std::lock_guard guard(mutex_);
+    retire_purged(waiter);
+}
+
+void Libraries::retire_purged(const std::shared_ptr<void>& waiter) {
     const auto is_purged = [](const std::shared_ptr<Library>& library) {
         return library->module->is_purged.load();
     };
     std::erase_if(types_, [&](const auto& type) { return is_purged(type.second->get().library); });
-    std::erase_if(libraries_, [&](const auto& library) { return library->is_retired = is_purged(library); });
+    std::erase_if(libraries_, [&](const auto& library) {
+        library->is_retired = is_purged(library);
+        if (library->is_retired && library->on_unload_thread)  // a pair lets go of its second part first
+            runtime_.schedulers().run_on_each(
+                [kept = std::pair(waiter, library)] { leave_scheduler(*kept.second); });
+        return library->is_retired;
+    });
 }
 
 std::optional<Libraries::Failure> Libraries::load(Process& self, const std::string& path, Term argument) {
     const std::lock_guard guard(mutex_);
-    retire_purged();
+    retire_purged(nullptr);
     std::unique_ptr<void, int (*)(void*)> handle(dlopen((path + ".so").c_str(), RTLD_NOW), dlclose);
     if (!handle)
         return Failure{"load_failed"_atom, std::string("Failed to load NIF library: '") + dlerror() + '\''};
@@ -125,11 +145,12 @@ std::optional<Libraries::Failure> Libraries::load(Process& self, const std::stri
                        std::string("Failed to find library init function: '") + dlerror() + '\''};
     const ErlNifEntry* entry = describe();
     if (!entry) return Failure{"bad_lib"_atom, "Library init-call unsuccessful"};
-    if (!is_supported(*entry))
+    const int minor = nif_minor_version(runtime_.options().release);
+    if (!is_supported(*entry, minor))
         return Failure{"bad_lib"_atom, "Library version (" + std::to_string(entry->major) + '.' +
                                            std::to_string(entry->minor) + ") not compatible (with " +
                                            std::to_string(ERL_NIF_MAJOR_VERSION) + '.' +
-                                           std::to_string(ERL_NIF_MINOR_VERSION) + ")."};
+                                           std::to_string(minor) + ")."};
     if (Library::is_used_elsewhere(runtime_, handle.get()))
         return Failure{"load_failed"_atom,
                        "NIF library '" + path + "' belongs to another node of this OS process."};

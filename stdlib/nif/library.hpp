@@ -32,10 +32,20 @@ struct Library : std::enable_shared_from_this<Library> {
     const ErlNifEntry& entry;
     void* private_data = nullptr;
     bool is_retired = false;  // its module was purged, so the last resource unloads it
+
+    // What enif_set_option sets, while the library loads.
+    using Hook = void (*)(void* private_data);
+    bool delays_halt = false;
+    Hook on_halt = nullptr;
+    Hook on_unload_thread = nullptr;
+    /// The calls that a halt must wait for. Other calls end before their schedulers do.
+    std::atomic<uint32_t> dirty_calls = 0;
 };
 
 /// The natives that a library's functions become, and their continuations.
 Result call_binding(Process& self, const Term* arguments);
+/// Calls the library's `on_unload_thread`, on a scheduler's thread.
+void leave_scheduler(const Library& library);
 void register_continuation_native(NativeTable& table);
 
 }  // namespace purlin::stdlib::nif
@@ -79,6 +89,9 @@ public:
 
     /// The rest of erlang:load_nif/2, for a module's code that asks for `path`.
     std::optional<Failure> load(Process& self, const std::string& path, Term argument);
+    /// Lets go of the libraries whose modules were purged. `waiter` is kept until each that has no resources
+    /// left is unloaded.
+    void unload_purged(const std::shared_ptr<void>& waiter);
     /// Only during a library's load or upgrade callback.
     ErlNifResourceType* open_type(Library& library, const char* name, const ErlNifResourceTypeInit& callbacks,
                                   ErlNifResourceFlags flags, ErlNifResourceFlags* tried);
@@ -89,7 +102,7 @@ private:
     Library* library_of(const Module* module) const;
     std::optional<Failure> start(Process& self, const std::shared_ptr<Library>& library, Library* previous,
                                  Term argument);
-    void retire_purged();
+    void retire_purged(const std::shared_ptr<void>& waiter);
 
     Runtime& runtime_;
     std::mutex mutex_;  // held throughout a load

@@ -1,5 +1,6 @@
 #include "stdlib/nif/library.hpp"
 #include "stdlib/nif/nif.hpp"
+#include "vm/scheduler/blocking_pool.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::stdlib {
@@ -29,6 +30,15 @@ Result load_nif(Process& self, Term name, Term argument) {
 }
 
 }  // namespace
+
+Result unload_purged_libraries(Process& self, Term answer) {
+    Runtime& runtime = self.runtime();
+    const std::shared_ptr<void> waiter(
+        nullptr, [reply = self.defer(), answer](void* /*nothing*/) { reply.send(answer); });
+    runtime.blocking_pool().submit(
+        [&runtime, waiter] { runtime.service<nif::Libraries>().unload_purged(waiter); });
+    return suspended();
+}
 
 void register_nif_natives(NativeTable& table) {
     table.add<load_nif>("erlang", "load_nif");

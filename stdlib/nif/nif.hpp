@@ -1,10 +1,22 @@
 #pragma once
 
+#include "vm/result.hpp"
+#include "vm/support/features.hpp"
+#include "vm/support/release.hpp"
+
 namespace purlin::vm {
 class NativeTable;
 }
 
 namespace purlin::stdlib {
+
+/// The N of the NIF API's version, 2.N.
+inline int nif_minor_version(vm::Release release) {
+    return release.has(vm::Feature::nif_api_2_18) ? 18 : release.has(vm::Feature::nif_api_2_17) ? 17 : 16;
+}
+
+/// Ends a native that has purged a module: it gives `answer` once the module's library is unloaded.
+vm::Result unload_purged_libraries(vm::Process& self, vm::Term answer);
 
 /// Adds erlang:load_nif/2.
 void register_nif_natives(vm::NativeTable& table);

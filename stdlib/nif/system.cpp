@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "stdlib/nif/environment.hpp"
+#include "stdlib/nif/nif.hpp"
 #include "stdlib/os/environment.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
@@ -35,20 +36,21 @@ void* enif_dlsym(void* handle, const char* symbol, void (*on_error)(void*, const
 }
 
 void enif_system_info(ErlNifSysInfo* out, size_t size) {
-    static char major_version[] = "13", otp_release[] = "25";
+    static char unknown[] = "";
     Runtime* runtime = runtime_for(nullptr, __builtin_return_address(0));
+    auto* settings = runtime ? &runtime->service<purlin::stdlib::SystemSettings>() : nullptr;
     const ErlNifSysInfo info{
         .driver_major_version = 3,
         .driver_minor_version = 3,
-        .erts_version =
-            runtime ? runtime->service<purlin::stdlib::SystemSettings>().erts_version.data() : major_version,
-        .otp_release = otp_release,
+        .erts_version = settings ? settings->erts_version.data() : unknown,
+        .otp_release = settings ? settings->otp_release.data() : unknown,
         .thread_support = 1,
         .smp_support = 1,
         .async_threads = 1,
         .scheduler_threads = runtime ? std::max(static_cast<int>(runtime->options().schedulers), 1) : 1,
         .nif_major_version = ERL_NIF_MAJOR_VERSION,
-        .nif_minor_version = ERL_NIF_MINOR_VERSION,
+        .nif_minor_version =
+            purlin::stdlib::nif_minor_version(runtime ? runtime->options().release : Release()),
         .dirty_scheduler_support = 1};
     std::memcpy(out, &info, std::min(size, sizeof info));
 }

@@ -1,15 +1,13 @@
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "stdlib/natives/portable_hash.hpp"
-#include "stdlib/nif/environment.hpp"
+#include "stdlib/nif/newer_api.hpp"
 #include "vm/process/work_meter.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/hash.hpp"
 #include "vm/term/identifier.hpp"
-#include "vm/term/text.hpp"
 
 using namespace purlin::stdlib::nif;
 
@@ -24,18 +22,6 @@ int get_integer(ERL_NIF_TERM term, Number* out) {
     };
     if constexpr (std::is_signed_v<Number>) return store(to_int64(from_nif(term)));
     return store(to_uint64(from_nif(term)));
-}
-
-std::optional<std::string> latin1_name(Term atom) {
-    if (!atom.is_atom()) return std::nullopt;
-    std::string name;
-    for (auto rest = as_bytes(atom_text(atom)); !rest.empty();) {
-        const auto [code_point, size] = decode_utf8(rest);
-        if (code_point > UINT8_MAX) return std::nullopt;
-        name += static_cast<char>(code_point);
-        rest = rest.subspan(size);
-    }
-    return name;
 }
 
 void collect(SmallVector<ERL_NIF_TERM>& words, unsigned count, va_list arguments) {
@@ -114,66 +100,8 @@ ERL_NIF_TERM enif_make_copy(ErlNifEnv* env, ERL_NIF_TERM term) {
                                : OwnedTerm(from_nif(term)).copy_to(env->heap()));
 }
 
-ERL_NIF_TERM enif_make_atom_len(ErlNifEnv* env, const char* name, size_t size) {
-    const Term atom = intern(latin1_to_utf8({name, size}), atom_limit);
-    return atom.is_none() ? enif_make_badarg(env) : to_nif(atom);
-}
-
-ERL_NIF_TERM enif_make_atom(ErlNifEnv* env, const char* name) {
-    return enif_make_atom_len(env, name, std::strlen(name));
-}
-
-int enif_make_existing_atom_len(ErlNifEnv* /*env*/, const char* name, size_t size, ERL_NIF_TERM* out,
-                                ErlNifCharEncoding /*latin1*/) {
-    const Term atom = find_atom(latin1_to_utf8({name, size}));
-    if (!atom.is_none()) *out = to_nif(atom);
-    return !atom.is_none();
-}
-
-int enif_make_existing_atom(ErlNifEnv* env, const char* name, ERL_NIF_TERM* out,
-                            ErlNifCharEncoding encoding) {
-    return enif_make_existing_atom_len(env, name, std::strlen(name), out, encoding);
-}
-
-int enif_get_atom(ErlNifEnv* /*env*/, ERL_NIF_TERM atom, char* out, unsigned capacity,
-                  ErlNifCharEncoding /*latin1*/) {
-    const auto name = latin1_name(from_nif(atom));
-    if (!name || name->size() >= capacity) return 0;
-    std::memcpy(out, name->c_str(), name->size() + 1);
-    return static_cast<int>(name->size() + 1);
-}
-
-int enif_get_atom_length(ErlNifEnv* /*env*/, ERL_NIF_TERM atom, unsigned* out,
-                         ErlNifCharEncoding /*latin1*/) {
-    const auto name = latin1_name(from_nif(atom));
-    if (name) *out = static_cast<unsigned>(name->size());
-    return name.has_value();
-}
-
-ERL_NIF_TERM enif_make_string_len(ErlNifEnv* env, const char* text, size_t size,
-                                  ErlNifCharEncoding /*latin1*/) {
-    return to_nif(env->heap().make_string({text, size}));
-}
-
-ERL_NIF_TERM enif_make_string(ErlNifEnv* env, const char* text, ErlNifCharEncoding encoding) {
-    return enif_make_string_len(env, text, std::strlen(text), encoding);
-}
-
-int enif_get_string(ErlNifEnv* /*env*/, ERL_NIF_TERM string, char* out, unsigned capacity,
-                    ErlNifCharEncoding /*latin1*/) {
-    if (capacity == 0) return 0;
-    unsigned size = 0;
-    for (Term rest = from_nif(string); !rest.is_nil(); rest = rest.tail()) {
-        if (!rest.is_cons() || !rest.head().is_small() || !std::in_range<uint8_t>(rest.head().small_value()))
-            return out[0] = 0;
-        if (size + 1 == capacity) {
-            out[size] = 0;
-            return -static_cast<int>(capacity);
-        }
-        out[size++] = static_cast<char>(rest.head().small_value());
-    }
-    out[size] = 0;
-    return static_cast<int>(size + 1);
+size_t enif_term_size(ERL_NIF_TERM term) {
+    return packed_size(from_nif(term), Literals::copy) * sizeof(Term);
 }
 
 ERL_NIF_TERM enif_make_tuple_from_array(ErlNifEnv* env, const ERL_NIF_TERM elements[], unsigned count) {

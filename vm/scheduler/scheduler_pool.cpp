@@ -34,12 +34,21 @@ private:
     std::atomic<uint64_t> value_ = 0;
 };
 
-enum class Sleep : uint32_t { awake, parked, polling };
-
 }  // namespace
 
 struct alignas(64) SchedulerPool::Scheduler {
     Scheduler(SchedulerPool& owner, size_t number) : pool(owner), id(number) {}
+
+    using Errands = std::vector<std::shared_ptr<Callback<void()>>>;
+    Errands take_errands() {
+        const SpinGuard guard(errand_lock);
+        has_errands = false;
+        return std::exchange(errands, {});
+    }
+    void run_errands() {
+        if (!has_errands.load(std::memory_order_relaxed)) return;
+        for (const auto& errand : take_errands()) (*errand)();
+    }
 
     RunQueue queue;
     /// What timers have woken while this thread was busy. It takes turns with `queue`, so that a timer is not
@@ -54,6 +63,9 @@ struct alignas(64) SchedulerPool::Scheduler {
     Counter reductions, switches, collections, words_reclaimed, idle_time;
     uint64_t work_since_tick = 0;
     uint64_t vain_searches = 0;
+    SpinLock errand_lock;
+    Errands errands;  // one for each process that is waiting for them
+    std::atomic<bool> has_errands = false;
     std::thread thread;
     std::array<Term, register_count> registers{};
 };
@@ -86,6 +98,7 @@ void SchedulerPool::request_stop() {
 void SchedulerPool::join() {
     for (const auto& scheduler : schedulers_) {
         if (scheduler->thread.joinable()) scheduler->thread.join();
+        scheduler->take_errands();
     }
 }
 
@@ -99,6 +112,7 @@ void SchedulerPool::run(Scheduler& self) {
             continue;
         }
         if (self.timed_out.size() != 0) continue;
+        self.run_errands();
         self.idle_since.store(monotonic_now(), std::memory_order_relaxed);
         if (!look_for_work(self)) sleep(self);
         self.idle_time +=
@@ -120,6 +134,7 @@ bool SchedulerPool::run_once(Nanoseconds duration) {
         if (process) run_process(self, *process);
         if (!process || monotonic_now() - start >= duration) break;
     }
+    self.run_errands();
     current = outer;
     poll_ends_at_ = never;
     runtime_.poller().set_alarm(std::max<Nanoseconds>(1, runtime_.timers().next_deadline()));
@@ -150,6 +165,7 @@ void SchedulerPool::run_process(Scheduler& self, Process& process) {
 
 void SchedulerPool::tick(Scheduler& self) {
     self.work_since_tick = 0;
+    self.run_errands();
     const Nanoseconds now = monotonic_now();
     self.is_firing = true;
     runtime_.timers().fire_due(now);
@@ -210,7 +226,7 @@ void SchedulerPool::sleep(Scheduler& self) {
     ++sleepers_;
     if (has_poller) poll_ends_at_ = never;
     std::atomic_thread_fence(std::memory_order_seq_cst);
-    if (arrivals_.size() == 0 && !is_stopping_) {
+    if (arrivals_.size() == 0 && !is_stopping_ && !self.has_errands) {
         if (has_poller) {
             const Nanoseconds deadline = runtime_.timers().next_deadline();
             poll_ends_at_ = deadline;
@@ -228,21 +244,36 @@ void SchedulerPool::sleep(Scheduler& self) {
     runtime_.timers().fire_due(monotonic_now());
 }
 
+bool SchedulerPool::wake(Scheduler& scheduler, Sleep kind) {
+    Sleep expected = kind;
+    if (scheduler.sleep.load() != kind || !scheduler.sleep.compare_exchange_strong(expected, Sleep::awake))
+        return false;
+    if (kind == Sleep::parked)
+        scheduler.sleep.notify_one();
+    else
+        runtime_.poller().interrupt();
+    return true;
+}
+
 bool SchedulerPool::wake_one() {
     for (const Sleep kind : {Sleep::parked, Sleep::polling}) {
-        for (const auto& scheduler : schedulers_) {
-            Sleep expected = kind;
-            if (scheduler->sleep.load() != kind ||
-                !scheduler->sleep.compare_exchange_strong(expected, Sleep::awake))
-                continue;
-            if (kind == Sleep::parked)
-                scheduler->sleep.notify_one();
-            else
-                runtime_.poller().interrupt();
-            return true;
-        }
+        for (const auto& scheduler : schedulers_)
+            if (wake(*scheduler, kind)) return true;
     }
     return false;
+}
+
+void SchedulerPool::run_on_each(Callback<void()> errand) {
+    const auto shared = std::make_shared<Callback<void()>>(std::move(errand));
+    for (const auto& scheduler : schedulers_) {
+        {
+            const SpinGuard guard(scheduler->errand_lock);
+            if (is_stopping_) return;
+            scheduler->errands.push_back(shared);
+            scheduler->has_errands = true;
+        }
+        if (!wake(*scheduler, Sleep::parked)) runtime_.poller().interrupt();
+    }
 }
 
 void SchedulerPool::enqueue(Process& process) {

@@ -40,6 +40,10 @@ public:
     void enqueue(Process& process);
     void on_earlier_deadline(Nanoseconds deadline);
 
+    /// Has every scheduler call `errand` between two time slices. The last to do so frees it; stopping frees
+    /// it uncalled.
+    void run_on_each(Callback<void()> errand);
+
     size_t size() const { return schedulers_.size(); }
     /// The calling thread's scheduler, from 1; 0 on any other thread.
     static size_t current_id();
@@ -49,6 +53,7 @@ public:
 
 private:
     struct Scheduler;
+    enum class Sleep : uint32_t { awake, parked, polling };
 
     void run(Scheduler& self);
     Process* next_process(Scheduler& self);
@@ -57,6 +62,7 @@ private:
     bool poll_now();
     bool look_for_work(Scheduler& self);
     void sleep(Scheduler& self);
+    bool wake(Scheduler& scheduler, Sleep kind);
     bool wake_one();
 
     static thread_local Scheduler* current;
