@@ -35,6 +35,10 @@ struct RuntimeOptions {
     /// With 0, the release's default.
     size_t max_processes = 0;
     size_t max_ports = size_t{1} << 16;
+    /// The default of the process flag `async_dist`.
+    bool async_dist = false;
+    /// The default of HaltRequest::flush_timeout for erlang:halt/2.
+    Nanoseconds halt_flush_timeout = never;
     JitMode jit = JitMode::on;
     /// Collect at every Nth safe point; 0 is only when needed.
     unsigned gc_stress = 0;
@@ -61,6 +65,8 @@ struct NodeName {
 struct HaltRequest {
     int status = 0;
     bool flush = true;
+    /// How long flushing may take. Whoever owns the OS process sees to that.
+    Nanoseconds flush_timeout = never;
 };
 
 /// One Erlang node. All of the VM's state hangs off it, and its members are safe to call from any thread.

@@ -117,13 +117,13 @@ void accept_answer(Process& parent, const Request& request, Term ref, int64_t re
                                token));
 }
 
-bool read_child_option(Term option, const Control& request, SpawnOptions& options) {
+bool read_child_option(vm::Release release, Term option, const Control& request, SpawnOptions& options) {
     if (option == "link"_atom) return options.link = true;
     if (option == "monitor"_atom || !value_of(option, "monitor"_atom).is_none()) {
         options.monitor_ref = request.ref;
         return true;
     }
-    return stdlib::parse_spawn_option(option, options) || is_tagged_tuple(option, "reply"_atom, 2) ||
+    return stdlib::parse_spawn_option(release, option, options) || is_tagged_tuple(option, "reply"_atom, 2) ||
            is_tagged_tuple(option, "reply_tag"_atom, 2);
 }
 
@@ -141,7 +141,8 @@ void serve_spawn_request(Connection& connection, const Control& request) {
     };
     SpawnOptions options{.parent = request.from, .group_leader = request.leader};
     for (const Term option : List(request.options))
-        if (!read_child_option(option, request, options)) return answer(0, "badopt"_atom);
+        if (!read_child_option(connection.runtime().options().release, option, request, options))
+            return answer(0, "badopt"_atom);
     if (!list_length(request.value)) return answer(0, atom::badarg);
 
     const Tuple function(request.function);

@@ -1,5 +1,6 @@
 #include "distribution/node/router.hpp"
 
+#include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/process/work_meter.hpp"
@@ -92,7 +93,9 @@ vm::Result Router::send_metered(vm::Process& self, Term to, Term message, vm::Se
             options.no_connect ? find(destination.node) : find_or_connect(destination.node);
         if (!connection)
             return options.no_connect && destination.node != runtime_.node().name ? "noconnect"_atom : sent;
-        if (options.no_suspend && connection->is_busy_for(self.pid())) return "nosuspend"_atom;
+        const bool ignores_limit = vm::has_async_dist(self);
+        if (options.no_suspend && !ignores_limit && connection->is_busy_for(self.pid()))
+            return "nosuspend"_atom;
 
         const auto outcome = connection->transmit({.action = Action::message,
                                                    .from = self.pid(),
@@ -103,7 +106,9 @@ vm::Result Router::send_metered(vm::Process& self, Term to, Term message, vm::Se
         if (outcome == Connection::Sent::no_closed) continue;
         constexpr size_t reductions_per_send = 8;
         self.consume(reductions_per_send);
-        return outcome == Connection::Sent::yes || options.no_suspend ? sent : connection->hold(self, sent);
+        return outcome == Connection::Sent::yes || options.no_suspend || ignores_limit
+                   ? sent
+                   : connection->hold(self, sent);
     }
 }
 

@@ -98,6 +98,7 @@ void Catalogue::announce_transfer(Table& table, Term from, Term to, Term gift) {
                          else
                              process_exited(to);
                      }));
+    if (gift.is_none()) return;
     Heap heap;
     runtime_.deliver(to,
                      Signal::message(heap.make_tuple("ETS-TRANSFER"_atom, table.id(heap), from, gift), from));

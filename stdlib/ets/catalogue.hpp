@@ -12,7 +12,7 @@ namespace purlin::stdlib::ets {
 
 struct Heir {
     Term pid = Term::none();
-    OwnedTerm gift;
+    OwnedTerm gift;  // none for an heir that is not told
 };
 
 /// Who has called ets:safe_fixtable/2 on a table. Traversals are always safe here, so this is only a record.

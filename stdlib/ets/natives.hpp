@@ -50,12 +50,12 @@ struct TableNative<Mode, Function> {
 };
 
 template <auto Function>
-void add_reader(NativeTable& table, std::string_view name) {
-    table.add<&TableNative<Access::read, Function>::call>("ets", name);
+NativeTable::Entry& add_reader(NativeTable& table, std::string_view name) {
+    return table.add<&TableNative<Access::read, Function>::call>("ets", name);
 }
 template <auto Function>
-void add_writer(NativeTable& table, std::string_view name) {
-    table.add<&TableNative<Access::write, Function>::call>("ets", name);
+NativeTable::Entry& add_writer(NativeTable& table, std::string_view name) {
+    return table.add<&TableNative<Access::write, Function>::call>("ets", name);
 }
 
 /// Copies of a key's objects, oldest first, in front of `tail`.

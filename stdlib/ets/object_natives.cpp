@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "stdlib/ets/natives.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::stdlib::ets {
 namespace {
@@ -29,7 +30,8 @@ Result insert_all(Process& self, Table& table, Term objects) {
         self.consume(1);
     }
     if (!objects.is_nil()) return badarg();
-    if (table.options().type == TableType::bag) std::ranges::reverse(rows);  // as OTP 25 does
+    if (table.options().type == TableType::bag && !self.runtime().has(Feature::ordered_bag_inserts))
+        std::ranges::reverse(rows);
 
     const auto store_of = [&](const RowPtr& row) -> Store& {
         return table.shard_of(table.key_of(*row)).store;
@@ -72,12 +74,13 @@ Result member(Process& /*self*/, Table& table, Term term) {
         table, term, [](Store& store, Key key) { return Term::boolean(store.find(key) != nullptr); });
 }
 
-Result lookup_element(Process& self, Table& table, Term term, Term position) {
+/// Without a `fallback`, a missing key is an error.
+Result lookup_element_or(Process& self, Table& table, Term term, Term position, Term fallback) {
     if (!position.is_small() || position.small_value() < 1) return badarg();
     const auto index = static_cast<size_t>(position.small_value() - 1);
     return with_key<Access::read>(table, term, [&](Store& store, Key key) -> Result {
         const Row* row = store.find(key);
-        if (!row) return badarg().because("badkey"_atom);
+        if (!row) return fallback.is_none() ? badarg().because("badkey"_atom) : fallback;
         Term elements = Term::nil();
         for (; row; row = row->older) {
             if (index >= row->tuple().size()) return badarg();
@@ -87,6 +90,10 @@ Result lookup_element(Process& self, Table& table, Term term, Term position) {
         }
         return elements;
     });
+}
+
+Result lookup_element(Process& self, Table& table, Term key, Term position) {
+    return lookup_element_or(self, table, key, position, Term::none());
 }
 
 Result erase(Process& /*self*/, Table& table, Term term) {
@@ -116,10 +123,15 @@ Result delete_object(Process& /*self*/, Table& table, Term object) {
 
 Term delete_all(Process& /*self*/, Table& table, Term /*unused*/) { return Term::small(table.clear()); }
 
-Term key_after(Process& self, Table& table, Key start, Direction direction) {
+/// What a step of a traversal gives.
+enum class Yield : uint8_t { key, key_and_objects };
+
+Term key_after(Process& self, Table& table, Key start, Direction direction, Yield yield) {
     Term found = end_of_table();
     const auto take_key = [&](Row* row) {
         found = self.heap().copy(table.key_of(*row).term);
+        if (yield == Yield::key_and_objects)
+            found = self.heap().make_tuple(found, copy_rows(self.heap(), row));
         return false;
     };
     for (std::optional<Key> key = start; key;) {
@@ -131,16 +143,16 @@ Term key_after(Process& self, Table& table, Key start, Direction direction) {
     return found;
 }
 
-template <Direction Way>
+template <Direction Way, Yield What = Yield::key>
 Term first(Process& self, Table& table) {
-    return key_after(self, table, {Term::none(), 0}, Way);
+    return key_after(self, table, {Term::none(), 0}, Way, What);
 }
 
-template <Direction Way>
+template <Direction Way, Yield What = Yield::key>
 Result next(Process& self, Table& table, Term key) {
     if (!table.is_ordered() && !table.is_fixed && member(self, table, key).value == atom::false_)
         return badarg();
-    return key_after(self, table, table.key(key), Way);
+    return key_after(self, table, table.key(key), Way, What);
 }
 
 /// A slot of an ordered table is one object, and of a hash table a fixed share of the hashes.
@@ -172,6 +184,7 @@ void register_object_natives(NativeTable& table) {
     add_reader<lookup>(table, "lookup");
     add_reader<member>(table, "member");
     add_reader<lookup_element>(table, "lookup_element");
+    add_reader<lookup_element_or>(table, "lookup_element").since(26);
     add_writer<erase>(table, "delete");
     add_writer<take>(table, "take");
     add_writer<delete_object>(table, "delete_object");
@@ -180,6 +193,10 @@ void register_object_natives(NativeTable& table) {
     add_reader<first<Direction::backward>>(table, "last");
     add_reader<next<Direction::forward>>(table, "next");
     add_reader<next<Direction::backward>>(table, "prev");
+    add_reader<first<Direction::forward, Yield::key_and_objects>>(table, "first_lookup").since(27);
+    add_reader<first<Direction::backward, Yield::key_and_objects>>(table, "last_lookup").since(27);
+    add_reader<next<Direction::forward, Yield::key_and_objects>>(table, "next_lookup").since(27);
+    add_reader<next<Direction::backward, Yield::key_and_objects>>(table, "prev_lookup").since(27);
     add_reader<slot>(table, "slot");
     table.add<&TableNative<Access::read, first<Direction::forward>>::call>("erts_internal", "ets_raw_first");
     table.add<&TableNative<Access::read, next<Direction::forward>>::call>("erts_internal", "ets_raw_next");

@@ -28,7 +28,10 @@ Term match_spec_run_r(Process& self, List subjects, CompiledSpec& spec, Term res
 /// Notes what a tracing specification would do, without doing it.
 class DryRun final : public TraceActions {
 public:
+    explicit DryRun(Process& self) : self_(self) {}
+
     Term perform(Term name, std::span<const Term> arguments) override {
+        if (name == "current_stacktrace"_atom) return current_stacktrace(self_, arguments);
         if (name == "message"_atom) message = arguments[0];
         traces_exceptions |= name == "exception_trace"_atom;
         traces_returns |= traces_exceptions || name == "return_trace"_atom;
@@ -40,6 +43,9 @@ public:
     Term message = atom::true_;
     bool traces_returns = false;
     bool traces_exceptions = false;
+
+private:
+    Process& self_;
 };
 
 Result match_spec_test(Process& self, Term subject, Term source, Term dialect) {
@@ -52,7 +58,7 @@ Result match_spec_test(Process& self, Term subject, Term source, Term dialect) {
     if (!spec)
         return heap.make_tuple(
             atom::error, heap.make_list({heap.make_tuple(atom::error, heap.make_string(spec.error()))}));
-    DryRun actions;
+    DryRun actions(self);
     const Term result = source.is_nil() ? atom::true_ : spec->run(self, subject, &actions);
     ListBuilder flags(heap);
     if (actions.traces_returns) flags.push_back("return_trace"_atom);

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "stdlib/ets/natives.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/timestamp.hpp"
 
@@ -26,9 +27,13 @@ bool parse_heir(Process& self, Term option, Heir& heir) {
         heir = {};
         return true;
     }
-    if (!is_tagged_tuple(option, "heir"_atom, 3) || !Tuple(option)[1].is_local_pid()) return false;
-    heir = self.runtime().is_alive(Tuple(option)[1]) ? Heir{Tuple(option)[1], OwnedTerm(Tuple(option)[2])}
-                                                     : Heir();
+    const bool is_silent =
+        is_tagged_tuple(option, "heir"_atom, 2) && self.runtime().has(Feature::silent_heirs);
+    if (!is_silent && !is_tagged_tuple(option, "heir"_atom, 3)) return false;
+    const Term pid = Tuple(option)[1];
+    if (!pid.is_local_pid()) return false;
+    heir = self.runtime().is_alive(pid) ? Heir{pid, OwnedTerm(is_silent ? Term::none() : Tuple(option)[2])}
+                                        : Heir();
     return true;
 }
 

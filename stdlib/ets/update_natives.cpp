@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "stdlib/ets/natives.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 
 namespace purlin::stdlib::ets {
@@ -104,19 +105,23 @@ Result update_counter_or_add(Process& self, Table& table, Term key, Term steps, 
     return fallback.is_tuple() ? count(self, table, key, steps, fallback) : badarg();
 }
 
-Result update_element(Process& self, Table& table, Term term, Term changes) {
-    if (!table.has_unique_keys()) return badarg().because("table_type"_atom);
+/// `fallback` is as for `count`.
+Result change_elements(Process& self, Table& table, Term term, Term changes, Term fallback) {
+    if (!table.has_unique_keys()) return badarg();
     const Key key = table.key(term);
     Table::Shard& shard = table.shard_of(key);
     const Table::Locked<Access::write> locked(shard);
     const Row* row = shard.store.find(key);
-    if (!row) return atom::false_;
-    Edit edit(row->tuple());
+    if (!row && fallback.is_none()) return atom::false_;
+    Edit edit(row ? row->tuple() : Tuple(fallback));
+    if (!row) edit.set(table.options().key_index, term);
     if (changes.is_tuple()) changes = self.heap().make_cons(changes, Term::nil());
     for (; changes.is_cons() && changes.head().is_tuple(2); changes = changes.tail()) {
         const Tuple change(changes.head());
         const auto index = static_cast<size_t>(change[0].small_value() - 1);
-        if (!change[0].is_small() || index >= edit.size()) return badarg();
+        if (!change[0].is_small()) return badarg();
+        if (index >= edit.size())
+            return self.runtime().has(Feature::position_cause) ? badarg().because("position"_atom) : badarg();
         if (index == table.options().key_index) return badarg().because("keypos"_atom);
         edit.set(index, change[1]);
     }
@@ -125,12 +130,22 @@ Result update_element(Process& self, Table& table, Term term, Term changes) {
     return atom::true_;
 }
 
+Result update_element(Process& self, Table& table, Term key, Term changes) {
+    return change_elements(self, table, key, changes, Term::none());
+}
+
+Result update_element_or_add(Process& self, Table& table, Term key, Term changes, Term fallback) {
+    return table.can_hold(fallback) ? change_elements(self, table, key, changes, fallback)
+                                    : badarg().because("default"_atom);
+}
+
 }  // namespace
 
 void register_update_natives(NativeTable& table) {
     add_writer<update_counter>(table, "update_counter");
     add_writer<update_counter_or_add>(table, "update_counter");
     add_writer<update_element>(table, "update_element");
+    add_writer<update_element_or_add>(table, "update_element").since(27);
 }
 
 }  // namespace purlin::stdlib::ets

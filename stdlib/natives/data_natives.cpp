@@ -14,6 +14,7 @@ void register_data_natives(NativeTable& table) {
     register_checksum_natives(table);
     register_external_natives(table);
     register_hash_natives(table);
+    register_instrumentation_natives(table);
     register_iodata_natives(table);
     register_list_natives(table);
     register_map_natives(table);

@@ -32,6 +32,7 @@ void register_binary_search_natives(NativeTable& table);
 void register_checksum_natives(NativeTable& table);
 void register_external_natives(NativeTable& table);
 void register_hash_natives(NativeTable& table);
+void register_instrumentation_natives(NativeTable& table);
 void register_iodata_natives(NativeTable& table);
 void register_list_natives(NativeTable& table);
 void register_map_natives(NativeTable& table);

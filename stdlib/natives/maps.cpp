@@ -126,6 +126,27 @@ Result map_next(Process& self, size_t cursor, Map map, Term mode) {
     return chain.is_cons() ? badarg() : Result(chain);
 }
 
+/// The same chain for an ordered iterator, whose cursor is the list of keys still to come.
+Result map_next_by_keys(Heap& heap, Term keys, Map map) {
+    Term chain = Term::nil();
+    Term* hole = &chain;
+    for (size_t count = 0; keys.is_cons() && count < FlatMap::max_size; ++count, keys = keys.tail()) {
+        const Term value = map.find(keys.head());
+        if (value.is_none()) return badarg();
+        *hole = heap.make_tuple(keys.head(), value, Term::nil());
+        hole = &Tuple(*hole)[2];
+    }
+    if (!keys.is_list()) return badarg();
+    *hole = keys.is_nil() ? "none"_atom : heap.make_cons(keys, map);
+    return chain;
+}
+
+Result map_next_in_any_order(Process& self, Term cursor, Map map, Term mode) {
+    if (Parameter<size_t>::accepts(cursor))
+        return map_next(self, Parameter<size_t>::convert(self, cursor), map, mode);
+    return mode == "iterator"_atom ? map_next_by_keys(self.heap(), cursor, map) : badarg();
+}
+
 Result map_to_tuple_keys(Process& self, Term map) {
     if (!map.is_map()) return bad_map(self, map);
     return Map(map).is_flat() ? Result(map.as<FlatMap>().keys) : badarg();
@@ -146,7 +167,8 @@ void register_map_natives(NativeTable& table) {
     table.add<list_parts<&MapEntry::value>>("maps", "values");
     table.add<from_list>("maps", "from_list");
     table.add<from_keys>("maps", "from_keys");
-    table.add<map_next>("erts_internal", "map_next");
+    table.add<map_next>("erts_internal", "map_next").until(25);
+    table.add<map_next_in_any_order>("erts_internal", "map_next").since(26);
     table.add<map_to_tuple_keys>("erts_internal", "map_to_tuple_keys");
 }
 

@@ -24,14 +24,19 @@ public:
         return entry.is_tuple() ? entry : Term::none();
     }
 
-    void put(Term entry) {
+    /// False if the key has another value, which `may_replace` does not allow to change.
+    bool put(Term entry, bool may_replace) {
         const std::lock_guard guard(mutex_);
         const Term key = Tuple(entry)[0];
         if (const Term old = find(key); !old.is_none()) {
             const Term value = Tuple(entry)[1];
-            if (exactly_equal(value_of(old), value)) return;
+            if (exactly_equal(value_of(old), value)) return true;
+            if (!may_replace) return false;
             // Flipping a flag leaves nothing to retire, so no process needs to be visited.
-            if (!value_of(old).is_pointer() && !value.is_pointer()) return Slot(Tuple(old)[1]).store(value);
+            if (!value_of(old).is_pointer() && !value.is_pointer()) {
+                Slot(Tuple(old)[1]).store(value);
+                return true;
+            }
         }
         if (2 * (used_slots_ + 1) > slots().size()) rebuild();
         auto area = std::make_unique<LiteralArea>(std::span(&entry, 1));
@@ -40,6 +45,7 @@ public:
         slot.store(entry, std::memory_order_release);
         if (old == vacant) ++used_slots_;
         retire(old);
+        return true;
     }
 
     bool erase(Term key) {
@@ -126,9 +132,9 @@ Result get(Process& self, Term key) {
     return value.is_none() ? badarg() : Result(value);
 }
 
-Term put(Process& self, Term key, Term value) {
-    terms(self).put(self.heap().make_tuple(key, value));
-    return atom::ok;
+template <bool MayReplace>
+Result put(Process& self, Term key, Term value) {
+    return terms(self).put(self.heap().make_tuple(key, value), MayReplace) ? atom::ok : badarg();
 }
 
 Term erase(Process& self, Term key) { return Term::boolean(terms(self).erase(key)); }
@@ -146,7 +152,8 @@ void register_persistent_term_natives(NativeTable& table) {
     table.add<get>("persistent_term", "get");
     table.add<get_or>("persistent_term", "get");
     table.add<get_all>("persistent_term", "get");
-    table.add<put>("persistent_term", "put");
+    table.add<put<true>>("persistent_term", "put");
+    table.add<put<false>>("persistent_term", "put_new").since(28);
     table.add<erase>("persistent_term", "erase");
     table.add<info>("persistent_term", "info");
     table.add<erase_all>("erts_internal", "erase_persistent_terms");

@@ -2,6 +2,7 @@
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -43,9 +44,17 @@ Result process_flag(Process& self, Term flag, Term value) {
         return std::exchange(self.extras().off_heap_messages, value == "off_heap"_atom) ? "off_heap"_atom
                                                                                         : "on_heap"_atom;
     }
+    const Release release = self.runtime().options().release;
+    if (flag == "async_dist"_atom && release.has(Feature::async_dist)) {
+        if (!value.is_boolean()) return badarg();
+        const bool previous = has_async_dist(self);
+        self.extras().async_dist = value == atom::true_;
+        return Term::boolean(previous);
+    }
     if (flag == "max_heap_size"_atom) {
-        const std::optional<MaxHeapSize> limit = parse_max_heap_size(value);
-        return limit ? describe(self.heap(), std::exchange(self.extras().max_heap_size, *limit)) : badarg();
+        const std::optional<MaxHeapSize> limit = parse_max_heap_size(release, value);
+        return limit ? describe(self.heap(), release, std::exchange(self.extras().max_heap_size, *limit))
+                     : badarg();
     }
     if (flag == "min_heap_size"_atom || flag == "fullsweep_after"_atom || flag == "min_bin_vheap_size"_atom ||
         flag == "save_calls"_atom)

@@ -1,6 +1,7 @@
 #include "stdlib/process/options.hpp"
 
 #include "vm/native.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::stdlib {
@@ -19,7 +20,7 @@ std::optional<Priority> parse_priority(Term name) {
     return std::nullopt;
 }
 
-std::optional<MaxHeapSize> parse_max_heap_size(Term setting) {
+std::optional<MaxHeapSize> parse_max_heap_size(Release release, Term setting) {
     const auto field = [&](Term key, Term otherwise) {
         const Term value = setting.is_map() ? Map(setting).find(key) : Term::none();
         return value.is_none() ? otherwise : value;
@@ -27,15 +28,22 @@ std::optional<MaxHeapSize> parse_max_heap_size(Term setting) {
     const Term size = field("size"_atom, setting);
     const Term kill = field(atom::kill, atom::true_);
     const Term log = field("error_logger"_atom, atom::true_);
-    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean()) return std::nullopt;
+    const Term binaries = release.has(Feature::binaries_in_heap_limit)
+                              ? field("include_shared_binaries"_atom, atom::false_)
+                              : atom::false_;
+    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean() || !binaries.is_boolean())
+        return std::nullopt;
     if (size.small_value() != 0 && size.small_value() < ProcessHeap::default_min_words) return std::nullopt;
-    return MaxHeapSize{static_cast<size_t>(size.small_value()), kill == atom::true_, log == atom::true_};
+    return MaxHeapSize{static_cast<size_t>(size.small_value()), kill == atom::true_, log == atom::true_,
+                       binaries == atom::true_};
 }
 
-Term describe(Heap& heap, const MaxHeapSize& limit) {
-    return Map::of(heap, {{"size"_atom, Term::small(limit.words)},
-                          {atom::kill, Term::boolean(limit.kill)},
-                          {"error_logger"_atom, Term::boolean(limit.log)}});
+Term describe(Heap& heap, Release release, const MaxHeapSize& limit) {
+    const Map map = Map::of(heap, {{"size"_atom, Term::small(limit.words)},
+                                   {atom::kill, Term::boolean(limit.kill)},
+                                   {"error_logger"_atom, Term::boolean(limit.log)}});
+    if (!release.has(Feature::binaries_in_heap_limit)) return map;
+    return map.put(heap, "include_shared_binaries"_atom, Term::boolean(limit.counts_binaries));
 }
 
 std::optional<MonitorOptions> parse_monitor_options(Term list) {
@@ -70,7 +78,7 @@ void hold_monitor(Process& self, Term ref, Monitor monitor, const MonitorOptions
     if (options.alias != AliasMode::inactive) self.relations().set_alias(ref, options.alias);
 }
 
-bool parse_spawn_option(Term option, SpawnOptions& options) {
+bool parse_spawn_option(Release release, Term option, SpawnOptions& options) {
     if (!option.is_tuple(2)) return false;
     const Term key = Tuple(option)[0];
     const Term value = Tuple(option)[1];
@@ -78,7 +86,12 @@ bool parse_spawn_option(Term option, SpawnOptions& options) {
         options.priority = parse_priority(value).value_or(Priority::normal);
         return parse_priority(value).has_value();
     }
-    if (key == "max_heap_size"_atom) return (options.max_heap_size = parse_max_heap_size(value)).has_value();
+    if (key == "max_heap_size"_atom)
+        return (options.max_heap_size = parse_max_heap_size(release, value)).has_value();
+    if (key == "async_dist"_atom && release.has(Feature::async_dist)) {
+        options.async_dist = value == atom::true_;
+        return value.is_boolean();
+    }
     if (key == "message_queue_data"_atom)
         return (options.off_heap_messages = value == "off_heap"_atom) || value == "on_heap"_atom;
     if (!value.is_small() || value.small_value() < 0) return false;

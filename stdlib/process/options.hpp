@@ -2,6 +2,7 @@
 
 #include "vm/process/relations.hpp"
 #include "vm/process/spawn.hpp"
+#include "vm/support/release.hpp"
 
 namespace purlin::stdlib {
 
@@ -9,8 +10,8 @@ namespace purlin::stdlib {
 
 std::optional<vm::Priority> parse_priority(vm::Term name);
 vm::Term priority_name(vm::Priority priority);
-std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Term setting);
-vm::Term describe(vm::Heap& heap, const vm::MaxHeapSize& limit);
+std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Release release, vm::Term setting);
+vm::Term describe(vm::Heap& heap, vm::Release release, const vm::MaxHeapSize& limit);
 
 struct MonitorOptions {
     vm::AliasMode alias = vm::AliasMode::inactive;
@@ -23,6 +24,6 @@ vm::Term make_monitor_ref(vm::Process& self, const MonitorOptions& options);
 void hold_monitor(vm::Process& self, vm::Term ref, vm::Monitor monitor, const MonitorOptions& options);
 
 /// Applies an option that concerns only the child, such as {priority, high}.
-bool parse_spawn_option(vm::Term option, vm::SpawnOptions& options);
+bool parse_spawn_option(vm::Release release, vm::Term option, vm::SpawnOptions& options);
 
 }  // namespace purlin::stdlib

@@ -6,6 +6,7 @@
 #include "vm/process/registry.hpp"
 #include "vm/runtime.hpp"
 #include "vm/semantics/exceptions.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/print.hpp"
 
@@ -21,13 +22,17 @@ public:
     Inspector(Process& target, Heap& heap, bool is_caller)
         : target_(target), heap_(heap), is_caller_(is_caller) {}
 
-    using Item = Term (*)(Inspector&);
-    static Item find(Term name);
+    static bool knows(Release release, Term item) {
+        return find(release, item) || (is_key_item(item) && release.has(Feature::dictionary_key_info));
+    }
 
     /// `request` is a valid item, a list of them, or none for those of process_info/1.
     Term answer(Term request) {
-        const auto pair = [&](Term name) { return heap_.make_tuple(name, find(name)(*this)); };
-        if (request.is_atom())
+        const auto pair = [&](Term item) {
+            return heap_.make_tuple(
+                item, is_key_item(item) ? stored(Tuple(item)[1]) : find(release(), item)(*this));
+        };
+        if (request.is_atom() || is_key_item(request))
             return request == "registered_name"_atom && name().is_nil() ? Term::nil() : pair(request);
         ListBuilder pairs(heap_);
         if (request.is_none()) {
@@ -44,6 +49,15 @@ public:
     }
 
 private:
+    using Item = Term (*)(Inspector&);
+    static Item find(Release release, Term name);
+    static bool is_key_item(Term item) { return is_tagged_tuple(item, "dictionary"_atom, 2); }
+
+    Release release() const { return target_.runtime().options().release; }
+    Term stored(Term key) const {
+        const Term value = extras().is_sensitive ? Term::none() : target_.dictionary.get(key);
+        return value.is_none() ? atom::undefined : value;
+    }
     const ProcessExtras& extras() const {
         static const ProcessExtras defaults;
         return target_.extras_if_any ? *target_.extras_if_any : defaults;
@@ -166,7 +180,7 @@ private:
     }
     Term collector_settings() const {
         return heap_.make_list(
-            {heap_.make_tuple("max_heap_size"_atom, describe(heap_, extras().max_heap_size)),
+            {heap_.make_tuple("max_heap_size"_atom, describe(heap_, release(), extras().max_heap_size)),
              pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
              pair("min_heap_size"_atom, min_heap_words()),
              pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
@@ -187,8 +201,12 @@ private:
     bool is_caller_;
 };
 
-Inspector::Item Inspector::find(Term name) {
+Inspector::Item Inspector::find(Release release, Term name) {
     using I = Inspector&;
+    if (name == "async_dist"_atom && release.has(Feature::async_dist))
+        return [](I i) { return Term::boolean(has_async_dist(i.target_)); };
+    if (name == "label"_atom && release.has(Feature::process_labels))
+        return [](I i) { return i.stored("$process_label"_atom); };
     static const std::pair<Term, Item> items[] = {
         {"registered_name"_atom, [](I i) { return i.name(); }},
         {"message_queue_len"_atom, [](I i) { return Term::small(i.target_.mailbox.size()); }},
@@ -227,7 +245,7 @@ Inspector::Item Inspector::find(Term name) {
         {"fullsweep_after"_atom, [](I i) { return Term::small(i.target_.memory.fullsweep_after); }},
         {"min_heap_size"_atom, [](I i) { return Term::small(i.min_heap_words()); }},
         {"min_bin_vheap_size"_atom, [](I i) { return Term::small(i.extras().min_binary_heap_words); }},
-        {"max_heap_size"_atom, [](I i) { return describe(i.heap_, i.extras().max_heap_size); }},
+        {"max_heap_size"_atom, [](I i) { return describe(i.heap_, i.release(), i.extras().max_heap_size); }},
         {"message_queue_data"_atom,
          [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
         {"trace"_atom,
@@ -263,9 +281,10 @@ Result inspect(Process& self, Term pid, Term request) {
 Result process_info(Process& self, Pid pid) { return inspect(self, pid, Term::none()); }
 
 Result process_info_items(Process& self, Pid pid, Term request) {
+    const Release release = self.runtime().options().release;
     Term rest = request;
-    while (rest.is_cons() && Inspector::find(rest.head())) rest = rest.tail();
-    return rest.is_nil() || Inspector::find(request) ? inspect(self, pid, request) : badarg();
+    while (rest.is_cons() && Inspector::knows(release, rest.head())) rest = rest.tail();
+    return rest.is_nil() || Inspector::knows(release, request) ? inspect(self, pid, request) : badarg();
 }
 
 }  // namespace

@@ -14,12 +14,12 @@ namespace {
 using namespace vm;
 
 struct Request {
-    bool take(Term option) {
+    bool take(const Process& self, Term option) {
         if (option == "link"_atom) return options.link = true;
         if (option == "monitor"_atom) return (monitor = MonitorOptions()).has_value();
         if (is_tagged_tuple(option, "monitor"_atom, 2))
             return (monitor = parse_monitor_options(Tuple(option)[1])).has_value();
-        return parse_spawn_option(option, options);
+        return parse_spawn_option(self.runtime().options().release, option, options);
     }
 
     SpawnOptions options;
@@ -90,7 +90,7 @@ Result spawn_opt(Process& self, Atom module, Atom function, List arguments, Term
     if (!list_length(options)) return badarg().because("badopt"_atom);
     Request request{.option_list = options};
     for (const Term option : List(options)) {
-        if (!request.take(option)) return badarg().because("badopt"_atom);
+        if (!request.take(self, option)) return badarg().because("badopt"_atom);
     }
     return start_or_raise(self, module, function, arguments, request);
 }
@@ -111,7 +111,7 @@ Term spawn_request(Process& self, Term module, Term function, Term arguments, Te
         else if (is_tagged_tuple(option, "reply"_atom, 2) && is_reply_mode(Tuple(option)[1]))
             wanted = Tuple(option)[1];
         else
-            is_valid = request.take(option) && is_valid;
+            is_valid = request.take(self, option) && is_valid;
     }
     const Term ref = make_monitor_ref(self, request.monitor.value_or(MonitorOptions()));
     const auto reply = [&](Term outcome, Term detail, Term token = Term::none()) {

@@ -30,6 +30,16 @@ Result map_hashmap_children(Process& self, Map map) {
     return leaves.finish();
 }
 
+/// A copy that starts `offset` bits into a byte, with which tests reach the slow paths.
+Result unaligned_bitstring(Process& self, Bitstring source, size_t offset) {
+    if (offset < 1 || offset > 7) return badarg();
+    Ref<Buffer> buffer = Buffer::allocate(source.byte_size() + 1);
+    buffer->data()[0] = 0;
+    copy_bits(buffer->data(), offset, source.bits());
+    const Term owner = self.heap().make_handle(Kind::buffer, buffer.detach(), Handle::not_appendable);
+    return make_slice(self.heap(), owner, offset, source.bit_size());
+}
+
 }  // namespace
 
 void register_plumbing_natives(NativeTable& table) {
@@ -44,6 +54,9 @@ void register_plumbing_natives(NativeTable& table) {
     table.add("erts_internal", "dirty_process_handle_signals", 1, refuse);
     table.add("erts_literal_area_collector", "release_area_switch", 0, refuse);
     table.add("erts_literal_area_collector", "send_copy_request", 3, refuse);
+    table.add("erts_trace_cleaner", "check", 0, refuse).since(27);
+    table.add("erts_trace_cleaner", "send_trace_clean_signal", 1, refuse).since(27);
+    table.add<unaligned_bitstring>("erts_debug", "unaligned_bitstring").since(28);
 }
 
 }  // namespace purlin::stdlib

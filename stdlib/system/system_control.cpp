@@ -5,6 +5,7 @@
 #include "stdlib/trace/tokens.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/text.hpp"
 
@@ -25,7 +26,8 @@ Result system_flag(Process& self, Atom flag, Term value) {
         reset_tokens(runtime);
         return {Status::pause, atom::true_};  // so that this process's own turn comes now
     }
-    if (flag == "time_offset"_atom && value == "finalize"_atom) return "final"_atom;
+    if (flag == "time_offset"_atom && value == "finalize"_atom)
+        return time_offset_state(runtime.options().release);
     const Term counts[] = {"backtrace_depth"_atom,    "fullsweep_after"_atom,
                            "trace_control_word"_atom, "min_heap_size"_atom,
                            "schedulers_online"_atom,  "dirty_cpu_schedulers_online"_atom};
@@ -47,13 +49,24 @@ Term scheduler_wall_time(Process& self, bool enable) {
     return Term::boolean(self.runtime().service<SystemSettings>().measures_wall_time.exchange(enable));
 }
 
+bool set_halt_option(const Runtime& runtime, HaltRequest& request, Term option) {
+    if (!option.is_tuple(2)) return false;
+    const Term value = Tuple(option)[1];
+    if (Tuple(option)[0] == "flush"_atom) {
+        request.flush = value == atom::true_;
+        return value.is_boolean();
+    }
+    if (Tuple(option)[0] != "flush_timeout"_atom || !runtime.has(Feature::halt_flush_timeout)) return false;
+    const bool is_finite = value.is_small() && value.small_value() >= 0 && value.small_value() <= INT32_MAX;
+    request.flush_timeout = is_finite ? value.small_value() * millisecond : never;
+    return is_finite || value == atom::infinity;
+}
+
 Result halt(Process& self, Term status, Term options) {
-    HaltRequest request;
+    HaltRequest request{.flush_timeout = self.runtime().options().halt_flush_timeout};
     for (; !options.is_nil(); options = options.tail()) {
-        if (!options.is_cons() || !is_tagged_tuple(options.head(), "flush"_atom, 2) ||
-            !Tuple(options.head())[1].is_boolean())
+        if (!options.is_cons() || !set_halt_option(self.runtime(), request, options.head()))
             return badarg().because("badopt"_atom);
-        request.flush = Tuple(options.head())[1] == atom::true_;
     }
     if (status.is_integer() && compare(status, Term::small(0)) >= 0) {
         request.status = Limbs(status).magnitude().empty()

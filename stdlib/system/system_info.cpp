@@ -4,6 +4,7 @@
 #include <cstdio>
 
 #include "stdlib/ets/ets.hpp"
+#include "stdlib/nif/nif.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "stdlib/process/options.hpp"
 #include "stdlib/system/system_natives.hpp"
@@ -13,6 +14,7 @@
 #include "vm/scheduler/blocking_pool.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/scheduler/time_slice.hpp"
+#include "vm/support/features.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
@@ -25,7 +27,6 @@ Term constant_item(Heap& heap, Term item) {
     static const MapEntry immediates[] = {
         {"wordsize"_atom, Term::small(sizeof(Term))},
         {"atom_limit"_atom, Term::small(atom_limit)},
-        {"compat_rel"_atom, Term::small(25)},
         {"context_reductions"_atom, Term::small(slice_reductions)},
         {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},
         {"thread_pool_size"_atom, Term::small(1)},
@@ -41,8 +42,6 @@ Term constant_item(Heap& heap, Term item) {
         {"message_queue_data"_atom, "on_heap"_atom},
         {"multi_scheduling"_atom, "enabled"_atom},
         {"scheduler_bind_type"_atom, "unbound"_atom},
-        {"time_offset"_atom, "final"_atom},
-        {"time_warp_mode"_atom, "no_time_warp"_atom},
         {"tolerant_timeofday"_atom, "enabled"_atom},
         {"update_cpu_info"_atom, "unchanged"_atom},
         {"cpu_quota"_atom, "unknown"_atom},
@@ -72,7 +71,6 @@ Term constant_item(Heap& heap, Term item) {
         if (entry.key == item) return entry.value;
     }
     if (item == "machine"_atom) return heap.make_string("BEAM");
-    if (item == "nif_version"_atom) return heap.make_string("2.16");
     if (item == "driver_version"_atom) return heap.make_string("3.3");
     if (item == "os_type"_atom) return heap.make_tuple("unix"_atom, "linux"_atom);
     if (item == "end_time"_atom) return heap.make_integer(never);
@@ -80,13 +78,36 @@ Term constant_item(Heap& heap, Term item) {
         return heap.make_tuple(item, Term::small(ProcessHeap::default_min_words));
     if (item == "min_bin_vheap_size"_atom)
         return heap.make_tuple(item, Term::small(ProcessExtras::default_binary_heap_words));
-    if (item == "max_heap_size"_atom) return describe(heap, MaxHeapSize());
     if (item == "allocator"_atom)
         return heap.make_tuple(atom::undefined, Term::nil(), Term::nil(), Term::nil());
     if (item == "c_compiler_used"_atom)
         return heap.make_tuple("clang"_atom,
                                heap.make_tuple(Term::small(__clang_major__), Term::small(__clang_minor__),
                                                Term::small(__clang_patchlevel__)));
+    return Term::none();
+}
+
+/// The answers that differ from one release to the next.
+Term release_item(Heap& heap, const RuntimeOptions& options, Term item) {
+    const Release release = options.release;
+    if (item == "compat_rel"_atom) return Term::small(release.number);
+    if (item == "nif_version"_atom)
+        return heap.make_string("2." + std::to_string(nif_minor_version(release)));
+    if (item == "max_heap_size"_atom) return describe(heap, release, MaxHeapSize());
+    const bool may_warp = release.has(Feature::multi_time_warp);
+    if (item == "time_warp_mode"_atom) return may_warp ? "multi_time_warp"_atom : "no_time_warp"_atom;
+    if (item == "time_offset"_atom) return time_offset_state(release);
+    if (item == "async_dist"_atom && release.has(Feature::async_dist))
+        return Term::boolean(options.async_dist);
+    if (item == "halt_flush_timeout"_atom && release.has(Feature::halt_flush_timeout))
+        return options.halt_flush_timeout == never ? atom::infinity
+                                                   : Term::small(options.halt_flush_timeout / millisecond);
+    if (item == "max_integer"_atom && release.has(Feature::max_integer_info))
+        return make_integer(heap, false, std::vector(UINT16_MAX, ~Word{0}));
+    // Purlin embeds no other project's code: it uses the system's libraries.
+    if (item == "embedded_3pps"_atom && release.has(Feature::third_party_info))
+        return Map::of(heap, {{"included"_atom, Term::nil()},
+                              {"excluded"_atom, heap.make_list({"pcre2"_atom, "zlib"_atom, "zstd"_atom})}});
     return Term::none();
 }
 
@@ -169,7 +190,7 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const SystemSettings& settings = runtime.service<SystemSettings>();
     if (item == "trace_control_word"_atom) return Term::small(settings.trace_control_word.load());
     if (item == "version"_atom) return heap.make_string(settings.erts_version);
-    const std::string release = std::to_string(runtime.options().release.number);
+    const std::string& release = settings.otp_release;
     if (item == "otp_release"_atom) return heap.make_string(release);
     if (item != "system_version"_atom) return Term::none();
     const std::string count = std::to_string(runtime.schedulers().size());
@@ -187,6 +208,7 @@ Result system_info(Process& self, Term item) {
         return atom::false_;
     Term answer = node_item(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = constant_item(self.heap(), item);
+    if (answer.is_none()) answer = release_item(self.heap(), self.runtime().options(), item);
     if (answer.is_none()) answer = machine_item(self.heap(), item);
     return answer.is_none() ? badarg() : answer;
 }

@@ -26,6 +26,8 @@ public:
             traces_return = traces_exception = true;
         else if (name == "caller"_atom)
             return caller();
+        else if (name == "current_stacktrace"_atom)
+            return current_stacktrace(self_, arguments);
         else if (name == "is_seq_trace"_atom)
             return Term::boolean(has_token(self_));
         else if (name == "get_seq_token"_atom)

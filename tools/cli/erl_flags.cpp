@@ -110,6 +110,13 @@ private:
         if ((flag == "+P" || flag == "+Q") && value != "legacy")
             (flag == "+P" ? flags_.runtime.max_processes : flags_.runtime.max_ports) =
                 static_cast<size_t>(parse_number(flag, value, least_limit, greatest_limit));
+        if (flag == "+pad") {
+            if (!is_one_of(value, {"true", "false"})) throw UsageError("+pad takes true or false");
+            flags_.runtime.async_dist = value == "true";
+        }
+        if (flag == "+zhft")
+            flags_.runtime.halt_flush_timeout =
+                value == "infinity" ? vm::never : parse_number(flag, value, 0, INT32_MAX) * vm::millisecond;
         if (flag == "+pc") {
             if (!is_one_of(value, {"latin1", "unicode"})) throw UsageError("+pc takes latin1 or unicode");
             flags_.prints_unicode = value == "unicode";

@@ -8,6 +8,7 @@
 #include <climits>
 #include <cstdio>
 #include <system_error>
+#include <thread>
 
 #include "channel/channel_natives.hpp"
 #include "distribution/natives.hpp"
@@ -79,6 +80,15 @@ void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
     if (interrupt == Interrupt::notify) signals.forward(SIGINT);
 }
 
+/// Bounds the flushing that follows a halt.
+void exit_after(vm::Nanoseconds timeout) {
+    constexpr int flush_timed_out = 255;
+    std::thread([timeout] {
+        std::this_thread::sleep_for(std::chrono::nanoseconds(timeout));
+        _exit(flush_timed_out);
+    }).detach();
+}
+
 }  // namespace
 
 vm::NativeTable all_natives() {
@@ -124,9 +134,10 @@ int run_node(const NodePlan& plan) {
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
     if (plan.prepare) plan.prepare(*runtime);
     runtime->start();
-    const int status = runtime->wait_for_halt().status;
+    const vm::HaltRequest request = runtime->wait_for_halt();
+    if (request.flush && request.flush_timeout != vm::never) exit_after(request.flush_timeout);
     runtime->stop();
-    return status;
+    return request.status;
 }
 
 }  // namespace purlin::cli

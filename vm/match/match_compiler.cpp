@@ -5,6 +5,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/match/match_spec.hpp"
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/list.hpp"
 #include "vm/term/map.hpp"
@@ -21,6 +22,9 @@ constexpr std::string_view guard_functions[] = {
     "map_size",     "map_get", "is_map_key", "is_atom",   "is_binary", "is_float",  "is_function",
     "is_integer",   "is_list", "is_map",     "is_number", "is_pid",    "is_port",   "is_record",
     "is_reference", "is_tuple"};
+
+constexpr std::string_view later_guard_functions[] = {"ceil",       "floor",        "min",       "max",
+                                                      "tuple_size", "is_bitstring", "is_boolean"};
 
 struct TraceFunction {
     std::string_view name;
@@ -267,17 +271,36 @@ private:
         if (const auto* found = std::ranges::find(comparisons, text);
             arity == 2 && !text.empty() && found != std::end(comparisons))
             return combine(operands, {.op = Op::order, .operand = Term::small(found - comparisons)});
-        const bool is_excluded = arity == 2 && (text == "is_function" || text == "is_record");
-        if (!is_excluded && std::ranges::find(guard_functions, text) != std::end(guard_functions))
+        if (name == "current_stacktrace"_atom && arity <= 1 && runtime_.has(Feature::more_match_functions))
+            return translate_stacktrace(name, operands);
+        if (is_guard_function(text, arity))
             if (const Native* native = runtime_.code().find_native(atom::erlang, name, arity))
                 return combine(operands, {.op = Op::native, .function = native->function});
 
         const auto* action = std::ranges::find(trace_functions, text, &TraceFunction::name);
         if (action == std::end(trace_functions) || arity < action->least_arity || arity > action->most_arity)
             return fail("Function " + to_string(name) + '/' + std::to_string(arity) + " does_not_exist.");
-        const std::string form = "Special form '" + std::string(text);
+        return translate_action(name, operands, action->allowed_in_guard);
+    }
+
+    bool is_guard_function(std::string_view name, uint32_t arity) const {
+        if (name == "is_record") return arity == 3;
+        if (std::ranges::count(later_guard_functions, name) != 0 || (name == "is_function" && arity == 2))
+            return runtime_.has(Feature::more_match_functions);
+        return std::ranges::count(guard_functions, name) != 0;
+    }
+
+    bool translate_stacktrace(Term name, std::span<const Term> depth) {
+        const std::string form = "Special form 'current_stacktrace' called with ";
+        if (!depth.empty() && !depth[0].is_small()) return fail(form + "non small argument.");
+        if (!depth.empty() && depth[0].small_value() < 0) return fail(form + "negative integer argument.");
+        return translate_action(name, depth, false);
+    }
+
+    bool translate_action(Term name, std::span<const Term> operands, bool allowed_in_guard) {
+        const std::string form = "Special form '" + std::string(atom_text(name));
         if (!is_trace_) return fail(form + "' used in wrong dialect.");
-        if (in_guard_ && !action->allowed_in_guard) return fail(form + "' called in guard context.");
+        if (in_guard_ && !allowed_in_guard) return fail(form + "' called in guard context.");
         return combine(operands, {.op = Op::action, .operand = name});
     }
 

@@ -3,10 +3,21 @@
 #include <algorithm>
 
 #include "vm/native.hpp"
+#include "vm/semantics/exceptions.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/compare.hpp"
 
 namespace purlin::vm {
+
+Term TraceActions::current_stacktrace(Process& self, std::span<const Term> arguments) {
+    Heap& heap = self.heap();
+    int64_t depth = arguments.empty() ? INT64_MAX : arguments[0].small_value();
+    ListBuilder frames(heap);
+    for (const Term frame :
+         List(expand_trace(heap, capture_trace(self, heap, {atom::error, atom::undefined}))))
+        if (depth-- > 0) frames.push_back(frame);
+    return frames.finish();
+}
 
 Term MatchSpec::run(Process& self, Term subject, TraceActions* actions) const {
     SmallVector<Term> slots;

@@ -19,6 +19,8 @@ public:
 
 protected:
     ~TraceActions() = default;
+    /// The action of that name, whose one optional argument is a depth.
+    static Term current_stacktrace(Process& self, std::span<const Term> arguments);
 };
 
 /// A compiled match specification. Any number of threads may run it at once.

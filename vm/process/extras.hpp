@@ -34,6 +34,7 @@ struct ProcessExtras {
     MaxHeapSize max_heap_size;
     bool off_heap_messages = false;
     bool is_sensitive = false;
+    std::optional<bool> async_dist;  // see has_async_dist
     // These two are only reported back.
     static constexpr uint32_t default_binary_heap_words = 46422;
     uint32_t min_binary_heap_words = default_binary_heap_words;
@@ -60,6 +61,9 @@ inline void trace(Process& self, Term what, std::initializer_list<Term> details)
         self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
 }
 inline bool is_traced(const Process& self) { return self.extras_if_any && self.extras_if_any->tracer; }
+
+/// Whether the process goes on sending to a busy connection, where others wait.
+bool has_async_dist(const Process& self);
 
 /// Ends a native with `finish`, which runs once the process is at rest and has handled its signals. The
 /// native's arguments are then on top of the stack, and the heap may be collected.

@@ -98,15 +98,28 @@ void Process::collect(ProcessHeap::Request request) {
     SchedulerPool::count_collection(before - std::min(before, used()));
 
     if (!settings || settings->max_heap_size.words == 0) return;
-    const auto is_over = [&] { return used() + stack.words().size() > settings->max_heap_size.words; };
-    if (is_over()) memory.collect(roots, {.major = true});
-    if (!is_over()) return;
-    if (settings->max_heap_size.log) report_heap_limit(*this, used() + stack.words().size());
+    const auto total = [&] {
+        size_t bytes = 0;
+        if (settings->max_heap_size.counts_binaries)
+            memory.for_each_handle([&](const Handle& handle) {
+                if (header_kind(handle.header) == Kind::buffer) bytes += handle.target->weight();
+            });
+        return used() + stack.words().size() + bytes / sizeof(Word);
+    };
+    if (total() <= settings->max_heap_size.words) return;
+    memory.collect(roots, {.major = true});
+    if (total() <= settings->max_heap_size.words) return;
+    if (settings->max_heap_size.log) report_heap_limit(*this, total());
     if (settings->max_heap_size.kill) doom(atom::killed);
 }
 
 void Process::doom(Term reason) {
     if (!is_doomed()) exit_reason = OwnedTerm(reason);
+}
+
+bool has_async_dist(const Process& self) {
+    const bool by_default = self.runtime().options().async_dist;
+    return self.extras_if_any ? self.extras_if_any->async_dist.value_or(by_default) : by_default;
 }
 
 void run_when_movable(Runtime& runtime, Term pid, Task task) {

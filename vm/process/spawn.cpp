@@ -21,6 +21,7 @@ void apply_options(Process& child, const SpawnOptions& options) {
     child.memory.fullsweep_after =
         options.fullsweep_after.value_or(child.runtime().fullsweep_after.load(std::memory_order_relaxed));
     if (options.off_heap_messages) child.extras().off_heap_messages = true;
+    if (options.async_dist) child.extras().async_dist = options.async_dist;
     if (options.max_heap_size) child.extras().max_heap_size = *options.max_heap_size;
     if (options.link) child.relations().add_link(options.parent);
     if (!options.monitor_ref.is_none())

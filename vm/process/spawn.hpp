@@ -10,6 +10,7 @@ struct MaxHeapSize {
     size_t words = 0;  // 0 is no limit
     bool kill = true;
     bool log = true;
+    bool counts_binaries = false;  // those outside the heap that it refers to
 };
 
 struct SpawnOptions {
@@ -22,6 +23,7 @@ struct SpawnOptions {
     Priority priority = Priority::normal;
     bool is_system = false;
     bool off_heap_messages = false;
+    std::optional<bool> async_dist;
     std::optional<uint32_t> min_heap_words;
     std::optional<uint32_t> fullsweep_after;
     std::optional<MaxHeapSize> max_heap_size;
