@@ -182,7 +182,15 @@ bool is_guard_function(const Mfa& mfa) {
         register_guard_functions(table);
         return table;
     }();
-    if (mfa == Mfa{atom::erlang, "get"_atom, 1}) return true;  // no guard, but compiled as one
+    // These are no guards, but are compiled as if they were.
+    static const Mfa guard_like[] = {
+        {atom::erlang, "get"_atom, 1},
+        {atom::erlang, "list_to_atom"_atom, 1},
+        {atom::erlang, "list_to_existing_atom"_atom, 1},
+        {atom::erlang, "binary_to_atom"_atom, 2},
+        {atom::erlang, "binary_to_existing_atom"_atom, 2},
+    };
+    if (std::ranges::count(guard_like, mfa) != 0) return true;
     return std::ranges::any_of(guards.entries(), [&](const NativeTable::Entry& entry) {
         return Mfa{entry.module, entry.name, entry.arity} == mfa;
     });
