@@ -12,6 +12,7 @@
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/terminal/terminal_natives.hpp"
 #include "stdlib/trace/trace_natives.hpp"
+#include "stdlib/zstd/natives.hpp"
 #include "vm/loader/byte_reader.hpp"
 #include "vm/loader/module_files.hpp"
 #include "vm/process/spawn.hpp"
@@ -93,6 +94,7 @@ void register_natives(NativeTable& table) {
                                   register_trace_natives,
                                   register_token_natives,
                                   register_data_natives,
+                                  zstd::register_natives,
                                   register_tty_natives,
                                   register_character_natives,
                                   register_capability_natives,

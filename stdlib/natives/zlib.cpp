@@ -241,8 +241,8 @@ Term set_chunk_size(Process& /*self*/, Stream& stream, size_t size) {
 }
 
 template <State Needed, auto Function>
-void add(NativeTable& table, std::string_view name) {
-    table.add<&InState<Needed, Function>::call>("zlib", name);
+NativeTable::Entry& add(NativeTable& table, std::string_view name) {
+    return table.add<&InState<Needed, Function>::call>("zlib", name);
 }
 
 }  // namespace
@@ -264,12 +264,12 @@ void register_zlib_natives(NativeTable& table) {
     add<State::inflating, end>(table, "inflateEnd_nif");
     add<State::inflating, code_chunk>(table, "inflate_nif");
     add<State::any, enqueue>(table, "enqueue_nif");
-    add<State::any, checksum>(table, "crc32_nif");
+    add<State::any, checksum>(table, "crc32_nif").until(26);
     add<State::any, get_stash>(table, "getStash_nif");
     add<State::any, set_stash>(table, "setStash_nif");
     add<State::any, clear_stash>(table, "clearStash_nif");
-    add<State::any, get_chunk_size>(table, "getBufSize_nif");
-    add<State::any, set_chunk_size>(table, "setBufSize_nif");
+    add<State::any, get_chunk_size>(table, "getBufSize_nif").until(26);
+    add<State::any, set_chunk_size>(table, "setBufSize_nif").until(26);
 }
 
 }  // namespace purlin::stdlib

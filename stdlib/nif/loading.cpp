@@ -10,7 +10,7 @@ namespace {
 /// OTP's own modules ask for these, whose functions are natives of the VM.
 bool is_built_in(std::string_view path) {
     return path == "erl_tracer" || path == "prim_buffer" || path == "prim_file" || path == "prim_tty" ||
-           path == "zlib";
+           path == "zlib" || path == "zstd";
 }
 
 Result load_nif(Process& self, Term name, Term argument) {
