@@ -2,6 +2,7 @@
 import re
 import shlex
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from command import PURLIN, CommandTest, free_port
@@ -23,11 +24,20 @@ class ShellTest(CommandTest):
     def keys(self, *keys: str) -> None:
         self.tmux("send-keys", *keys)
 
-    def expect(self, pattern: str) -> None:
+    def wait_for(self, pattern: str, read: Callable[[], str]) -> None:
         deadline = time.monotonic() + 20
-        while not re.search(pattern, screen := self.tmux("capture-pane", "-p"), re.MULTILINE):
-            self.assertLess(time.monotonic(), deadline, f"{pattern!r} is not on this screen:\n{screen}")
+        while not re.search(pattern, text := read(), re.MULTILINE):
+            self.assertLess(time.monotonic(), deadline, f"{pattern!r} is not in:\n{text.rstrip()}")
             time.sleep(0.05)
+
+    def expect(self, pattern: str) -> None:
+        self.wait_for(pattern, lambda: self.tmux("capture-pane", "-p"))
+
+    def require(self, module: str, function: str, arity: int) -> None:
+        """Skips the test on a release that lacks this function."""
+        question = f"code:ensure_loaded({module}), io:write(erlang:function_exported({module}, {function}, {arity}))"
+        if self.purlin("erl", "-noinput", "-eval", question + ", halt().").stdout != "true":
+            self.skipTest(f"this OTP has no {module}:{function}/{arity}")
 
     def test_a_line_can_be_edited_recalled_and_completed(self) -> None:
         self.open(PURLIN)
@@ -47,6 +57,63 @@ class ShellTest(CommandTest):
         self.keys(*["BSpace"] * 8, "z")
         self.expect(rf"^1> ab{'x' * 33}z\n\n")
 
+    def test_an_earlier_line_of_an_expression_can_be_edited(self) -> None:
+        self.require("shell", "start_interactive", 1)
+        self.open(PURLIN)
+        self.keys("[first,", "Enter")
+        self.expect(r"^1> \[first,\n")
+        self.keys("second].")
+        self.expect(r"second\]\.$")
+        self.keys("C-Up", "C-e", "new,")
+        self.expect(r"^1> \[first,new,\n.* second\]\.$")
+        self.keys("C-Down", "C-e", "Enter")
+        self.expect(r"^\[first,new,second\]\n2>$")
+
+    def test_h_shows_documentation(self) -> None:
+        self.write("app/ebin/m.erl", "-module(m).\n")
+        self.write("app/doc/chunks/m.chunk", "")
+        chunk = '{docs_v1, 0, erlang, <<"text/plain">>, #{<<"en">> => <<"Words about m.">>}, #{}, []}'
+        self.purlin("erl", "-noinput", "-eval", 'compile:file("app/ebin/m", [{outdir, "app/ebin"}]), '
+                    f'file:write_file("app/doc/chunks/m.chunk", term_to_binary({chunk})), halt().')
+        self.open(PURLIN, "shell", "--path", "app/ebin")
+        self.keys("h(m).", "Enter")
+        self.expect(r"(?s)Words about m\..*^2>$")
+
+    def test_a_resized_window_wraps_at_its_new_width(self) -> None:
+        self.open(PURLIN)
+        self.tmux("resize-window", "-x", "60", "-y", "50")
+        self.keys("(fun W() -> io:columns() == {ok, 60} orelse W() end)().", "Enter")
+        self.expect("^true\n2>$")
+        self.keys("x" * 45, "C-a", "ab")
+        self.expect(f"^2> ab{'x' * 45}$")
+
+    def test_a_stopped_shell_takes_the_keyboard_again(self) -> None:
+        self.open("env", "PS1=job$", "bash", "--norc", prompt=r"^job\$$")
+        self.keys(shlex.quote(PURLIN), "Enter")
+        self.expect("^1>$")
+        self.keys("C-z")
+        self.expect(r"(?s)Stopped.*^job\$$")
+        self.keys("clear; echo resumed; fg", "Enter")
+        self.expect("^resumed$")
+        terminal = self.tmux("display-message", "-p", "#{pane_tty}").strip()
+        self.wait_for("-icanon", lambda: self.execute("stty", "-a", "-F", terminal).stdout)
+        self.keys("* 7.", "C-a", "6 ", "Enter")
+        self.expect("^42$")
+
+    def test_a_program_reads_single_keys(self) -> None:
+        self.require("prim_tty", "read", 2)
+        self.open(PURLIN, "erl", "-noshell", "-eval", 'shell:start_interactive({noshell, raw}), '
+                  'io:format("got ~p\\r\\n", [io:get_chars("key?", 1)]), halt().', prompt=r"key\?")
+        self.keys("k")
+        self.expect(r'key\?got "k"\nstatus 0\nmode restored')
+
+    def test_a_terminal_that_cannot_move_its_cursor_gets_the_plain_shell(self) -> None:
+        self.open("env", "TERM=dumb", PURLIN)
+        self.keys("6 * 7.", "Enter")
+        self.expect("^42\n2>$")
+        self.keys("halt(3).", "Enter")
+        self.expect("status 3\nmode restored")
+
     def test_wide_characters_are_edited_whole(self) -> None:
         self.open(PURLIN)
         self.keys('length("日本語é").', "Left", "Left", "Left", "Left", "BSpace", "Enter")
@@ -59,7 +126,7 @@ class ShellTest(CommandTest):
         self.keys("C-g")
         self.expect("User switch command")
         self.keys("i", "Enter")
-        self.expect("--> i\n -->$")
+        self.expect("--> i\n+ -->$")
         self.keys("c", "Enter")
         self.expect(r"exception exit: killed\n\d>$")
         self.keys("C-g")
@@ -87,6 +154,9 @@ class ShellTest(CommandTest):
             self.expect(f"^{version}$")
 
     def test_iex_runs(self) -> None:
+        running, built_for = re.findall(r"Erlang/OTP (\d+)", self.execute("elixir", "--version").stdout)
+        if int(built_for) < 26 <= int(running):
+            self.skipTest("this Elixir predates OTP's new shell, and its completion fails on stock too")
         self.open("env", f"PATH={LINKS}:{self.variables['PATH']}", "iex", prompt=r"iex\(1\)>$")
         self.keys("is_map(:erlang.system_in", "Tab")
         self.expect("system_info")
@@ -109,6 +179,24 @@ class ShellTest(CommandTest):
         self.open(PURLIN, "shell", "--remote", address)
         self.keys("node().", "Enter")
         self.expect("^'far@127.0.0.1'$")
-        self.keys("exit().", "Enter")
+        self.keys("lists:flatm", "Tab")
+        self.expect(r"lists:flatmap\($")
+        self.keys("C-a", "C-k", "exit().", "Enter")
         self.expect("status 0\nmode restored")
         self.assertEqual(self.purlin("shell", "--remote", address, stdin="alive.\n").stdout, "alive\n")
+
+    def test_remsh_attaches_to_a_named_node(self) -> None:
+        port = str(free_port())
+        common = ["erl", "-setcookie", "secret", "-start_epmd", "false", "-erl_epmd_port", port]
+        node = self.start(*common, "-name", "far@127.0.0.1", "-kernel", "inet_dist_use_interface", "{127,0,0,1}",
+                          "-noinput", "-eval", 'io:format("ready~n")')
+        assert node.stdout
+        self.assertEqual(node.stdout.readline(), "ready\n")
+        self.open(PURLIN, *common, "-name", "near@127.0.0.1", "-dist_listen", "false", "-remsh", "far@127.0.0.1")
+        self.keys("node().", "Enter")
+        self.expect("^'far@127.0.0.1'$")
+        self.keys("C-g")
+        self.expect("User switch command")
+        self.keys("q", "Enter")
+        self.expect("status 0\nmode restored")
+        self.assertIsNone(node.poll())
