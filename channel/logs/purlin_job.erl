@@ -86,7 +86,9 @@ info(Job) -> call(Job, info).
 
 %% The info/1 of each running job whose client is on this node.
 -spec list() -> [map()].
-list() -> [Info || Job <- running(), node(Job) =:= node(), #{} = Info <- [catch info(Job)]].
+list() -> [Info || Job <- running(), node(Job) =:= node(), Info <- info_if_running(Job)].
+
+info_if_running(Job) -> try [info(Job)] catch exit:_Ended -> [] end.
 
 %% The running jobs of all connected nodes.
 -spec running() -> [job()].

@@ -10,7 +10,7 @@
                 parent :: pid() | none,
                 gate :: purlin_actor_mailbox:gate() | none,
                 watchers = #{} :: #{pid() => reference()}}).
--record(child, {monitor :: reference(), sink :: purlin_guardian:sink(), record :: purlin_verdict:record()}).
+-record(child, {monitor :: reference(), sink :: purlin_guardian:sink(), record :: purlin_verdict:history()}).
 
 -define(SYSTEM, '$actor').
 -define(NO_STATE, '$no_state').

@@ -2,23 +2,23 @@
 -module(purlin_verdict).
 
 -export([new_record/1, decide/2, offer/2, report/1, is_strategy/1, is_sink/1]).
--export_type([record/0]).
+-export_type([history/0]).
 
 -record(record, {strategy :: purlin_guardian:strategy(),
                  restarts = 0 :: non_neg_integer(),
                  recent = [] :: [integer()]}).  % the times of the restarts within the window, newest first
--opaque record() :: #record{}.
+-opaque history() :: #record{}.
 
 -define(DEFAULTS, #{max_restarts => 8, within => 60000, backoff => {0, 0}}).
 %% Back-off has reached any sane limit by this many restarts, so an unlimited strategy remembers no more.
 -define(ENOUGH_FOR_BACKOFF, 32).
 
--spec new_record(purlin_guardian:strategy()) -> record().
+-spec new_record(purlin_guardian:strategy()) -> history().
 new_record(Strategy) -> #record{strategy = maps:merge(?DEFAULTS, Strategy)}.
 
 %% Also gives the failure with the child's restart statistics.
--spec decide(purlin_failure_hub:failure(), record()) ->
-          {resume | stop | escalate | {restart, DelayMs :: non_neg_integer()}, purlin_failure_hub:failure(), record()}.
+-spec decide(purlin_failure_hub:failure(), history()) ->
+          {resume | stop | escalate | {restart, DelayMs :: non_neg_integer()}, purlin_failure_hub:failure(), history()}.
 decide(Reported, #record{strategy = Strategy, restarts = Restarts, recent = Times} = Record) ->
     #{max_restarts := Budget, within := Window, backoff := {First, Longest}} = Strategy,
     Now = erlang:monotonic_time(millisecond),

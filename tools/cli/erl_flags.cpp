@@ -83,8 +83,8 @@ private:
             flags_.shows_version = true;
         } else if (word == "+c") {
             skip_if_one_of({"true", "false"});
-        } else if (!is_one_of(word, {"+d", "+l", "+L", "+r", "+v", "+Wi", "+Ww", "+We", "+sbtu"})) {
-            if (!std::string_view("AaCdehIiJKMnPpQRrSsTtWz").contains(word[1]))
+        } else if (!is_one_of(word, {"+d", "+D", "+l", "+L", "+r", "+v", "+Wi", "+Ww", "+We", "+sbtu"})) {
+            if (!std::string_view("AaCDdehIiJKMnPpQRrSsTtWz").contains(word[1]))
                 throw UsageError("'" + word + "' is not a flag of erl");
             // A value may be joined to its flag, as in +S2 and +Ktrue.
             const size_t split = word[1] == 'K' ? 2 : word.find_first_of("0123456789:");

@@ -63,7 +63,7 @@ problems(Module, Imports) ->
 -spec bytecode(module()) -> {ok, binary()} | error.
 bytecode(Module) ->
     Name = atom_to_list(Module) ++ ".beam",
-    case file:path_open(code:get_path() ++ [code:lib_dir(erts, ebin)], Name, [read]) of
+    case file:path_open(code:get_path() ++ [filename:join(code:lib_dir(erts), "ebin")], Name, [read]) of
         {ok, File, Path} ->
             ok = file:close(File),
             {ok, _} = file:read_file(Path);

@@ -23,7 +23,9 @@ main(#{flush := Flush, peek := Peek} = Request) ->
 %% This node has only just joined, so it asks the others what their process groups hold.
 jobs() ->
     Known = lists:usort([Job || {ok, Jobs} <- erpc:multicall(nodes(), purlin_job, running, [], ?ASK_MS), Job <- Jobs]),
-    [{Job, Info} || Job <- Known, #{} = Info <- [catch erpc:call(node(Job), purlin_job, info, [Job], ?ASK_MS)]].
+    [{Job, Info} || Job <- Known, Info <- ask(Job)].
+
+ask(Job) -> try [erpc:call(node(Job), purlin_job, info, [Job], ?ASK_MS)] catch _:_EndedOrSilent -> [] end.
 
 choose(Wanted, Jobs) ->
     case [Found || {_, #{id := Id, name := Name}} = Found <- Jobs, lists:member(Wanted, [any, Id, Name])] of

@@ -3,9 +3,16 @@
 
 -export([on_terminal/0, on_stream/0, start_shell/1]).
 
--spec on_terminal() -> pid().
+%% Where OTP has start_interactive/1, user_drv is running already, and has only to take the keyboard.
+-dialyzer({no_missing_calls, on_terminal/0}).
+-spec on_terminal() -> ok | pid().
 on_terminal() ->
-    user_drv:start('tty_sl -c -e', {?MODULE, start_shell, [remote_node()]}).
+    Start = {?MODULE, start_shell, [remote_node()]},
+    {module, shell} = code:ensure_loaded(shell),
+    case erlang:function_exported(shell, start_interactive, 1) of
+        true -> ok = shell:start_interactive(Start);
+        false -> user_drv:start(['tty_sl -c -e', Start])
+    end.
 
 %% Called by the terminal's group, which cannot serve a request until this has returned.
 -dialyzer({no_return, start_shell/1}).

@@ -6,7 +6,7 @@
 -spec main() -> no_return().
 main() ->
     [File | Arguments] = [argument(Word) || Word <- init:get_plain_arguments()],
-    _ = [set_encoding(Device) || Device <- [standard_io, standard_error]],
+    _ = set_encoding(standard_error),
     Module =
         try
             load(File)
@@ -32,18 +32,23 @@ load(File) ->
             {ok, Content} -> Content;
             {error, Posix} -> refuse(File, file:format_error(Posix))
         end,
-    case {Bytes, filename:extension(File)} of
-        {<<"FOR1", _/binary>>, _} -> load_beam(File, Bytes);
-        {<<16#1F, 16#8B, _/binary>>, _} -> load_beam(File, Bytes);
-        {_, ".beam"} -> load_beam(File, Bytes);
-        {<<"#!", _/binary>>, _} -> load_escript(File);
-        {_, ".escript"} -> load_escript(File);
-        _ -> load_beam(File, compile(File, module))
+    Kind = kind(Bytes, filename:extension(File)),
+    %% An escript expects the encoding that it has under `escript`.
+    _ = Kind =/= escript andalso set_encoding(standard_io),
+    case Kind of
+        beam -> load_beam(File, Bytes);
+        escript -> load_escript(File);
+        source -> load_beam(File, compile(File, module))
     end.
 
-%% An escript expects its input and output to be bytes, as they are under `escript`.
+kind(<<"FOR1", _/binary>>, _Extension) -> beam;
+kind(<<16#1F, 16#8B, _/binary>>, _Extension) -> beam;
+kind(_Bytes, ".beam") -> beam;
+kind(<<"#!", _/binary>>, _Extension) -> escript;
+kind(_Bytes, ".escript") -> escript;
+kind(_Bytes, _Extension) -> source.
+
 load_escript(File) ->
-    _ = io:setopts([{encoding, latin1}]),
     case escript:extract(File, []) of
         {ok, Sections} ->
             case lists:last(Sections) of
@@ -61,12 +66,18 @@ load_archive(File, Archive) ->
             {ok, [["main", Given] | _]} -> Given;
             _ -> filename:rootname(filename:basename(File))
         end,
-    {ok, Info} = file:read_file_info(File),
-    code:set_primary_archive(File, Archive, Info, fun escript:parse_file/1) =:= ok orelse
-        refuse(File, "the archive is damaged"),
+    mount(filename:absname(File), Archive) =:= ok orelse refuse(File, "the archive is damaged"),
     case code:ensure_loaded(list_to_atom(Name)) of
         {module, Module} -> Module;
         {error, _} -> refuse(File, ["the archive has no module ", Name])
+    end.
+
+%% Puts the archive's folders of bytecode first in the code path.
+mount(Path, Archive) ->
+    {ok, Info} = file:read_file_info(Path),
+    case erl_prim_loader:set_primary_archive(Path, Archive, Info, fun escript:parse_file/1) of
+        {ok, Folders} -> code:add_pathsa([filename:join(Path, Folder) || Folder <- Folders]);
+        Error -> Error
     end.
 
 compile(File, Kind) ->
@@ -129,5 +140,5 @@ fail(Text) ->
 %% What the program has logged is written first.
 -spec stop(0 | 1) -> no_return().
 stop(Status) ->
-    _ = catch logger_std_h:filesync(default),
+    _ = try logger_std_h:filesync(default) catch _:_NoSuchHandler -> ok end,
     halt(Status).
