@@ -39,6 +39,7 @@ enum Code : uint8_t {
     receive_tclass = 44,
     ttl = 46,
     receive_ttl = 47,
+    non_block_send = 50,  // only SCTP has it
 };
 
 enum class For : uint8_t { both, streams, datagrams };
@@ -70,7 +71,6 @@ constexpr DriverOption driver_options[] = {
     {39, &S::show_econnreset, For::streams},
     {40, &S::line_delimiter},
     {49, &S::read_ahead, For::streams},
-    {50, &S::non_block_send},
     {99, &S::debug},
 };
 
@@ -224,7 +224,7 @@ bool SocketOptions::set(WireReader& wire, int socket, int family) {
             if (!set_driver_option(*this, *own, wire)) return false;
         } else if (code == netns) {
             network_namespace = wire.bytes(wire.read<uint32_t>());
-        } else if (code == exclusive_address_use) {
+        } else if (code == exclusive_address_use || code == non_block_send) {
             wire.read<int32_t>();
         } else if (code == raw) {
             const auto level = wire.read<int32_t>();
@@ -257,7 +257,7 @@ std::string SocketOptions::get(WireReader& wire, int socket, int family, bool is
             if (code == active_code && active == active_counted) *value += big_endian(2, active_count);
         } else if (code == netns && !network_namespace.empty()) {
             value = sized(network_namespace);
-        } else if (code == exclusive_address_use) {
+        } else if (code == exclusive_address_use || code == non_block_send) {
             value = big_endian(4, 0);
         } else if (code == raw) {
             value = get_raw_option(wire, socket);

@@ -41,7 +41,6 @@ struct SocketOptions {
     int32_t high_msgq_watermark = 8192;
     int32_t low_msgq_watermark = 4096;
     int32_t delay_send = 0;
-    int32_t non_block_send = 0;
     int32_t debug = 0;
 
     std::string network_namespace;

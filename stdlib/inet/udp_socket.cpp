@@ -47,6 +47,7 @@ private:
     }
 
     int send_datagram(std::string_view command) {
+        if (command.empty()) return EINVAL;
         WireReader wire(command);
         // A connected socket is given a wildcard address, whatever its own family.
         const bool has_wildcard = command.starts_with(static_cast<char>(Family::any));
