@@ -9,6 +9,7 @@
 #include "stdlib/natives/data_natives.hpp"
 #include "stdlib/os/os_natives.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "stdlib/socket/socket_natives.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/terminal/terminal_natives.hpp"
 #include "stdlib/trace/trace_natives.hpp"
@@ -37,6 +38,8 @@ std::string find_erts_version(const std::string& root) {
 
 /// On two threads, because nothing else can start until this is done.
 void load_preloaded(Runtime& runtime, const std::string& folder) {
+    for (const std::string_view name : deferred_modules)
+        defer_module_file(runtime, intern(name), folder + "/" + std::string(name) + ".beam");
     std::atomic<size_t> next = 0;
     const auto load_some = [&] {
         for (size_t index = 0; (index = next++) < std::size(preloaded_modules);) {
@@ -95,6 +98,7 @@ void register_natives(NativeTable& table) {
                                   register_token_natives,
                                   register_data_natives,
                                   zstd::register_natives,
+                                  register_socket_natives,
                                   register_tty_natives,
                                   register_character_natives,
                                   register_capability_natives,

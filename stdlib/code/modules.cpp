@@ -4,6 +4,7 @@
 #include "stdlib/code/code_natives.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/external/external_format.hpp"
+#include "vm/loader/module_files.hpp"
 #include "vm/runtime.hpp"
 
 namespace purlin::stdlib {
@@ -12,13 +13,14 @@ namespace {
 using namespace vm;
 
 Term module_loaded(Process& self, Atom name) {
-    return Term::boolean(self.runtime().code().versions(name).current != nullptr);
+    return Term::boolean(self.runtime().code().versions(name).current || load_deferred_module(self.runtime(), name));
 }
 Term loaded(Process& self) { return self.heap().make_list(self.runtime().code().loaded_modules()); }
 
 Term pre_loaded(Process& self) {
     ListBuilder names(self.heap());
     for (const std::string_view name : preloaded_modules) names.push_back(intern(name));
+    for (const std::string_view name : deferred_modules) names.push_back(intern(name));
     return names.finish();
 }
 
@@ -28,6 +30,7 @@ const Export* find_export(Process& self, Term module, Term name, Term arity) {
 }
 
 Term function_exported(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
+    load_deferred_module(self.runtime(), module);
     const Export* entry = find_export(self, module, name, arity);
     return Term::boolean(entry && entry->is_defined() &&
                          (!entry->native || self.runtime().code().versions(module).current));
@@ -71,6 +74,7 @@ Term module_item(Process& self, const Module& module, Term item) {
 }
 
 const Module* find_module(Process& self, Term name) {
+    load_deferred_module(self.runtime(), name);
     const CodeTable::Versions versions = self.runtime().code().versions(name);
     return versions.current ? versions.current : versions.awaiting_on_load;
 }

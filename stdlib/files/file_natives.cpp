@@ -226,6 +226,11 @@ Term descriptor_bytes(Process& self, int file) {
 
 }  // namespace
 
+std::shared_ptr<Descriptor> descriptor_of_file(Term reference) {
+    File* file = resource_cast<File>(reference);
+    return file ? file->share() : nullptr;
+}
+
 void register_file_natives(NativeTable& table) {
     table.add<open_file>("prim_file", "open_nif");
     table.add<adopt_descriptor>("prim_file", "file_desc_to_ref_nif");

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/native.hpp"
 
@@ -24,6 +25,9 @@ inline vm::Term ok_or_errno(vm::Process& self, int returned) {
 inline void charge_for_call(vm::Process& self, size_t bytes) {
     self.consume(100 + std::min<size_t>(bytes / 256, 4000));
 }
+
+/// The descriptor behind one of prim_file's references; null for any other term, or a closed file.
+std::shared_ptr<Descriptor> descriptor_of_file(vm::Term reference);
 
 /// A #file_info{} record, with times in POSIX seconds.
 vm::Term make_file_info(vm::Heap& heap, const struct stat& status);

@@ -1,13 +1,13 @@
 #include "stdlib/inet/socket.hpp"
 
 #include <fcntl.h>
-#include <sched.h>
 
 #include <array>
 #include <climits>
 #include <cmath>
 
 #include "stdlib/inet/interfaces.hpp"
+#include "stdlib/os/network_namespace.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/external/external_format.hpp"
 #include "vm/runtime.hpp"
@@ -23,15 +23,8 @@ namespace {
 constexpr uint32_t first_operation = 0x03f1a300;
 
 Descriptor make_socket(int family, int type, int protocol, const std::string& network_namespace) {
-    const auto make = [&] {
-        return Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
-    };
-    if (network_namespace.empty()) return make();
-    const Descriptor home(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
-    const Descriptor target(open(network_namespace.c_str(), O_RDONLY | O_CLOEXEC));
-    if (!home || !target || setns(target.get(), CLONE_NEWNET) != 0) return {};
-    Descriptor socket = make();
-    setns(home.get(), CLONE_NEWNET);
+    Descriptor socket;
+    in_network_namespace(network_namespace, [&] { socket = Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol)); });
     return socket;
 }
 

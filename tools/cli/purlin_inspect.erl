@@ -53,7 +53,7 @@ problems(Module, Imports) ->
             [];
         {Wanted, {ok, Beam}} ->
             {ok, {_, [{exports, Exports}]}} = beam_lib:chunks(Beam, [exports]),
-            Missing = missing_natives(Module, Beam),
+            Missing = missing_natives(Beam),
             [{Import, "no such function"} || {_, F, A} = Import <- Wanted, not lists:member({F, A}, Exports)]
                 ++ [{Import, "not implemented"} || {_, F, A} = Import <- Wanted, lists:member({F, A}, Missing)];
         {Wanted, error} ->
@@ -72,13 +72,12 @@ bytecode(Module) ->
     end.
 
 %% A function that only calls nif_error expects the VM, or its module's own NIF library, to replace it.
--spec missing_natives(module(), binary()) -> [{atom(), arity()}].
-missing_natives(Module, Beam) ->
-    {ok, {_, [{exports, Exports}, {imports, Imports}]}} = beam_lib:chunks(Beam, [exports, imports]),
+-spec missing_natives(binary()) -> [{atom(), arity()}].
+missing_natives(Beam) ->
+    {ok, {_, [{imports, Imports}]}} = beam_lib:chunks(Beam, [imports]),
     HasStubs = lists:keymember(nif_error, 2, Imports) andalso not lists:member({erlang, load_nif, 2}, Imports),
-    case lists:member(Module, [socket, net, prim_socket, prim_net]) of
-        true -> Exports;
-        false when HasStubs -> [Function || {Function, Code} <- maps:to_list(code_of(Beam)), is_stub(Code)];
+    case HasStubs of
+        true -> [Function || {Function, Code} <- maps:to_list(code_of(Beam)), is_stub(Code)];
         false -> []
     end.
 

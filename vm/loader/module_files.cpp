@@ -9,6 +9,25 @@
 #include "vm/runtime.hpp"
 
 namespace purlin::vm {
+namespace {
+
+struct DeferredModules final : Service {
+    explicit DeferredModules(Runtime& /*runtime*/) {}
+    std::vector<std::pair<Term, std::string>> files;
+};
+
+bool load_once(Runtime& runtime, Term module, const std::string& path) {
+    static std::mutex one_at_a_time;
+    const std::scoped_lock lock(one_at_a_time);
+    try {
+        if (!runtime.code().versions(module).current) load_module_file(runtime, path);
+        return true;
+    } catch (const BadBeam&) {
+        return false;
+    }
+}
+
+}  // namespace
 
 void load_module_file(Runtime& runtime, const std::string& path) {
     const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
@@ -24,19 +43,20 @@ void load_module_file(Runtime& runtime, const std::string& path) {
     runtime.code().install({&module, 1});
 }
 
+void defer_module_file(Runtime& runtime, Term module, std::string path) {
+    runtime.service<DeferredModules>().files.emplace_back(module, std::move(path));
+}
+
+bool load_deferred_module(Runtime& runtime, Term module) {
+    for (const auto& [name, path] : runtime.service<DeferredModules>().files)
+        if (name == module) return load_once(runtime, module, path);
+    return false;
+}
+
 bool load_own_module(Runtime& runtime, Term module) {
     const std::string_view name = atom_text(module);
-    if (!name.starts_with("purlin_") || name.contains('/')) return false;
-    static std::mutex one_at_a_time;
-    const std::scoped_lock lock(one_at_a_time);
-    try {
-        if (!runtime.code().versions(module).current)
-            load_module_file(runtime,
-                             runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
-        return true;
-    } catch (const BadBeam&) {
-        return false;
-    }
+    if (!name.starts_with("purlin_") || name.contains('/')) return load_deferred_module(runtime, module);
+    return load_once(runtime, module, runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
 }
 
 }  // namespace purlin::vm

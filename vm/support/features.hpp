@@ -53,6 +53,21 @@ enum class Feature : uint8_t {
     immediate_udp_connect = 27,  // answered by the request itself, and not by a message
     protocol_in_socket_open = 28,
     jumbo_socket_buffer = 28,  // the default `buffer` is 9,216 bytes, not 1,460
+
+    // The `socket` and `net` modules.
+    accepted_socket_is_connected = 26,  // before, socket:info/1 says so of the listener
+    socket_backend_info = 26,
+    socket_keepalive_options = 26,
+    socket_queue_ioctls = 26,
+    socket_read_timeouts = 27,  // a read that will not wait answers `timeout`, not `ok`
+    socket_keeps_partial_reads = 27,
+    socktype_in_address_info = 27,
+    socket_returns_partial_reads = 28,  // again
+    socket_user_timeout = 28,
+    named_socket_levels = 28,
+    net_namespace_info = 28,
+    socket_nanosecond_timestamps = 29,
+    type_of_service_maps = 29,
 };
 
 }  // namespace purlin::vm
