@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "stdlib/code/code_natives.hpp"
+#include "stdlib/trace/call_tracing.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/loader/beam_chunks.hpp"
 #include "vm/loader/decoder.hpp"
@@ -109,7 +110,9 @@ Result finish_loading(Process& self, List prepared) {
         return outcome("duplicated"_atom, {twice, 1});
     const std::vector<Term> not_purged = self.runtime().code().install(batch.modules);
     if (!not_purged.empty()) return outcome("not_purged"_atom, not_purged);
-    return has_on_load ? outcome("on_load"_atom, names) : atom::ok;
+    if (has_on_load) return outcome("on_load"_atom, names);
+    for (const Term name : names) trace_new_module(self.runtime(), name);
+    return atom::ok;
 }
 
 Result call_on_load_function(Process& self, Atom name) {
@@ -118,7 +121,9 @@ Result call_on_load_function(Process& self, Atom name) {
 }
 
 Result finish_after_on_load(Process& self, Atom name, bool keep) {
-    return self.runtime().code().finish_on_load(name, keep) ? atom::true_ : badarg();
+    if (!self.runtime().code().finish_on_load(name, keep)) return badarg();
+    if (keep) trace_new_module(self.runtime(), name);
+    return atom::true_;
 }
 
 Term read_chunks(Binary file, FunctionRef<Term(const BeamChunks&)> read) {

@@ -59,7 +59,7 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
             hold_monitor(self, ref, {.target = OwnedTerm(child.pid()), .type = atom::process},
                          *request.monitor);
         const auto call = transient_tuple(module, function, arguments);
-        self.runtime().service<NewProcessTracing>().apply_to(child);
+        ProcessTracer::welcome(child);
         if (is_traced(self)) self.extras().tracer->on_spawn(self, child, call, options.link);
         if (is_traced(child)) trace(child, "spawned"_atom, {self.pid(), call});
         if (is_traced(child) && options.link) trace(child, "getting_linked"_atom, {self.pid()});

@@ -7,6 +7,7 @@
 #include "stdlib/nif/nif.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "stdlib/process/options.hpp"
+#include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/process/extras.hpp"
@@ -40,7 +41,6 @@ Term constant_item(Heap& heap, Term item) {
         {"endian"_atom, "little"_atom},
         {"dynamic_trace"_atom, "none"_atom},
         {"message_queue_data"_atom, "on_heap"_atom},
-        {"multi_scheduling"_atom, "enabled"_atom},
         {"scheduler_bind_type"_atom, "unbound"_atom},
         {"tolerant_timeofday"_atom, "enabled"_atom},
         {"update_cpu_info"_atom, "unchanged"_atom},
@@ -64,8 +64,6 @@ Term constant_item(Heap& heap, Term item) {
         {"allocated_areas"_atom, Term::nil()},
         {"check_io"_atom, Term::nil()},
         {"dist_ctrl"_atom, Term::nil()},
-        {"multi_scheduling_blockers"_atom, Term::nil()},
-        {"normal_multi_scheduling_blockers"_atom, Term::nil()},
     };
     for (const MapEntry& entry : immediates) {
         if (entry.key == item) return entry.value;
@@ -209,6 +207,7 @@ Result system_info(Process& self, Term item) {
     Term answer = node_item(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = constant_item(self.heap(), item);
     if (answer.is_none()) answer = release_item(self.heap(), self.runtime().options(), item);
+    if (answer.is_none()) answer = describe_multi_scheduling(self, item);
     if (answer.is_none()) answer = machine_item(self.heap(), item);
     return answer.is_none() ? badarg() : answer;
 }

@@ -4,14 +4,11 @@
 #include <map>
 
 #include "stdlib/trace/tracepoint.hpp"
-#include "vm/runtime.hpp"
-#include "vm/term/map.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
-namespace {
-
 using namespace vm;
+namespace {
 
 /// Running code may be at a tracepoint at any time, so none is ever freed.
 struct Tracepoints final : Service {
@@ -29,83 +26,39 @@ const Callee* subject_of(const Callee* function, const Callee* builtin) {
     return builtin ? builtin : function;
 }
 
-struct Change {
-    void apply(Tracepoint::Settings& settings) const {
-        if (counts) {
-            settings.is_counting =
-                specification == atom::true_ || (specification == "restart"_atom && settings.calls);
-            if (settings.is_counting) settings.calls = 0;
-            if (specification == atom::false_) settings.calls.reset();
-        }
-        if (traces && (pattern || settings.is_local == is_local)) {
-            settings.pattern = pattern;
-            settings.is_local = is_local;
-        }
-    }
-
-    Term specification;
-    std::shared_ptr<const TracePattern> pattern;
-    bool is_local = false;
-    bool traces = true;
-    bool counts = false;
-};
-
-std::optional<Change> parse_change(Runtime& runtime, Term specification, List flags) {
-    Change change{.specification = specification};
-    for (const Term flag : flags) {
-        if (flag == "local"_atom)
-            change.is_local = true;
-        else if (flag == "call_count"_atom)
-            change.counts = true;
-        else if (flag != "global"_atom && specification != atom::false_)
-            return std::nullopt;
-    }
-    change.traces = !change.counts || change.is_local;
-    if (specification == atom::false_ ||
-        (change.counts && (specification == "pause"_atom || specification == "restart"_atom)))
-        return change;
-    const auto pattern =
-        std::make_shared<TracePattern>(OwnedTerm(specification == atom::true_ ? Term::nil() : specification));
-    change.pattern = pattern;
-    if (pattern->source.get().is_nil()) return change;
-    auto compiled = MatchSpec::compile(runtime, pattern->source.get(), MatchSpec::Dialect::trace);
-    if (!compiled) return std::nullopt;
-    pattern->specification = std::move(*compiled);
-    return change;
-}
-
-void update(Runtime& runtime, Function& function, Native* builtin, const Change& change) {
+/// False for a NIF, which cannot be traced.
+bool update(Runtime& runtime, const SessionPtr& session, Function& function,
+            FunctionRef<void(FunctionTracing&)> edit) {
+    Native* builtin = builtin_for(runtime, function);
+    if (function.replacement && !function.is_traced && !builtin) return false;
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
     const Callee* subject = subject_of(&function, builtin);
-    if (change.specification == atom::false_ && !all.by_function.contains(subject)) return;
-    Tracepoint& point = all.by_function.try_emplace(subject, runtime, function, builtin).first->second;
-    {
-        const SpinGuard guard(point.lock);
-        change.apply(point.guarded);
-    }
-    const Tracepoint::Settings now = point.settings();
-    if (builtin) {
-        builtin->on_call = now.is_counting || now.pattern ? Tracepoint::enter : builtin->function;
-        return;
-    }
-    const bool is_local = now.is_counting || (now.pattern && now.is_local);
-    runtime.tiering().intercept(function, is_local ? &point.native : nullptr);
-    Export* link = runtime.code().find_export(function.mfa);
-    if (!link || (link->target() != &function && link->target() != &point.native)) return;
-    link->link.target = now.pattern && !is_local ? static_cast<Callee*>(&point.native) : &function;
+    const auto found = all.by_function.find(subject);
+    FunctionTracing tracing =
+        found == all.by_function.end() ? FunctionTracing() : found->second.tracing_in(*session);
+    const bool was_empty = tracing.is_empty();
+    edit(tracing);
+    if (session->is_alive() && !(was_empty && tracing.is_empty()))
+        all.by_function.try_emplace(subject, runtime, function, builtin)
+            .first->second.set(runtime, session, std::move(tracing));
+    return true;
+}
+
+void visit_functions(Runtime& runtime, Term name, bool only_exported, FunctionRef<void(Function&)> visit) {
+    const Module* module = runtime.code().versions(name).current;
+    if (!module) return;
+    if (only_exported)
+        for (Function* function : module->exports) visit(*function);
+    else
+        for (Function& function : module->functions()) visit(function);
 }
 
 }  // namespace
 
-Result set_trace_pattern(Process& self, Term functions, Term specification, List flags) {
-    Runtime& runtime = self.runtime();
-    const std::optional<Change> change = parse_change(runtime, specification, flags);
-    // Messages cannot be filtered, and code that is loaded later is not traced, so only those settings hold.
-    if (functions == "send"_atom || functions == "receive"_atom)
-        return specification == atom::true_ || specification.is_nil() ? Term::small(1) : badarg();
-    if (functions == "on_load"_atom && specification == atom::false_) return Term::small(0);
-    if (!change || !functions.is_tuple(3)) return badarg();
+Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functions,
+                       const PatternChange& change) {
+    if (!functions.is_tuple(3)) return badarg();
     const Tuple wanted(functions);
     const Term any = "_"_atom;
     if (!wanted[0].is_atom() || !wanted[1].is_atom() || (wanted[0] == any && wanted[1] != any) ||
@@ -113,54 +66,43 @@ Result set_trace_pattern(Process& self, Term functions, Term specification, List
         return badarg();
     size_t count = 0;
     const auto visit = [&](Function& function) {
-        if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
-            (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
-            return;
-        Native* builtin = builtin_for(runtime, function);
-        if (function.replacement && !function.is_traced && !builtin) return;  // a NIF
-        update(runtime, function, builtin, *change);
-        ++count;
+        if ((wanted[1] == any || wanted[1] == function.mfa.name) &&
+            (wanted[2] == any || wanted[2] == Term::small(function.mfa.arity)) &&
+            update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); }))
+            ++count;
     };
-    for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]}) {
-        const Module* module = runtime.code().versions(name).current;
-        if (!module) continue;
-        if (change->is_local || change->counts)
-            std::ranges::for_each(module->functions(), visit);
-        else
-            std::ranges::for_each(module->exports, [&](Function* function) { visit(*function); });
-    }
-    if (count != 0 && specification != atom::false_) runtime.tiering().discard_optimised_code();
+    for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]})
+        visit_functions(runtime, name, change.is_global(), visit);
+    if (count != 0 && change.pattern) runtime.tiering().discard_optimised_code();
     return Term::small(count);
 }
 
-Term describe_tracepoint(Process& self, const Mfa& mfa, Term item) {
-    const Module* module = self.runtime().code().versions(mfa.module).current;
-    const Function* function = module ? module->find_function(mfa.name, mfa.arity) : nullptr;
-    auto& all = self.runtime().service<Tracepoints>();
-    const std::scoped_lock lock(all.mutex);
-    const auto found = all.by_function.find(
-        subject_of(function, function ? builtin_for(self.runtime(), *function) : nullptr));
-    const Tracepoint::Settings settings =
-        found == all.by_function.end() ? Tracepoint::Settings() : found->second.settings();
-    Heap& heap = self.heap();
-    const MapEntry facts[] = {
-        {"traced"_atom, !settings.pattern   ? atom::false_
-                        : settings.is_local ? "local"_atom
-                                            : "global"_atom},
-        {"match_spec"_atom, settings.pattern ? settings.pattern->source.copy_to(heap) : atom::false_},
-        {"meta"_atom, atom::false_},
-        {"meta_match_spec"_atom, atom::false_},
-        {"call_time"_atom, atom::false_},
-        {"call_count"_atom, settings.calls ? Term::small(*settings.calls) : atom::false_}};
-    ListBuilder everything(heap);
-    for (const auto& [name, value] : facts) {
-        if (name == item) return function ? value : atom::undefined;
-        everything.push_back(heap.make_tuple(name, value));
+void trace_new_module(Runtime& runtime, Term name) {
+    for (const SessionPtr& session : runtime.service<Sessions>().all()) {
+        const FunctionTracing model = session->settings().new_code;
+        if (model.is_empty()) continue;
+        visit_functions(runtime, name, model.is_global(), [&](Function& function) {
+            update(runtime, session, function,
+                   [&](FunctionTracing& tracing) { tracing = model.with_new_meters(); });
+        });
     }
-    if (item != atom::all) return Term::none();
-    return !function                            ? atom::undefined
-           : settings.pattern || settings.calls ? everything.finish()
-                                                : atom::false_;
+}
+
+void untrace_functions(Runtime& runtime, const SessionPtr& session) {
+    auto& all = runtime.service<Tracepoints>();
+    const std::scoped_lock lock(all.mutex);
+    for (auto& [function, point] : all.by_function)
+        if (!point.tracing_in(*session).is_empty()) point.set(runtime, session, {});
+}
+
+std::optional<FunctionTracing> tracing_of(Runtime& runtime, const Session& session, const Mfa& mfa) {
+    const Module* module = runtime.code().versions(mfa.module).current;
+    const Function* function = module ? module->find_function(mfa.name, mfa.arity) : nullptr;
+    if (!function) return std::nullopt;
+    auto& all = runtime.service<Tracepoints>();
+    const std::scoped_lock lock(all.mutex);
+    const auto found = all.by_function.find(subject_of(function, builtin_for(runtime, *function)));
+    return found == all.by_function.end() ? FunctionTracing() : found->second.tracing_in(session);
 }
 
 }  // namespace purlin::stdlib

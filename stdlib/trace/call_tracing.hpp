@@ -1,13 +1,18 @@
 #pragma once
 
+#include "stdlib/trace/session.hpp"
 #include "vm/code/code.hpp"
-#include "vm/native.hpp"
 
 namespace purlin::stdlib {
 
-/// erlang:trace_pattern/3.
-vm::Result set_trace_pattern(vm::Process& self, vm::Term functions, vm::Term specification, vm::List flags);
-/// What erlang:trace_info/2 says of a function; none for an unknown item.
-vm::Term describe_tracepoint(vm::Process& self, const vm::Mfa& function, vm::Term item);
+/// Applies `change` to each loaded function that {Module, Name, Arity} with wildcards names, and counts them.
+vm::Result trace_functions(vm::Runtime& runtime, const SessionPtr& session, vm::Term functions,
+                           const PatternChange& change);
+/// Gives a module that has just been loaded what the sessions want for new code.
+void trace_new_module(vm::Runtime& runtime, vm::Term name);
+/// Takes an ended session off every function.
+void untrace_functions(vm::Runtime& runtime, const SessionPtr& session);
+/// Nothing if there is no such function.
+std::optional<FunctionTracing> tracing_of(vm::Runtime& runtime, const Session& session, const vm::Mfa& mfa);
 
 }  // namespace purlin::stdlib

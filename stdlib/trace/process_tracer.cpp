@@ -2,133 +2,189 @@
 
 #include <algorithm>
 
+#include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
-#include "vm/term/list.hpp"
+#include "stdlib/trace/actions.hpp"
+#include "stdlib/trace/return_hooks.hpp"
+#include "vm/process/observer.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/semantics/exceptions.hpp"
+#include "vm/term/identifier.hpp"
 #include "vm/term/timestamp.hpp"
-#include "vm/term/transient.hpp"
 
 namespace purlin::stdlib {
+using namespace vm;
 namespace {
 
-using namespace vm;
-
-/// In the order of their bits.
-constexpr std::string_view flag_texts[] = {"send",         "receive",
-                                           "procs",        "call",
-                                           "arity",        "silent",
-                                           "timestamp",    "monotonic_timestamp",
-                                           "set_on_spawn", "set_on_first_spawn",
-                                           "set_on_link",  "set_on_first_link"};
-constexpr std::string_view missing_flags[] = {
-    "return_to",          "running", "running_procs", "running_ports", "exiting",
-    "garbage_collection", "ports",   "scheduler_id",  "cpu_timestamp", "strict_monotonic_timestamp"};
-
-uint32_t flag_for_event(Term what) {
-    if (what == "send"_atom) return trace_flag::send;
-    if (what == "receive"_atom) return trace_flag::receive;
-    return what == "call"_atom || what == "return_from"_atom || what == "exception_from"_atom
-               ? trace_flag::call
-               : trace_flag::procs;
+/// None if the flags ask for no time.
+Term stamp(Heap& heap, Runtime& runtime, const TraceSettings& settings, Nanoseconds age) {
+    if (settings.has_any(trace_flag::timestamp))
+        return make_timestamp(heap, runtime.service<SystemClock>().unique_microseconds() - age / microsecond);
+    if (!settings.has_any(trace_flag::monotonic_timestamp | trace_flag::strict_monotonic_timestamp))
+        return Term::none();
+    const Term time = heap.make_integer(monotonic_now() - age);
+    if (!settings.has_any(trace_flag::strict_monotonic_timestamp)) return time;
+    return heap.make_tuple(time, Term::small(runtime.service<SystemSettings>().next_unique_integer++));
 }
 
-Term erlang_timestamp(Heap& heap, Runtime& runtime) {
-    return make_timestamp(heap, runtime.service<SystemClock>().unique_microseconds());
+/// What a filter adds to the report of a message: `true` for nothing, or `false` to have no report.
+OwnedTerm filter_message(Process& self, const SessionPtr& session, bool is_sent, Term message, Term other) {
+    const Session::Settings settings = session->settings();
+    const TracePattern* pattern = (is_sent ? settings.sends : settings.receipts).get();
+    if (!pattern || !pattern->specification) return OwnedTerm(Term::boolean(pattern != nullptr));
+    if (is_sent)
+        return OwnedTerm(Actions(self, session).run(*pattern, self.heap().make_list({other, message})));
+    Process stand_in(self.runtime());  // a pool thread may be using the real heap
+    stand_in.begin_life(self.pid());
+    const Term sender = other.is_pid() || other.is_port() ? other : atom::undefined;
+    const Term node = sender.is_external() ? sender.as<External>().node : self.runtime().node().name;
+    return OwnedTerm(
+        Actions(stand_in, session).run(*pattern, stand_in.heap().make_list({node, sender, message})));
 }
 
 }  // namespace
 
-std::optional<TraceSettings> TraceSettings::parse(Term list, bool is_enabling) {
-    TraceSettings settings;
-    for (; list.is_cons(); list = list.tail()) {
-        const Term flag = list.head();
-        const std::string_view text = flag.is_atom() ? atom_text(flag) : "";
-        const auto index = static_cast<size_t>(std::ranges::find(flag_texts, text) - flag_texts);
-        if (index < std::size(flag_texts))
-            settings.flags |= 1U << index;
-        else if (flag == atom::all)
-            settings.flags = is_enabling ? settings.flags | trace_flag::send | trace_flag::receive |
-                                               trace_flag::procs | trace_flag::call | trace_flag::timestamp |
-                                               trace_flag::set_on_spawn | trace_flag::set_on_link
-                                         : UINT32_MAX;
-        else if (is_tagged_tuple(flag, "tracer"_atom, 2) &&
-                 (Tuple(flag)[1].is_local_pid() || Tuple(flag)[1].is_local_port()))
-            settings.tracer = Tuple(flag)[1];
-        else if (is_enabling || std::ranges::find(missing_flags, text) == std::end(missing_flags))
-            return std::nullopt;
-    }
-    return list.is_nil() ? std::optional(settings) : std::nullopt;
-}
-
-void TraceSettings::apply(const TraceSettings& change, bool enable) {
-    flags = enable ? flags | change.flags : flags & ~change.flags;
-    if (enable && !change.tracer.is_none()) tracer = change.tracer;
-    if (flags == 0) tracer = Term::none();
-}
-
-Term TraceSettings::flag_names(Heap& heap) const {
-    Term names = Term::nil();
-    for (size_t bit = 0; bit < std::size(flag_texts); ++bit) {
-        if ((flags >> bit & 1) != 0) names = heap.make_cons(intern(flag_texts[bit]), names);
-    }
-    return names;
-}
-
-bool ProcessTracer::change(Process& process, const TraceSettings& change, bool enable) {
-    if (!of(process) && !enable) return true;
-    if (!of(process)) process.extras().tracer = std::make_unique<ProcessTracer>();
-    TraceSettings& settings = of(process)->settings;
-    if (!process.runtime().is_alive(settings.tracer)) settings = {};
-    if (enable && settings.flags != 0 && !change.tracer.is_none() && change.tracer != settings.tracer)
-        return false;
-    settings.apply(change, enable);
-    return true;
-}
-
-void ProcessTracer::on_event(Process& self, Term what, std::span<const Term> details) {
-    const uint32_t needed = flag_for_event(what);
-    const bool is_silenced = needed == trace_flag::call && (settings.flags & trace_flag::silent) != 0;
-    if ((settings.flags & needed) == 0 || is_silenced || settings.tracer == self.pid() ||
-        self.extras().is_sensitive)
-        return;
-    if (what == "send"_atom && details[1].is_local_pid() && !self.runtime().is_alive(details[1]))
-        what = "send_to_non_existing_process"_atom;
+void send_trace(Process& self, const TraceSettings& settings, Term what, std::span<const Term> details,
+                Nanoseconds age) {
+    if (settings.tracer == self.pid() || self.extras().is_sensitive) return;
     Heap heap;
-    const bool is_timed = (settings.flags & (trace_flag::timestamp | trace_flag::monotonic_timestamp)) != 0;
-    std::vector<Term> message{is_timed ? "trace_ts"_atom : "trace"_atom, self.pid(), what};
+    const Term time = stamp(heap, self.runtime(), settings, age);
+    std::vector<Term> message{time.is_none() ? "trace"_atom : "trace_ts"_atom, self.pid(), what};
     message.insert(message.end(), details.begin(), details.end());
-    if (is_timed)
-        message.push_back((settings.flags & trace_flag::timestamp) != 0
-                              ? erlang_timestamp(heap, self.runtime())
-                              : heap.make_integer(monotonic_now()));
+    if (settings.has_any(trace_flag::scheduler_id))
+        message.push_back(Term::small(SchedulerPool::current_id()));
+    if (!time.is_none()) message.push_back(time);
     self.runtime().send(settings.tracer, heap.make_tuple(std::span<const Term>(message)));
 }
 
-void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_linked) {
-    trace(self, "spawn"_atom, {child.pid(), call});
-    if (is_linked) trace(self, "link"_atom, {child.pid()});
-    const uint32_t once = trace_flag::set_on_first_spawn | (is_linked ? trace_flag::set_on_first_link : 0);
-    if ((settings.flags & (once | trace_flag::set_on_spawn | (is_linked ? trace_flag::set_on_link : 0))) !=
-        0) {
-        settings.flags &= ~once;
-        change(child, settings, true);
+ProcessTracer& ProcessTracer::attach(Process& process) {
+    if (!of(process)) process.extras().tracer = std::make_unique<ProcessTracer>();
+    return *of(process);
+}
+
+TraceSettings ProcessTracer::settings_of(const Process& process, Term session) {
+    if (const ProcessTracer* tracer = of(process))
+        for (const Subscription& subscription : tracer->subscriptions_)
+            if (subscription.session->id == session && subscription.session->is_alive())
+                return subscription.settings;
+    return {};
+}
+
+bool ProcessTracer::change(Process& process, const SessionPtr& session, const TraceSettings& change,
+                           bool enable) {
+    if (!of(process) && (!enable || change.flags == 0)) return true;
+    std::vector<Subscription>& all = attach(process).subscriptions_;
+    std::erase_if(all, [&](const Subscription& old) {
+        return !old.session->is_alive() || !process.runtime().is_alive(old.settings.tracer);
+    });
+    auto found = std::ranges::find(all, session, &Subscription::session);
+    if (found == all.end())
+        found = all.insert(found, {session, {}});
+    else if (enable && !change.tracer.is_none() && change.tracer != found->settings.tracer)
+        return false;
+    found->settings.apply(change, enable);
+    if (found->settings.tracer.is_none()) all.erase(found);
+    return true;
+}
+
+uint32_t ProcessTracer::flag_bits() const {
+    uint32_t flags = 0;
+    for (const auto& [session, settings] : subscriptions_) flags |= session->is_alive() ? settings.flags : 0;
+    return flags;
+}
+
+void ProcessTracer::broadcast(Process& self, uint32_t flags, Term what, std::span<const Term> details,
+                              Nanoseconds age) const {
+    for (const auto& [session, settings] : subscriptions_)
+        if (settings.has_any(flags) && session->is_alive()) send_trace(self, settings, what, details, age);
+}
+
+void ProcessTracer::on_event(Process& self, Term what, std::span<const Term> details) {
+    if (what == "send"_atom || what == "receive"_atom) {
+        on_message(self, what == "send"_atom, details[0], details[1]);
+        return;
+    }
+    broadcast(self, trace_flag::procs, what, details);
+    if (what == "link"_atom && details[0].is_local_pid()) on_link(self, details[0]);
+    if (what != atom::exit) return;
+    accounts.suspend(self);
+    broadcast(self, trace_flag::exiting, "out_exited"_atom, std::array{Term::small(0)});
+}
+
+void ProcessTracer::on_message(Process& self, bool is_sent, Term message, Term other) {
+    const uint32_t flag = is_sent ? trace_flag::send : trace_flag::receive;
+    if ((flag_bits() & flag) == 0) return;
+    Term what = is_sent ? "send"_atom : "receive"_atom;
+    if (is_sent && other.is_local_pid() && !self.runtime().is_alive(other))
+        what = "send_to_non_existing_process"_atom;
+    for (const auto& [session, settings] : std::vector(subscriptions_)) {  // a filter may change them
+        if (!settings.has_any(flag) || !session->is_alive()) continue;
+        const OwnedTerm addition = filter_message(self, session, is_sent, message, other);
+        if (addition.get() == atom::false_) continue;
+        std::vector<Term> details{message};
+        if (is_sent) details.push_back(other);
+        if (addition.get() != atom::true_) details.push_back(addition.get());
+        send_trace(self, settings, what, details);
     }
 }
 
-/// The frame is that of a return trace: see tracepoint.cpp.
-void ProcessTracer::on_unwind(Process& self, Term frame, Term kind, Term reason) {
-    if (Tuple(frame)[1] == atom::true_)
-        trace(self, "exception_from"_atom, {Tuple(frame)[0], transient_tuple(kind, reason)});
+void ProcessTracer::on_link(Process& self, Term other) {
+    for (Subscription& subscription : subscriptions_) {
+        if (!subscription.settings.has_any(trace_flag::set_on_link | trace_flag::set_on_first_link)) continue;
+        subscription.settings.flags &= ~trace_flag::set_on_first_link;
+        self.runtime().deliver(other, make_task([subscription](Process* target) {
+                                   if (target)
+                                       change(*target, subscription.session, subscription.settings, true);
+                               }));
+    }
 }
 
-void NewProcessTracing::change(const TraceSettings& change, bool enable) {
-    const std::scoped_lock lock(mutex_);
-    settings_.apply(change, enable);
-    is_on_ = settings_.flags != 0;
+void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_linked) {
+    broadcast(self, trace_flag::procs, "spawn"_atom, std::array{child.pid(), call});
+    if (is_linked) broadcast(self, trace_flag::procs, "link"_atom, std::array{child.pid()});
+    const uint32_t once = trace_flag::set_on_first_spawn | (is_linked ? trace_flag::set_on_first_link : 0U);
+    for (auto& [session, settings] : subscriptions_) {
+        if (!settings.has_any(once | trace_flag::set_on_spawn | (is_linked ? trace_flag::set_on_link : 0U)))
+            continue;
+        settings.flags &= ~once;
+        change(child, session, settings, true);
+    }
 }
 
-TraceSettings NewProcessTracing::settings() {
-    const std::scoped_lock lock(mutex_);
-    return settings_;
+void ProcessTracer::on_unwind(Process& self, const Term* frame, Term kind, Term reason) {
+    unwind_hook(self, frame, kind, reason);
+}
+
+void ProcessTracer::on_schedule(Process& self, bool is_running) {
+    if (!is_running) accounts.stop_clock(self);
+    if (constexpr uint32_t flags = trace_flag::running | trace_flag::running_procs;
+        (flag_bits() & flags) != 0) {
+        Heap heap;
+        const Term place = describe_place(heap, self.resume_at);
+        broadcast(self, flags, is_running ? "in"_atom : "out"_atom,
+                  std::array{place.is_tuple() ? place : Term::small(0)});
+    }
+    if (is_running) accounts.start_clock();
+}
+
+/// Whether a collection is major is known only afterwards, so its start is reported late, with its true time.
+void ProcessTracer::on_collection(Process& self, FunctionRef<void()> collect) {
+    accounts.suspend(self);
+    if ((flag_bits() & trace_flag::garbage_collection) == 0) {
+        collect();
+    } else {
+        Heap heap;
+        const Term before = describe_heap(heap, self, Term::nil());
+        const Nanoseconds began = monotonic_now();
+        collect();
+        const bool is_major = self.memory.minor_collections() == 0;
+        broadcast(self, trace_flag::garbage_collection,
+                  is_major ? "gc_major_start"_atom : "gc_minor_start"_atom, {&before, 1},
+                  monotonic_now() - began);
+        broadcast(self, trace_flag::garbage_collection, is_major ? "gc_major_end"_atom : "gc_minor_end"_atom,
+                  std::array{describe_heap(heap, self, Term::nil())});
+    }
+    accounts.resume(self);
 }
 
 }  // namespace purlin::stdlib

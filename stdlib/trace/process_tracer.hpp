@@ -1,64 +1,57 @@
 #pragma once
 
-#include <mutex>
-#include <optional>
-
+#include "stdlib/trace/session.hpp"
 #include "vm/process/extras.hpp"
-#include "vm/runtime.hpp"
 
 namespace purlin::stdlib {
 
-namespace trace_flag {
-inline constexpr uint32_t send = 1, receive = 2, procs = 4, call = 8, arity = 16, silent = 32, timestamp = 64,
-                          monotonic_timestamp = 128, set_on_spawn = 256, set_on_first_spawn = 512,
-                          set_on_link = 1024, set_on_first_link = 2048;
-}
+/// Sends one trace message about `self`, stamped as the flags say and dated `age` ago.
+void send_trace(vm::Process& self, const TraceSettings& settings, vm::Term what,
+                std::span<const vm::Term> details, vm::Nanoseconds age = 0);
 
-/// The flags of erlang:trace/3, and who gets the messages.
-struct TraceSettings {
-    /// Reads a list of flags. Those that Purlin lacks may be switched off, but not on.
-    static std::optional<TraceSettings> parse(vm::Term list, bool is_enabling);
-    /// Switches the flags of `change` on or off.
-    void apply(const TraceSettings& change, bool enable);
-    vm::Term flag_names(vm::Heap& heap) const;
-
-    uint32_t flags = 0;
-    vm::Term tracer = vm::Term::none();
-};
-
+/// How one process is traced, in every session.
 class ProcessTracer final : public vm::Tracer {
 public:
-    /// Null if the process is not traced.
+    /// Null if the process has never been traced.
     static ProcessTracer* of(const vm::Process& process) {
         return vm::is_traced(process) ? static_cast<ProcessTracer*>(process.extras_if_any->tracer.get())
                                       : nullptr;
     }
-    /// False if the process already has another tracer.
-    static bool change(vm::Process& process, const TraceSettings& change, bool enable);
+    static ProcessTracer& attach(vm::Process& process);
+    /// No flags unless `session` is alive and traces the process.
+    static TraceSettings settings_of(const vm::Process& process, vm::Term session);
+    /// False if the process already has another tracer in that session.
+    static bool change(vm::Process& process, const SessionPtr& session, const TraceSettings& change,
+                       bool enable);
+    /// Gives a process that has yet to run what the sessions want for new ones.
+    static void welcome(vm::Process& child) {
+        auto& sessions = child.runtime().service<Sessions>();
+        if (!sessions.may_trace_new_processes.load(std::memory_order_relaxed)) return;
+        for (const SessionPtr& session : sessions.all())
+            change(child, session, session->settings().new_processes, true);
+    }
 
     void on_event(vm::Process& self, vm::Term what, std::span<const vm::Term> details) override;
     void on_spawn(vm::Process& self, vm::Process& child, vm::Term call, bool is_linked) override;
-    void on_unwind(vm::Process& self, vm::Term frame, vm::Term kind, vm::Term reason) override;
-    uint32_t flag_bits() const override { return settings.flags; }
+    void on_unwind(vm::Process& self, const vm::Term* frame, vm::Term kind, vm::Term reason) override;
+    void on_schedule(vm::Process& self, bool is_running) override;
+    void on_collection(vm::Process& self, vm::FunctionRef<void()> collect) override;
+    uint32_t flag_bits() const override;
 
-    TraceSettings settings;
-};
-
-/// What new processes start with.
-class NewProcessTracing final : public vm::Service {
-public:
-    explicit NewProcessTracing(vm::Runtime& /*runtime*/) {}
-
-    void change(const TraceSettings& change, bool enable);
-    TraceSettings settings();
-    void apply_to(vm::Process& child) {
-        if (is_on_.load(std::memory_order_relaxed)) ProcessTracer::change(child, settings(), true);
-    }
+    Accounts accounts;
 
 private:
-    std::atomic<bool> is_on_ = false;
-    std::mutex mutex_;
-    TraceSettings settings_;
+    struct Subscription {
+        SessionPtr session;
+        TraceSettings settings;
+    };
+
+    void broadcast(vm::Process& self, uint32_t flags, vm::Term what, std::span<const vm::Term> details,
+                   vm::Nanoseconds age = 0) const;
+    void on_message(vm::Process& self, bool is_sent, vm::Term message, vm::Term other);
+    void on_link(vm::Process& self, vm::Term other);
+
+    std::vector<Subscription> subscriptions_;  // those of ended sessions go at the next change
 };
 
 }  // namespace purlin::stdlib

@@ -2,6 +2,7 @@
 
 #include "stdlib/trace/call_tracing.hpp"
 #include "stdlib/trace/process_tracer.hpp"
+#include "stdlib/trace/session_handles.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
@@ -27,23 +28,30 @@ void visit_all(Runtime& runtime, const std::vector<Term>& pids, Callback<void(Pr
     }
 }
 
-Result set_trace(Process& self, Term who, bool enable, Term flags) {
+Result set_trace(Process& self, const SessionPtr& session, Term who, bool enable, Term flags) {
     Runtime& runtime = self.runtime();
-    std::optional<TraceSettings> parsed = TraceSettings::parse(flags, enable);
-    if (!parsed) return badarg();
-    const TraceSettings change{parsed->flags, parsed->tracer.is_none() ? self.pid() : parsed->tracer};
-    if (!runtime.is_alive(change.tracer)) return badarg();
+    const std::optional<TraceSettings> parsed = TraceSettings::parse(flags, enable);
+    if (!parsed || (!parsed->tracer.is_none() && !session->tracer.is_none()))
+        return badarg().because("badopt"_atom);
+    TraceSettings change = *parsed;
+    if (change.tracer.is_none()) change.tracer = session->tracer.is_none() ? self.pid() : session->tracer;
+    if (session->tracer.is_none() && !runtime.is_alive(change.tracer)) return badarg();
+    // Ports are not traced, so none matches.
+    if (who == "ports"_atom || who == "new_ports"_atom || who == "existing_ports"_atom) return Term::small(0);
     const bool is_all = who == atom::all || who == "processes"_atom;
     const bool is_new = is_all || who == "new"_atom || who == "new_processes"_atom;
     const bool is_existing = is_all || who == "existing"_atom || who == "existing_processes"_atom;
     if (!is_new && !is_existing && !who.is_local_pid()) return badarg();
-    if (is_new) runtime.service<NewProcessTracing>().change(change, enable);
+    if (is_new) {
+        session->change([&](Session::Settings& settings) { settings.new_processes.apply(change, enable); });
+        if (enable) runtime.service<Sessions>().may_trace_new_processes = true;
+    }
     std::vector<Term> pids = is_existing ? runtime.processes().pids() : std::vector<Term>();
     if (who.is_local_pid()) pids.push_back(who);
     const auto count = std::make_shared<std::atomic<size_t>>(0);
     visit_all(
         runtime, pids,
-        [=](Process& target) { *count += ProcessTracer::change(target, change, enable) ? 1 : 0; },
+        [=](Process& target) { *count += ProcessTracer::change(target, session, change, enable) ? 1 : 0; },
         [=, reply = self.defer()] {
             reply.complete(who.is_local_pid() && *count == 0 ? badarg() : Term::small(count->load()));
         });
@@ -63,43 +71,37 @@ Result trace_delivered(Process& self, Term who) {
     return ref;
 }
 
-Term describe(Heap& heap, Runtime& runtime, TraceSettings settings, Term item) {
-    if (!runtime.is_alive(settings.tracer)) settings = {0, Term::nil()};
-    return heap.make_tuple(item, item == "flags"_atom ? settings.flag_names(heap) : settings.tracer);
+Result set_message_filter(Runtime& runtime, Session& session, bool is_for_sends, Term specification) {
+    const auto pattern =
+        specification == atom::false_ ? nullptr : TracePattern::compile(runtime, specification);
+    if (!pattern && specification != atom::false_) return badarg().because("match_spec"_atom);
+    session.change(
+        [&](Session::Settings& settings) { (is_for_sends ? settings.sends : settings.receipts) = pattern; });
+    return Term::small(1);
 }
 
-Result trace_info(Process& self, Term what, Atom item) {
-    Runtime& runtime = self.runtime();
-    if (what.is_tuple(3) && Tuple(what)[2].is_small()) {
-        const Term value = describe_tracepoint(
-            self, {Tuple(what)[0], Tuple(what)[1], static_cast<uint32_t>(Tuple(what)[2].small_value())},
-            item);
-        return value.is_none() ? badarg() : self.heap().make_tuple(item, value);
-    }
-    if ((what == "send"_atom || what == "receive"_atom) && item == "match_spec"_atom)
-        return self.heap().make_tuple(item, atom::true_);
-    if (item != "flags"_atom && item != "tracer"_atom) return badarg();
-    if (what == "new"_atom || what == "new_processes"_atom)
-        return describe(self.heap(), runtime, runtime.service<NewProcessTracing>().settings(), item);
-    if (what.is_local_port() || what == "new_ports"_atom) return describe(self.heap(), runtime, {}, item);
-    if (!what.is_local_pid()) return badarg();
-    runtime.deliver(
-        what, make_task([&runtime, reply = self.defer(), item](Process* target) {
-            Heap heap;
-            const ProcessTracer* tracer = target ? ProcessTracer::of(*target) : nullptr;
-            reply.send(target ? describe(heap, runtime, tracer ? tracer->settings : TraceSettings(), item)
-                              : atom::undefined);
-        }));
-    return suspended();
+Result set_pattern(Process& self, const SessionPtr& session, Term what, Term specification, Term flags) {
+    const auto change = PatternChange::parse(self, session->tracer, specification, flags);
+    if (!change) return badarg().because(change.error());
+    if (what == "send"_atom || what == "receive"_atom)
+        return change->is_global()
+                   ? set_message_filter(self.runtime(), *session, what == "send"_atom, specification)
+                   : badarg();
+    if (what != "on_load"_atom) return trace_functions(self.runtime(), session, what, *change);
+    session->change([&](Session::Settings& settings) { change->apply(settings.new_code); });
+    return Term::small(0);
 }
 
 }  // namespace
 
 void register_trace_natives(NativeTable& table) {
-    table.add<set_trace>("erts_internal", "trace");
-    table.add<set_trace_pattern>("erts_internal", "trace_pattern");
+    table.add<&SessionNative<set_trace>::legacy>("erts_internal", "trace");
+    table.add<&SessionNative<set_trace>::named>("erts_internal", "trace").since(27);
+    table.add<&SessionNative<set_pattern>::legacy>("erts_internal", "trace_pattern");
+    table.add<&SessionNative<set_pattern>::named>("erts_internal", "trace_pattern").since(27);
     table.add<trace_delivered>("erlang", "trace_delivered");
-    table.add<trace_info>("erlang", "trace_info");
+    register_trace_info_natives(table);
+    register_session_natives(table);
 }
 
 }  // namespace purlin::stdlib

@@ -5,6 +5,7 @@
 namespace purlin::stdlib {
 
 void register_trace_natives(vm::NativeTable& table);
+void register_trace_info_natives(vm::NativeTable& table);
 void register_token_natives(vm::NativeTable& table);
 
 }  // namespace purlin::stdlib

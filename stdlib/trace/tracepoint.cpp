@@ -1,140 +1,155 @@
 #include "stdlib/trace/tracepoint.hpp"
 
-#include "stdlib/system/system_natives.hpp"
+#include <algorithm>
+
+#include "stdlib/trace/actions.hpp"
 #include "stdlib/trace/process_tracer.hpp"
-#include "stdlib/trace/tokens.hpp"
+#include "stdlib/trace/return_hooks.hpp"
 #include "vm/interpreter/entry_points.hpp"
-#include "vm/process/trace_token.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/support/small_vector.hpp"
+#include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
 namespace {
 
-/// What a match specification asks for.
-class Actions final : public TraceActions {
+/// One call of a traced function.
+class Call {
 public:
-    explicit Actions(Process& self) : self_(self) {}
+    Call(Process& self, const Mfa& mfa) : self_(self), mfa_(mfa) {}
 
-    Term perform(Term name, std::span<const Term> arguments) override {
-        std::atomic<uint32_t>& word = self_.runtime().service<SystemSettings>().trace_control_word;
-        if (name == "message"_atom)
-            message = arguments[0];
-        else if (name == "return_trace"_atom)
-            traces_return = true;
-        else if (name == "exception_trace"_atom)
-            traces_return = traces_exception = true;
-        else if (name == "caller"_atom)
-            return caller();
-        else if (name == "current_stacktrace"_atom)
-            return current_stacktrace(self_, arguments);
-        else if (name == "is_seq_trace"_atom)
-            return Term::boolean(has_token(self_));
-        else if (name == "get_seq_token"_atom)
-            return copy_token(self_.heap(), self_);
-        else if (name == "set_seq_token"_atom && arguments[0].is_atom())
-            return set_token_part(self_, Atom(arguments[0]), arguments[1]).status == Status::ok
-                       ? atom::true_
-                       : Term::none();
-        else if (name == "get_tcw"_atom)
-            return Term::small(word.load());
-        else if (name == "set_tcw"_atom && arguments[0].is_small())
-            return Term::small(word.exchange(static_cast<uint32_t>(arguments[0].small_value())));
-        else if (name == "silent"_atom)
-            return switch_flags(self_.heap().make_list({name}), arguments[0] == atom::true_);
-        else if (arguments.size() == 1 && (name == "enable_trace"_atom || name == "disable_trace"_atom))
-            return switch_flags(self_.heap().make_list(arguments), name == "enable_trace"_atom);
-        else
-            return Term::none();
-        return atom::true_;
+    void show_to(const SessionPtr& session, const FunctionTracing& tracing) {
+        if (tracing.meta_pattern) report(session, *tracing.meta_pattern, tracing.meta_tracer);
+        const TraceSettings settings = ProcessTracer::settings_of(self_, session->id);
+        const bool is_followed = settings.has_any(trace_flag::call);
+        for (const auto& meter : tracing.meters) {
+            const bool only_counts = meter && meter->kind() == Meter::Kind::calls;
+            if (!meter || (!only_counts && !is_followed)) continue;
+            meter->add(self_.pid(), 1, 0);
+            if (!only_counts)
+                ProcessTracer::attach(self_).accounts.enter(session->id, meter, hook_exit(self_));
+        }
+        if (is_followed && tracing.pattern && report(session, *tracing.pattern, atom::false_) &&
+            tracing.is_local && settings.has_any(trace_flag::return_to))
+            hook_return_to(self_, session->id);
     }
 
-    Term message = atom::true_;
-    bool traces_return = false;
-    bool traces_exception = false;
+    /// These go on last, so that all sessions share one exit hook.
+    void hook_results() {
+        for (const Wish& wish : wishes_)
+            hook_result(self_, with(Term::small(mfa_.arity)), wish.session, wish.meta_tracer,
+                        wish.traces_exception);
+    }
 
 private:
-    Term caller() const {
-        for (const Term word : self_.stack.words()) {
-            if (!is_return_address(word) || return_target(word)->type != Code::Type::instruction) continue;
-            const Mfa mfa = function_at(*return_target(word));
-            return self_.heap().make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
+    struct Wish {
+        Term session;
+        Term meta_tracer;
+        bool traces_exception;
+    };
+
+    Term with(Term last) const { return self_.heap().make_tuple(mfa_.module, mfa_.name, last); }
+
+    /// False if the pattern does not match.
+    bool report(const SessionPtr& session, const TracePattern& pattern, Term meta_tracer) {
+        const Term arguments = self_.heap().make_list({self_.x, mfa_.arity});
+        const TraceSettings before = ProcessTracer::settings_of(self_, session->id);
+        Actions actions(self_, session);
+        const Term addition = actions.run(pattern, arguments);
+        TraceSettings settings = ProcessTracer::settings_of(self_, session->id);
+        if (settings.flags == 0) settings = before;  // a call that switches tracing off is still shown
+        if (meta_tracer != atom::false_) settings = {trace_flag::timestamp, meta_tracer};
+        if (addition != atom::false_ && !settings.has_any(trace_flag::silent)) {
+            const Term details[] = {
+                with(settings.has_any(trace_flag::arity) ? Term::small(mfa_.arity) : arguments), addition};
+            send_trace(self_, settings, "call"_atom, {details, addition == atom::true_ ? 1U : 2U});
         }
-        return atom::undefined;
-    }
-    Term switch_flags(Term flags, bool enable) const {
-        const std::optional<TraceSettings> change = TraceSettings::parse(flags, enable);
-        return change && ProcessTracer::change(self_, *change, enable) ? atom::true_ : Term::none();
+        if (actions.traces_return) wishes_.push_back({session->id, meta_tracer, actions.traces_exception});
+        return actions.has_matched;
     }
 
     Process& self_;
+    const Mfa& mfa_;
+    SmallVector<Wish, 4> wishes_;
 };
-
-/// A return address of this native lies on a frame of {{M, F, A}, TracesExceptions}.
-Result report_return(Process& self, const Term* value) {
-    trace(self, "return_from"_atom, {Tuple(*self.stack.top++)[0], value[0]});
-    return value[0];
-}
-
-void push_return_trace(Process& self, Term function, bool traces_exception) {
-    static Native hook;
-    [[maybe_unused]] static const bool is_set_up =
-        (set_up_native(hook, {.arity = 1}), hook.set_function(report_return), true);
-    self.stack.reserve(2);
-    self.stack.push(self.heap().make_tuple(function, Term::boolean(traces_exception)));
-    self.stack.push(make_return_address(&hook));
-}
-
-void report_call(Process& self, const Mfa& mfa, const TracePattern& pattern, bool shows_arity) {
-    Heap& heap = self.heap();
-    const Term arguments = heap.make_list({self.x, mfa.arity});
-    Actions actions(self);
-    if (pattern.specification && pattern.specification->run(self, arguments, &actions).is_none()) return;
-    const Term by_arity = heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity));
-    const Term call = shows_arity ? by_arity : heap.make_tuple(mfa.module, mfa.name, arguments);
-    if (actions.message == atom::true_)
-        trace(self, "call"_atom, {call});
-    else if (actions.message != atom::false_)
-        trace(self, "call"_atom, {call, actions.message});
-    if (actions.traces_return) push_return_trace(self, by_arity, actions.traces_exception);
-}
-
-Result pass_tracepoint(Process& self, const Term* /*arguments*/) {
-    Tracepoint& point = *static_cast<Tracepoint*>(running_native(self).data);
-    std::shared_ptr<const TracePattern> pattern;
-    {
-        const SpinGuard guard(point.lock);
-        pattern = point.guarded.pattern;
-        if (point.guarded.is_counting) point.guarded.calls = point.guarded.calls.value_or(0) + 1;
-    }
-    return guard_memory([&] {
-        const ProcessTracer* tracer = ProcessTracer::of(self);
-        if (pattern && tracer && (tracer->settings.flags & trace_flag::call) != 0)
-            report_call(self, point.native.mfa, *pattern, (tracer->settings.flags & trace_flag::arity) != 0);
-        return point.builtin.function ? tail_call_to(point.builtin) : tail_call_to(point.body);
-    });
-}
 
 }  // namespace
 
-Tracepoint::Tracepoint(Runtime& runtime, Function& function, Native* stubbed) {
-    set_up_native(native, function.mfa);
-    native.set_function(pass_tracepoint);
-    native.data = this;
-    if (stubbed) {
-        set_up_native(builtin, function.mfa);
-        builtin.set_function(stubbed->function);
-        stubbed->data = this;
+Tracepoint::Tracepoint(Runtime& runtime, Function& function, Native* builtin)
+    : function_(function), builtin_(builtin) {
+    for (Native* entry : {&local_entry_, &global_entry_}) {
+        set_up_native(*entry, function.mfa);
+        entry->set_function(pass);
+        entry->data = this;
+    }
+    if (builtin) {
+        set_up_native(untraced_builtin_, function.mfa);
+        untraced_builtin_.set_function(builtin->function);
+        builtin->data = this;
         return;
     }
-    body.mfa = function.mfa;
-    body.entry = runtime.code().body_of(function).entry;
-    body.set_handler(entry_points.function_body);
+    body_.mfa = function.mfa;
+    body_.entry = runtime.code().body_of(function).entry;
+    body_.set_handler(entry_points.function_body);
+}
+
+FunctionTracing Tracepoint::tracing_in(const Session& session) const {
+    const auto all = watches();
+    for (const Watch& watch : *all)
+        if (watch.session.get() == &session) return watch.tracing;
+    return {};
+}
+
+void Tracepoint::set(Runtime& runtime, const SessionPtr& session, FunctionTracing tracing) {
+    const auto old = watches();
+    const auto changed = std::make_shared<Watches>(*old);
+    std::erase_if(*changed, [&](const Watch& watch) { return watch.session == session; });
+    if (!tracing.is_empty()) changed->push_back({session, std::move(tracing)});
+    {
+        const SpinGuard guard(lock_);
+        watches_ = changed;
+    }
+    route(runtime, *changed);
+}
+
+void Tracepoint::route(Runtime& runtime, const Watches& watches) {
+    if (builtin_) {
+        builtin_->on_call = watches.empty() ? builtin_->function : enter_builtin;
+        return;
+    }
+    const auto is_global = [](const Watch& watch) { return watch.tracing.is_global(); };
+    const Native* replacement = function_.replacement;
+    const bool is_nif = replacement && replacement != &local_entry_;
+    if (!is_nif)
+        runtime.tiering().intercept(function_,
+                                    std::ranges::all_of(watches, is_global) ? nullptr : &local_entry_);
+    Export* link = runtime.code().find_export(function_.mfa);
+    if (!link) return;
+    Callee* from = &global_entry_;
+    Callee* to = &function_;
+    if (!is_nif && std::ranges::any_of(watches, is_global)) std::swap(from, to);
+    link->link.target.compare_exchange_strong(from, to);  // unless newer code has taken the name
 }
 
 /// An instruction calls a built-in function without a return address, which a tail call then supplies.
-Result Tracepoint::enter(Process& self, const Term* /*arguments*/) {
-    return tail_call_to(static_cast<Tracepoint*>(running_native(self).data)->native);
+Result Tracepoint::enter_builtin(Process& self, const Term* /*arguments*/) {
+    return tail_call_to(static_cast<Tracepoint*>(running_native(self).data)->global_entry_);
+}
+
+Result Tracepoint::pass(Process& self, const Term* /*arguments*/) {
+    const Native& entry = running_native(self);
+    const Tracepoint& point = *static_cast<Tracepoint*>(entry.data);
+    return guard_memory([&] {
+        if (ProcessTracer* tracer = ProcessTracer::of(self)) tracer->accounts.suspend(self);
+        const auto watches = point.watches();
+        Call call(self, entry.mfa);
+        for (const auto& [session, tracing] : *watches)
+            if (session->is_alive() && (&entry == &point.global_entry_ || !tracing.is_global()))
+                call.show_to(session, tracing);
+        call.hook_results();
+        if (ProcessTracer* tracer = ProcessTracer::of(self)) tracer->accounts.resume(self);
+        return point.builtin_ ? tail_call_to(point.untraced_builtin_) : tail_call_to(point.body_);
+    });
 }
 
 }  // namespace purlin::stdlib

@@ -1,41 +1,45 @@
 #pragma once
 
+#include "stdlib/trace/session.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/match/match_spec.hpp"
 #include "vm/native.hpp"
 
 namespace purlin::stdlib {
 
-struct TracePattern {
-    vm::OwnedTerm source;
-    std::optional<vm::MatchSpec> specification;  // none matches every call
-};
-
-/// Stands before a function, and reports its calls. A local one replaces it for all callers; a global one
-/// only in its Export. Before a built-in function the two are the same.
-struct Tracepoint {
-    struct Settings {
-        std::shared_ptr<const TracePattern> pattern;
-        bool is_local = false;
-        std::optional<int64_t> calls;
-        bool is_counting = false;
+/// Stands before a function, and reports its calls: in its Export for the sessions that trace it globally,
+/// and in place of the function itself for the others. Before a built-in function the two are the same.
+class Tracepoint {
+public:
+    struct Watch {
+        SessionPtr session;
+        FunctionTracing tracing;
     };
+    using Watches = std::vector<Watch>;
 
-    /// `stubbed` is the built-in function that `function` stands for, if any.
-    Tracepoint(vm::Runtime& runtime, vm::Function& function, vm::Native* stubbed);
+    /// `builtin` is the built-in function that `function` stands for, if any.
+    Tracepoint(vm::Runtime& runtime, vm::Function& function, vm::Native* builtin);
 
-    Settings settings() {
-        const vm::SpinGuard guard(lock);
-        return guarded;
+    std::shared_ptr<const Watches> watches() const {
+        const vm::SpinGuard guard(lock_);
+        return watches_;
     }
-    /// The `on_call` of a built-in function while it is traced.
-    static vm::Result enter(vm::Process& self, const vm::Term* arguments);
+    FunctionTracing tracing_in(const Session& session) const;
+    /// Routes calls to suit. One thread at a time.
+    void set(vm::Runtime& runtime, const SessionPtr& session, FunctionTracing tracing);
 
-    vm::Native native;
-    vm::FunctionBody body;
-    vm::Native builtin;  // a copy that is not traced, which takes the place of `body`
-    vm::SpinLock lock;
-    Settings guarded;
+private:
+    static vm::Result enter_builtin(vm::Process& self, const vm::Term* arguments);
+    static vm::Result pass(vm::Process& self, const vm::Term* arguments);
+    void route(vm::Runtime& runtime, const Watches& watches);
+
+    vm::Function& function_;
+    vm::Native* builtin_;
+    vm::Native local_entry_;
+    vm::Native global_entry_;
+    vm::FunctionBody body_;
+    vm::Native untraced_builtin_;  // a copy, which takes the place of `body_`
+    mutable vm::SpinLock lock_;
+    std::shared_ptr<const Watches> watches_ = std::make_shared<Watches>();
 };
 
 }  // namespace purlin::stdlib

@@ -73,6 +73,18 @@ built_in_functions_that_wait_or_call_on_work_while_traced_test() ->
     ?assertEqual(lists:sort([Mfa || {call, Mfa} <- Events]), lists:sort([Mfa || {return_from, Mfa, _} <- Events])),
     ?assert(lists:member({return_from, {erlang, garbage_collect, 0}, true}, Events)).
 
+blocking_the_schedulers_makes_processes_take_turns_until_the_blocker_exits_test() ->
+    Counter = atomics:new(1, []),
+    Spinner = spawn(fun Spin() -> atomics:add(Counter, 1, 1), Spin() end),
+    IsStill = fun() -> erlang:yield(), Before = atomics:get(Counter, 1), atomics:get(Counter, 1) =:= Before end,
+    {_, Ref} = spawn_monitor(fun() ->
+        blocked = erlang:system_flag(multi_scheduling, block),
+        exit(lists:usort([IsStill() || _ <- lists:seq(1, 50)]))
+    end),
+    receive {'DOWN', Ref, _, _, Outcomes} -> ?assertEqual([true], Outcomes) end,
+    exit(Spinner, kill),
+    ?assertEqual(enabled, erlang:system_info(multi_scheduling)).
+
 calls_are_counted_test() ->
     erlang:trace_pattern({?MODULE, inner, 1}, true, [call_count]),
     count(700),
@@ -86,5 +98,5 @@ dbg_reports_calls_test() ->
     {ok, _} = dbg:tpl(?MODULE, inner, x),
     {2} = ?MODULE:outer(5),
     Events = [receive {seen, Event} -> Event end || _ <- [call, return]],
-    ok = dbg:stop_clear(),
+    ok = dbg:stop(),
     ?assertEqual([{trace, Me, call, {?MODULE, inner, [5]}}, {trace, Me, return_from, {?MODULE, inner, 1}, 2}], Events).

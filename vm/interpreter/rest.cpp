@@ -59,7 +59,7 @@ void unwind(Process& self, const Exception& exception) {
         if (is_return_address(word)) {
             frame = &word + 1;
             if (is_traced(self) && return_target(word)->type == Code::Type::native)
-                self.extras().tracer->on_unwind(self, *frame, exception.kind, exception.reason);
+                self.extras().tracer->on_unwind(self, frame, exception.kind, exception.reason);
         }
         if (!word.has_byte(tag::catcher)) continue;
         const Catcher catcher = Catcher::from_word(word);

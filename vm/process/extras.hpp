@@ -12,11 +12,16 @@ class Tracer {
 public:
     virtual ~Tracer() = default;
     /// `what` is the event's name in a trace message, and `details` the terms that follow it there.
+    /// Those of `receive` end with the sender, if it is known.
     virtual void on_event(Process& self, Term what, std::span<const Term> details) = 0;
     /// `child` has yet to run, and may be given a tracer.
     virtual void on_spawn(Process& self, Process& child, Term call, bool is_linked) = 0;
     /// An exception is passing the return address of a Native, under which `frame` lies.
-    virtual void on_unwind(Process& self, Term frame, Term kind, Term reason) = 0;
+    virtual void on_unwind(Process& self, const Term* frame, Term kind, Term reason) = 0;
+    /// A time slice begins or ends.
+    virtual void on_schedule(Process& self, bool is_running) = 0;
+    /// Must call `collect`, once.
+    virtual void on_collection(Process& self, FunctionRef<void()> collect) = 0;
     virtual uint32_t flag_bits() const = 0;
 };
 

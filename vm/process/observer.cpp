@@ -1,12 +1,12 @@
 #include "vm/process/observer.hpp"
 
+#include <algorithm>
 #include <mutex>
 
 #include "vm/semantics/exceptions.hpp"
 #include "vm/term/timestamp.hpp"
 
 namespace purlin::vm {
-namespace {
 
 Term describe_place(Heap& heap, const Code* place) {
     const Mfa mfa = place && place->type != Code::Type::boundary ? function_at(*place) : Mfa();
@@ -27,13 +27,46 @@ Term describe_heap(Heap& heap, const Process& process, Term rest) {
     return rest;
 }
 
+namespace {
+
 bool reaches(int64_t value, int64_t limit) { return limit != 0 && value >= limit; }
+
+/// Counts the messages that are still in the inbox too, though no further than `enough`.
+int64_t queue_length(Process& process, int64_t enough) {
+    auto length = static_cast<int64_t>(process.mailbox.size());
+    const SpinGuard guard(process.inbox.lock);
+    for (const Signal* signal = process.inbox.head; signal && length < enough; signal = signal->next)
+        length += signal->kind == SignalKind::message || signal->kind == SignalKind::alias_message ? 1 : 0;
+    return length;
+}
+
+/// Messages to monitors, which are gathered under a lock and sent after it.
+class Reports {
+public:
+    explicit Reports(Process& subject) : subject_(subject) {}
+
+    void add(Term monitor, Term what, Term details) {
+        if (monitor != subject_.pid())
+            messages_.emplace_back(monitor, heap.make_tuple("monitor"_atom, subject_.pid(), what, details));
+    }
+    void send() const {
+        for (const auto& [monitor, message] : messages_) subject_.runtime().send(monitor, message);
+    }
+
+    Heap heap;
+
+private:
+    Process& subject_;
+    std::vector<std::pair<Term, Term>> messages_;
+};
 
 }  // namespace
 
-Observer::Monitoring Observer::monitoring() {
+Observer::Monitoring Observer::monitoring(Term session) {
     const SpinGuard guard(lock_);
-    return monitoring_;
+    for (const Monitor& monitor : monitors_)
+        if (monitor.settings.session == session) return monitor.settings;
+    return {.session = session};
 }
 
 Observer::Profiling Observer::profiling() {
@@ -43,52 +76,75 @@ Observer::Profiling Observer::profiling() {
 
 void Observer::set(Monitoring settings) {
     const SpinGuard guard(lock_);
-    std::swap(monitoring_, settings);
-    is_watching_ = !monitoring_.pid.is_none() || profiling_.follows_processes;
+    std::erase_if(monitors_,
+                  [&](const Monitor& monitor) { return monitor.settings.session == settings.session; });
+    if (!settings.pid.is_none()) monitors_.push_back({std::move(settings), {}});
+    is_watching_ = !monitors_.empty() || profiling_.follows_processes;
 }
 
 void Observer::set(Profiling settings) {
     const SpinGuard guard(lock_);
     std::swap(profiling_, settings);
     active_.clear();
-    is_watching_ = !monitoring_.pid.is_none() || profiling_.follows_processes;
+    is_watching_ = !monitors_.empty() || profiling_.follows_processes;
 }
 
 void Observer::collected(Process& process, Nanoseconds began) {
-    std::unique_lock guard(lock_);
-    const Term monitor = monitoring_.pid;
     const int64_t elapsed = (monotonic_now() - began) / millisecond;
-    const bool is_long = reaches(elapsed, monitoring_.long_collection_ms);
-    const bool is_large =
-        reaches(static_cast<int64_t>(process.memory.young_capacity() + process.memory.old_capacity()),
-                monitoring_.large_heap_words);
+    const auto words = static_cast<int64_t>(process.memory.young_capacity() + process.memory.old_capacity());
+    Reports reports(process);
+    Heap& heap = reports.heap;
+    std::unique_lock guard(lock_);
+    for (const Monitor& monitor : monitors_) {
+        const Monitoring& limits = monitor.settings;
+        if (reaches(elapsed, limits.long_collection_ms))
+            reports.add(
+                limits.pid, "long_gc"_atom,
+                describe_heap(heap, process,
+                              heap.make_list({heap.make_tuple("timeout"_atom, Term::small(elapsed))})));
+        if (reaches(words, limits.large_heap_words))
+            reports.add(limits.pid, "large_heap"_atom, describe_heap(heap, process, Term::nil()));
+    }
     guard.unlock();
-    if (monitor == process.pid()) return;
-    Heap heap;
-    const auto report = [&](Term what, Term more) {
-        runtime_.send(monitor, heap.make_tuple("monitor"_atom, process.pid(), what,
-                                               describe_heap(heap, process, more)));
-    };
-    if (is_long)
-        report("long_gc"_atom, heap.make_list({heap.make_tuple("timeout"_atom, Term::small(elapsed))}));
-    if (is_large) report("large_heap"_atom, Term::nil());
+    reports.send();
 }
 
-void Observer::slice_began(Process& process) { report_activity(process, true); }
+void Observer::slice_began(Process& process) {
+    report_activity(process, true);
+    watch_queue(process);
+}
 
 void Observer::slice_ended(Process& process, const Code& first, Nanoseconds began, bool stays_runnable) {
     if (!stays_runnable) report_activity(process, false);
-    std::unique_lock guard(lock_);
-    const Term monitor = monitoring_.pid;
+    watch_queue(process);
     const int64_t elapsed = (monotonic_now() - began) / millisecond;
-    if (!reaches(elapsed, monitoring_.long_slice_ms) || monitor == process.pid()) return;
+    Reports reports(process);
+    Heap& heap = reports.heap;
+    std::unique_lock guard(lock_);
+    for (const Monitor& monitor : monitors_) {
+        if (!reaches(elapsed, monitor.settings.long_slice_ms)) continue;
+        reports.add(monitor.settings.pid, "long_schedule"_atom,
+                    heap.make_list({heap.make_tuple("timeout"_atom, Term::small(elapsed)),
+                                    heap.make_tuple("in"_atom, describe_place(heap, &first)),
+                                    heap.make_tuple("out"_atom, describe_place(heap, process.resume_at))}));
+    }
     guard.unlock();
-    Heap heap;
-    const Term details =
-        heap.make_list({heap.make_tuple("timeout"_atom, Term::small(elapsed)),
-                        heap.make_tuple("in"_atom, describe_place(heap, &first)),
-                        heap.make_tuple("out"_atom, describe_place(heap, process.resume_at))});
-    runtime_.send(monitor, heap.make_tuple("monitor"_atom, process.pid(), "long_schedule"_atom, details));
+    reports.send();
+}
+
+void Observer::watch_queue(Process& process) {
+    Reports reports(process);
+    const Word pid = process.pid().raw();
+    std::unique_lock guard(lock_);
+    for (auto& [limits, known] : monitors_) {
+        if (limits.long_queue == 0) continue;
+        const int64_t length = process.is_doomed() ? 0 : queue_length(process, limits.long_queue);
+        const bool is_long = length >= limits.long_queue;
+        if (is_long ? known.insert(pid).second : length <= limits.short_queue && known.erase(pid) != 0)
+            reports.add(limits.pid, "long_message_queue"_atom, Term::boolean(is_long));
+    }
+    guard.unlock();
+    reports.send();
 }
 
 void Observer::report_activity(Process& process, bool is_active) {

@@ -7,15 +7,24 @@
 
 namespace purlin::vm {
 
-/// Reports on collections and time slices, for erlang:system_monitor/2 and erlang:system_profile/2.
+/// {Module, Name, Arity} of the function that `place` lies in, or `undefined`.
+Term describe_place(Heap& heap, const Code* place);
+/// The sizes of the process's heap as {Name, Words}, in front of `rest`.
+Term describe_heap(Heap& heap, const Process& process, Term rest);
+
+/// Reports on collections, time slices and mailboxes, for erlang:system_monitor/2 and
+/// erlang:system_profile/2.
 class Observer final : public Service {
 public:
-    /// A limit of 0 is not watched.
+    /// The system monitor of one trace session. A limit of 0 is not watched.
     struct Monitoring {
+        Term session = Term::none();
         Term pid = Term::none();
         int64_t long_collection_ms = 0;
         int64_t long_slice_ms = 0;
         int64_t large_heap_words = 0;
+        int64_t long_queue = 0;
+        int64_t short_queue = 0;  // where a long one counts as short again
         OwnedTerm options;
     };
     struct Profiling {
@@ -35,18 +44,25 @@ public:
     void slice_began(Process& process);
     void slice_ended(Process& process, const Code& first, Nanoseconds began, bool stays_runnable);
 
-    Monitoring monitoring();
+    Monitoring monitoring(Term session);
     Profiling profiling();
+    /// Settings without a pid remove the session's monitor.
     void set(Monitoring settings);
     void set(Profiling settings);
 
 private:
+    struct Monitor {
+        Monitoring settings;
+        std::unordered_set<Word> with_long_queues;
+    };
+
+    void watch_queue(Process& process);
     void report_activity(Process& process, bool is_active);
 
     Runtime& runtime_;
     std::atomic<bool> is_watching_ = false;
     SpinLock lock_;
-    Monitoring monitoring_;
+    std::vector<Monitor> monitors_;
     Profiling profiling_;
     std::unordered_set<Word> active_;
     std::atomic<int64_t> events_ = 0;

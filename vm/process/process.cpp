@@ -91,7 +91,10 @@ void Process::collect(ProcessHeap::Request request) {
     const size_t before = used();
     auto& observer = runtime_.service<Observer>();
     const Nanoseconds observed_since = observer.begin();
-    memory.collect(roots, request);
+    if (is_traced(*this)) [[unlikely]]
+        settings->tracer->on_collection(*this, [&] { memory.collect(roots, request); });
+    else
+        memory.collect(roots, request);
     if (observed_since != 0) [[unlikely]]
         observer.collected(*this, observed_since);
     if (request.major || request.shrink) stack.trim();

@@ -12,7 +12,7 @@ namespace {
 
 void accept_message(Process& self, SignalPtr message) {
     if (is_traced(self)) [[unlikely]]
-        trace(self, "receive"_atom, {message->value});
+        trace(self, "receive"_atom, {message->value, message->from});
     if (message->kind == SignalKind::control_message)
         self.mailbox.append_control(std::move(message));
     else

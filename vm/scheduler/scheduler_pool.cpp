@@ -154,8 +154,20 @@ Process* SchedulerPool::next_process(Scheduler& self) {
     return self.queue.pop();
 }
 
-void SchedulerPool::run_process(Scheduler& self, Process& process) {
+SliceEnd SchedulerPool::run_in_turn(Scheduler& self, Process& process) {
+    const uint32_t ticket = next_ticket_++;
+    for (uint32_t served = ticket_served_; served != ticket; served = ticket_served_)
+        ticket_served_.wait(served);
     const SliceEnd end = run_time_slice(process, self.registers.data());
+    ++ticket_served_;
+    ticket_served_.notify_all();
+    return end;
+}
+
+void SchedulerPool::run_process(Scheduler& self, Process& process) {
+    const SliceEnd end = is_one_at_a_time_.load(std::memory_order_relaxed)
+                             ? run_in_turn(self, process)
+                             : run_time_slice(process, self.registers.data());
     if (end.is_runnable) self.queue.push(process);
     self.reductions += end.reductions;
     self.switches += 1;

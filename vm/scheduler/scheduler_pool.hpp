@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "vm/scheduler/run_queue.hpp"
+#include "vm/scheduler/time_slice.hpp"
 
 namespace purlin::vm {
 
@@ -44,6 +45,9 @@ public:
     /// it uncalled.
     void run_on_each(Callback<void()> errand);
 
+    /// While this is on, the schedulers take turns. A time slice that has already begun does not know of it.
+    void set_one_at_a_time(bool is_on) { is_one_at_a_time_ = is_on; }
+
     size_t size() const { return schedulers_.size(); }
     /// The calling thread's scheduler, from 1; 0 on any other thread.
     static size_t current_id();
@@ -58,6 +62,7 @@ private:
     void run(Scheduler& self);
     Process* next_process(Scheduler& self);
     void run_process(Scheduler& self, Process& process);
+    SliceEnd run_in_turn(Scheduler& self, Process& process);
     void tick(Scheduler& self);
     bool poll_now();
     bool look_for_work(Scheduler& self);
@@ -70,6 +75,9 @@ private:
     Runtime& runtime_;
     std::vector<std::unique_ptr<Scheduler>> schedulers_;
     std::atomic<bool> is_stopping_ = false;
+    std::atomic<bool> is_one_at_a_time_ = false;
+    std::atomic<uint32_t> next_ticket_ = 0;
+    std::atomic<uint32_t> ticket_served_ = 0;
     /// What other threads have woken.
     alignas(64) RunQueue arrivals_;
     alignas(64) std::atomic<bool> is_polling_ = false;

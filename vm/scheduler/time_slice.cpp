@@ -106,6 +106,8 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     const Code& first = *self.resume_at;
     if (observed_since != 0) [[unlikely]]
         observer.slice_began(self);
+    if (is_traced(self)) [[unlikely]]
+        self.extras().tracer->on_schedule(self, true);
     Step next = Step::again;
     while (next == Step::again) {
         try {
@@ -119,6 +121,8 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     self.reductions += used;
     if (observed_since != 0) [[unlikely]]
         observer.slice_ended(self, first, observed_since, next == Step::yield);
+    if (is_traced(self) && next != Step::exit) [[unlikely]]
+        self.extras().tracer->on_schedule(self, false);
     if (next == Step::exit) finish_exit(self);
     return {used, next == Step::yield || (next == Step::wait && !fall_asleep(self))};
 }

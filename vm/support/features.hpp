@@ -41,7 +41,7 @@ enum class Feature : uint8_t {
     process_labels = 27,
     halt_flush_timeout = 27,
     long_message_queue = 27,
-    trace_sessions = 27,
+    monitor_switches = 28,  // {Event, false} and {busy_port, true} for the system monitor
     third_party_info = 28,
 
     // The terminal and the command line.
