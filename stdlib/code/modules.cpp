@@ -13,7 +13,8 @@ namespace {
 using namespace vm;
 
 Term module_loaded(Process& self, Atom name) {
-    return Term::boolean(self.runtime().code().versions(name).current || load_deferred_module(self.runtime(), name));
+    return Term::boolean(self.runtime().code().versions(name).current ||
+                         load_deferred_module(self.runtime(), name));
 }
 Term loaded(Process& self) { return self.heap().make_list(self.runtime().code().loaded_modules()); }
 

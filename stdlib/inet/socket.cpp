@@ -24,7 +24,9 @@ constexpr uint32_t first_operation = 0x03f1a300;
 
 Descriptor make_socket(int family, int type, int protocol, const std::string& network_namespace) {
     Descriptor socket;
-    in_network_namespace(network_namespace, [&] { socket = Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol)); });
+    in_network_namespace(network_namespace, [&] {
+        socket = Descriptor(::socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
+    });
     return socket;
 }
 

@@ -34,7 +34,9 @@ Encoded store(const std::optional<Value>& value) {
 Encoded encode_boolean(Process& /*self*/, Term value) {
     return value.is_boolean() ? Encoded(raw_bytes(int{value == atom::true_})) : std::nullopt;
 }
-Term decode_boolean(Process& /*self*/, std::string_view bytes) { return Term::boolean(load<int>(bytes) != 0); }
+Term decode_boolean(Process& /*self*/, std::string_view bytes) {
+    return Term::boolean(load<int>(bytes) != 0);
+}
 
 Encoded encode_integer(Process& /*self*/, Term value) { return store(to_int(value)); }
 Term decode_integer(Process& /*self*/, std::string_view bytes) { return Term::small(load<int>(bytes)); }
@@ -53,17 +55,26 @@ Term decode_name(Process& /*self*/, std::string_view bytes) {
 }
 
 Names discovery_names() {
-    static constexpr Name names[] = {{"dont", IP_PMTUDISC_DONT}, {"want", IP_PMTUDISC_WANT}, {"do", IP_PMTUDISC_DO}, {"probe", IP_PMTUDISC_PROBE}};
+    static constexpr Name names[] = {{"dont", IP_PMTUDISC_DONT},
+                                     {"want", IP_PMTUDISC_WANT},
+                                     {"do", IP_PMTUDISC_DO},
+                                     {"probe", IP_PMTUDISC_PROBE}};
     return names;
 }
 
 // The byte for the type of service has two readings: a precedence above a service, or a code point.
-constexpr Name services[] = {{"lowdelay", IPTOS_LOWDELAY}, {"throughput", IPTOS_THROUGHPUT}, {"reliability", IPTOS_RELIABILITY}, {"mincost", IPTOS_MINCOST}};
-constexpr Name precedences[] = {{"routine", 0}, {"priority", 1}, {"immediate", 2}, {"flash", 3}, {"flashoverride", 4}, {"critical_ecp", 5}, {"internetcontrol", 6}, {"netcontrol", 7}};
-constexpr Name code_points[] = {
-    {"cs0", 0}, {"le", 1}, {"cs1", 8}, {"af11", 10}, {"af12", 12}, {"af13", 14}, {"cs2", 16}, {"af21", 18},
-    {"af22", 20}, {"af23", 22}, {"cs3", 24}, {"af31", 26}, {"af32", 28}, {"af33", 30}, {"cs4", 32}, {"af41", 34},
-    {"af42", 36}, {"af43", 38}, {"cs5", 40}, {"voice_admit", 44}, {"nqb", 45}, {"ef", 46}, {"cs6", 48}, {"cs7", 56}};
+constexpr Name services[] = {{"lowdelay", IPTOS_LOWDELAY},
+                             {"throughput", IPTOS_THROUGHPUT},
+                             {"reliability", IPTOS_RELIABILITY},
+                             {"mincost", IPTOS_MINCOST}};
+constexpr Name precedences[] = {{"routine", 0},         {"priority", 1},      {"immediate", 2},
+                                {"flash", 3},           {"flashoverride", 4}, {"critical_ecp", 5},
+                                {"internetcontrol", 6}, {"netcontrol", 7}};
+constexpr Name code_points[] = {{"cs0", 0},   {"le", 1},    {"cs1", 8},   {"af11", 10}, {"af12", 12},
+                                {"af13", 14}, {"cs2", 16},  {"af21", 18}, {"af22", 20}, {"af23", 22},
+                                {"cs3", 24},  {"af31", 26}, {"af32", 28}, {"af33", 30}, {"cs4", 32},
+                                {"af41", 34}, {"af42", 36}, {"af43", 38}, {"cs5", 40},  {"voice_admit", 44},
+                                {"nqb", 45},  {"ef", 46},   {"cs6", 48},  {"cs7", 56}};
 constexpr int service_shift = 1;
 constexpr int code_point_shift = 2;
 constexpr int precedence_shift = 5;
@@ -71,7 +82,8 @@ constexpr int precedence_shift = 5;
 Encoded encode_type_of_service(Process& self, Term value) {
     if (const auto plain = value_of(services, value)) return raw_bytes(*plain);
     if (!self.runtime().has(Feature::type_of_service_maps)) return std::nullopt;
-    if (const auto code_point = value_of(code_points, value)) return raw_bytes(*code_point << code_point_shift);
+    if (const auto code_point = value_of(code_points, value))
+        return raw_bytes(*code_point << code_point_shift);
     const auto precedence = value_of(precedences, field(value, "precedence"_atom));
     const Term given = field(value, "tos"_atom);
     const auto service = given == "default"_atom ? 0 : value_of(services, given);
@@ -83,13 +95,17 @@ Encoded encode_type_of_service(Process& self, Term value) {
 Term decode_type_of_service(Process& self, std::string_view bytes) {
     const int byte = load<uint8_t>(bytes);
     Term service = name_of(services, IPTOS_TOS(byte));
-    if (!self.runtime().has(Feature::type_of_service_maps)) return service.is_atom() ? service : Term::small(byte);
-    if (!service.is_atom()) service = IPTOS_TOS(byte) == 0 ? "default"_atom : Term::small(IPTOS_TOS(byte) >> service_shift);
+    if (!self.runtime().has(Feature::type_of_service_maps))
+        return service.is_atom() ? service : Term::small(byte);
+    if (!service.is_atom())
+        service = IPTOS_TOS(byte) == 0 ? "default"_atom : Term::small(IPTOS_TOS(byte) >> service_shift);
     // The stock VM names only the lowest precedence.
     const Term precedence = name_of(Names(precedences).first(1), byte >> precedence_shift);
-    return Map::of(self.heap(), {{"native"_atom, Term::small(byte)},
-                                 {"dscp"_atom, name_of(code_points, byte >> code_point_shift)},
-                                 {"tos"_atom, Map::of(self.heap(), {{"precedence"_atom, precedence}, {"tos"_atom, service}})}});
+    return Map::of(
+        self.heap(),
+        {{"native"_atom, Term::small(byte)},
+         {"dscp"_atom, name_of(code_points, byte >> code_point_shift)},
+         {"tos"_atom, Map::of(self.heap(), {{"precedence"_atom, precedence}, {"tos"_atom, service}})}});
 }
 
 Encoded encode_linger(Process& /*self*/, Term value) {
@@ -101,11 +117,15 @@ Encoded encode_linger(Process& /*self*/, Term value) {
 }
 Term decode_linger(Process& self, std::string_view bytes) {
     const auto value = load<linger>(bytes);
-    return Map::of(self.heap(), {{"onoff"_atom, Term::boolean(value.l_onoff != 0)}, {"linger"_atom, Term::small(value.l_linger)}});
+    return Map::of(self.heap(), {{"onoff"_atom, Term::boolean(value.l_onoff != 0)},
+                                 {"linger"_atom, Term::small(value.l_linger)}});
 }
 
-// As on the stock VM, a name comes with the NULs that the OS puts after it. So it may also be given with them.
-Encoded encode_text(Process& /*self*/, Term value) { return value.is_list() ? iodata_to_string(value) : std::nullopt; }
+// As on the stock VM, a name comes with the NULs that the OS puts after it. So it may also be given with
+// them.
+Encoded encode_text(Process& /*self*/, Term value) {
+    return value.is_list() ? iodata_to_string(value) : std::nullopt;
+}
 Term decode_text(Process& self, std::string_view bytes) { return self.heap().make_string(bytes); }
 
 Encoded encode_ipv4(Process& /*self*/, Term value) { return store(to_ipv4(value)); }
@@ -147,16 +167,19 @@ Encoded encode_ipv4_source_filter(Process& self, Term value) {
 Encoded encode_ipv6_membership(Process& /*self*/, Term value) {
     const auto group = to_ipv6(field(value, "multiaddr"_atom));
     const auto interface = to_int(field(value, "interface"_atom), 0);
-    return group && interface ? Encoded(raw_bytes(ipv6_mreq{*group, static_cast<unsigned>(*interface)})) : std::nullopt;
+    return group && interface ? Encoded(raw_bytes(ipv6_mreq{*group, static_cast<unsigned>(*interface)}))
+                              : std::nullopt;
 }
 
 Term decode_microseconds(Process& self, std::string_view bytes) {
     const auto time = load<timeval>(bytes);
-    return Map::of(self.heap(), {{"sec"_atom, self.heap().make_integer(time.tv_sec)}, {"usec"_atom, self.heap().make_integer(time.tv_usec)}});
+    return Map::of(self.heap(), {{"sec"_atom, self.heap().make_integer(time.tv_sec)},
+                                 {"usec"_atom, self.heap().make_integer(time.tv_usec)}});
 }
 Term decode_nanoseconds(Process& self, std::string_view bytes) {
     const auto time = load<timespec>(bytes);
-    return Map::of(self.heap(), {{"sec"_atom, self.heap().make_integer(time.tv_sec)}, {"nsec"_atom, self.heap().make_integer(time.tv_nsec)}});
+    return Map::of(self.heap(), {{"sec"_atom, self.heap().make_integer(time.tv_sec)},
+                                 {"nsec"_atom, self.heap().make_integer(time.tv_nsec)}});
 }
 
 Term decode_address(Process& self, std::string_view bytes) {
@@ -171,25 +194,36 @@ Term decode_ipv4_packet_info(Process& self, std::string_view bytes) {
 }
 Term decode_ipv6_packet_info(Process& self, std::string_view bytes) {
     const auto info = load<in6_pktinfo>(bytes);
-    return Map::of(self.heap(), {{"ifindex"_atom, Term::small(info.ipi6_ifindex)}, {"addr"_atom, ip_term(self.heap(), info.ipi6_addr)}});
+    return Map::of(self.heap(), {{"ifindex"_atom, Term::small(info.ipi6_ifindex)},
+                                 {"addr"_atom, ip_term(self.heap(), info.ipi6_addr)}});
 }
 
 /// The names for the type of an ICMP message, and for its code.
 std::pair<Names, Names> icmp_names(const sock_extended_err& error) {
-    static constexpr Name types[] = {{"dest_unreach", ICMP_DEST_UNREACH}, {"time_exceeded", ICMP_TIME_EXCEEDED}};
-    static constexpr Name codes[] = {{"net_unreach", ICMP_NET_UNREACH}, {"host_unreach", ICMP_HOST_UNREACH},
-                                     {"port_unreach", ICMP_PORT_UNREACH}, {"frag_needed", ICMP_FRAG_NEEDED},
-                                     {"net_unknown", ICMP_NET_UNKNOWN}, {"host_unknown", ICMP_HOST_UNKNOWN}};
-    static constexpr Name types6[] = {{"dest_unreach", ICMP6_DST_UNREACH}, {"pkt_toobig", ICMP6_PACKET_TOO_BIG}, {"time_exceeded", ICMP6_TIME_EXCEEDED}};
-    static constexpr Name codes6[] = {{"noroute", 0}, {"adm_prohibited", 1}, {"not_neighbour", 2}, {"addr_unreach", 3},
-                                      {"port_unreach", 4}, {"policy_fail", 5}, {"reject_route", 6}};
-    if (error.ee_origin == SO_EE_ORIGIN_ICMP) return {types, error.ee_type == ICMP_DEST_UNREACH ? codes : Names()};
-    if (error.ee_origin == SO_EE_ORIGIN_ICMP6) return {types6, error.ee_type == ICMP6_DST_UNREACH ? codes6 : Names()};
+    static constexpr Name types[] = {{"dest_unreach", ICMP_DEST_UNREACH},
+                                     {"time_exceeded", ICMP_TIME_EXCEEDED}};
+    static constexpr Name codes[] = {
+        {"net_unreach", ICMP_NET_UNREACH},   {"host_unreach", ICMP_HOST_UNREACH},
+        {"port_unreach", ICMP_PORT_UNREACH}, {"frag_needed", ICMP_FRAG_NEEDED},
+        {"net_unknown", ICMP_NET_UNKNOWN},   {"host_unknown", ICMP_HOST_UNKNOWN}};
+    static constexpr Name types6[] = {{"dest_unreach", ICMP6_DST_UNREACH},
+                                      {"pkt_toobig", ICMP6_PACKET_TOO_BIG},
+                                      {"time_exceeded", ICMP6_TIME_EXCEEDED}};
+    static constexpr Name codes6[] = {{"noroute", 0},      {"adm_prohibited", 1}, {"not_neighbour", 2},
+                                      {"addr_unreach", 3}, {"port_unreach", 4},   {"policy_fail", 5},
+                                      {"reject_route", 6}};
+    if (error.ee_origin == SO_EE_ORIGIN_ICMP)
+        return {types, error.ee_type == ICMP_DEST_UNREACH ? codes : Names()};
+    if (error.ee_origin == SO_EE_ORIGIN_ICMP6)
+        return {types6, error.ee_type == ICMP6_DST_UNREACH ? codes6 : Names()};
     return {};
 }
 
 Term decode_extended_error(Process& self, std::string_view bytes) {
-    constexpr Name origins[] = {{"none", SO_EE_ORIGIN_NONE}, {"local", SO_EE_ORIGIN_LOCAL}, {"icmp", SO_EE_ORIGIN_ICMP}, {"icmp6", SO_EE_ORIGIN_ICMP6}};
+    constexpr Name origins[] = {{"none", SO_EE_ORIGIN_NONE},
+                                {"local", SO_EE_ORIGIN_LOCAL},
+                                {"icmp", SO_EE_ORIGIN_ICMP},
+                                {"icmp6", SO_EE_ORIGIN_ICMP6}};
     const auto error = load<sock_extended_err>(bytes);
     const auto [types, codes] = icmp_names(error);
     return Map::of(self.heap(), {{atom::error, posix_atom(static_cast<int>(error.ee_errno))},
@@ -198,7 +232,8 @@ Term decode_extended_error(Process& self, std::string_view bytes) {
                                  {"code"_atom, name_of(codes, error.ee_code)},
                                  {"info"_atom, Term::small(error.ee_info)},
                                  {"data"_atom, Term::small(error.ee_data)},
-                                 {"offender"_atom, decode_address(self, bytes.substr(std::min(sizeof error, bytes.size())))}});
+                                 {"offender"_atom,
+                                  decode_address(self, bytes.substr(std::min(sizeof error, bytes.size())))}});
 }
 
 }  // namespace

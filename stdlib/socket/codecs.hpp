@@ -9,7 +9,8 @@ namespace purlin::stdlib::sockets {
 
 using Encoded = std::optional<std::string>;
 
-/// Turns the value of an option or a control message into the OS's bytes, and back. Either way may be missing.
+/// Turns the value of an option or a control message into the OS's bytes, and back. Either way may be
+/// missing.
 struct Codec {
     /// Nothing for a term that is not such a value.
     Encoded (*encode)(vm::Process& self, vm::Term value) = nullptr;
@@ -26,7 +27,8 @@ extern const Codec family_to_read, family_to_write, type_to_read;
 extern const Codec lingering, device_name, congestion_name;
 extern const Codec ipv4_address, ipv4_membership, ipv4_source, ipv4_source_filter, ipv6_membership;
 // Only control messages have these.
-extern const Codec microseconds, nanoseconds, socket_address, ipv4_packet_info, ipv6_packet_info, extended_error;
+extern const Codec microseconds, nanoseconds, socket_address, ipv4_packet_info, ipv6_packet_info,
+    extended_error;
 
 }  // namespace codec
 }  // namespace purlin::stdlib::sockets

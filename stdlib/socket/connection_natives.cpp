@@ -18,7 +18,8 @@ namespace {
 std::optional<int> ask(int descriptor, int option) {
     int value = 0;
     socklen_t size = sizeof value;
-    return getsockopt(descriptor, SOL_SOCKET, option, &value, &size) == 0 ? std::optional(value) : std::nullopt;
+    return getsockopt(descriptor, SOL_SOCKET, option, &value, &size) == 0 ? std::optional(value)
+                                                                          : std::nullopt;
 }
 
 bool flag(Map options, Term key, bool otherwise) {
@@ -45,14 +46,16 @@ Result open_new(Process& self, Term domain, Term type_name, Integer protocol_num
     const auto type = value_of(type_names(), type_name);
     const auto protocol = to_int(protocol_number);
     if (!family || !type) return invalid(heap, family ? "type"_atom : "domain"_atom);
-    if (!protocol) return make_error(heap, invalid(heap, heap.make_tuple("integer_range"_atom, protocol_number)));
+    if (!protocol)
+        return make_error(heap, invalid(heap, heap.make_tuple("integer_range"_atom, protocol_number)));
     const Term path = options.find("netns"_atom);
     Descriptor descriptor;
     in_network_namespace(std::string(path.is_binary() ? Binary(heap, path).text() : ""), [&] {
         descriptor = Descriptor(::socket(*family, *type | SOCK_NONBLOCK | SOCK_CLOEXEC, *protocol));
     });
     if (!descriptor) return posix_error(heap, errno);
-    const SocketKind kind{*family, *type, *protocol != 0 ? *protocol : ask(descriptor.get(), SO_PROTOCOL).value_or(0)};
+    const SocketKind kind{*family, *type,
+                          *protocol != 0 ? *protocol : ask(descriptor.get(), SO_PROTOCOL).value_or(0)};
     return announce(heap, *Endpoint::open(self, std::move(descriptor), kind, first_settings(self, options)));
 }
 
@@ -70,7 +73,8 @@ Result open_lent(Process& self, Integer number, Map options) {
     if (!family || !type) return invalid(heap, family ? "type"_atom : "domain"_atom);
     const SocketKind kind{*family, *type, property(SO_PROTOCOL, {}, "protocol"_atom).value_or(0)};
     Descriptor copy(fcntl(*lent, F_DUPFD_CLOEXEC, 3));
-    if (!copy || fcntl(copy.get(), F_SETFL, fcntl(copy.get(), F_GETFL) | O_NONBLOCK) != 0) return posix_error(heap, errno);
+    if (!copy || fcntl(copy.get(), F_SETFL, fcntl(copy.get(), F_GETFL) | O_NONBLOCK) != 0)
+        return posix_error(heap, errno);
     const auto socket = Endpoint::open(self, std::move(copy), kind, first_settings(self, options));
     socket->origin = {*lent, flag(options, "dup"_atom, true)};
     SocketAddress peer;
@@ -117,7 +121,8 @@ Result accept_one(Process& self, Endpoint& listener, Term handle) {
 Result finish_connecting(Process& self, Endpoint& socket) {
     const Turn turn(self, socket, Role::connector, Term::nil());
     if (!turn.is_resumed()) return raise_invalid_state(self);
-    if (const int error = ask(socket.descriptor(), SO_ERROR).value_or(ENOTSOCK)) return posix_error(self.heap(), error);
+    if (const int error = ask(socket.descriptor(), SO_ERROR).value_or(ENOTSOCK))
+        return posix_error(self.heap(), error);
     socket.is_connected = true;
     return atom::ok;
 }
@@ -138,7 +143,8 @@ Result connect_to(Process& self, Endpoint& socket, Term handle, Term map) {
 Result shut_down(Process& self, Endpoint& socket, Term how) {
     constexpr Name directions[] = {{"read", SHUT_RD}, {"write", SHUT_WR}, {"read_write", SHUT_RDWR}};
     const auto direction = how.is_atom() ? value_of(directions, how) : std::nullopt;
-    if (!direction) return self.raise(atom::error, invalid(self.heap(), self.heap().make_tuple("how"_atom, how)));
+    if (!direction)
+        return self.raise(atom::error, invalid(self.heap(), self.heap().make_tuple("how"_atom, how)));
     return ok_or_errno(self, shutdown(socket.descriptor(), *direction));
 }
 

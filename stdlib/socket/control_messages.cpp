@@ -43,7 +43,9 @@ constexpr ControlType control_types[] = {
 std::optional<ControlType> find_type(int level, Term type) {
     const auto number = to_int(type);
     for (const ControlType& known : control_types)
-        if (known.level == level && (number == known.number || (type.is_atom() && atom_text(type) == known.name))) return known;
+        if (known.level == level &&
+            (number == known.number || (type.is_atom() && atom_text(type) == known.name)))
+            return known;
     return number ? std::optional(ControlType{level, *number, ""}) : std::nullopt;
 }
 
@@ -58,17 +60,21 @@ bool encode_one(Process& self, Term message, std::string& bytes) {
     else if (type->codec && type->codec->encode)
         data = type->codec->encode(self, value);
     if (!data) return false;
-    bytes += raw_bytes(cmsghdr{.cmsg_len = CMSG_LEN(data->size()), .cmsg_level = type->level, .cmsg_type = type->number}) + *data;
+    bytes += raw_bytes(cmsghdr{
+                 .cmsg_len = CMSG_LEN(data->size()), .cmsg_level = type->level, .cmsg_type = type->number}) +
+             *data;
     bytes.resize(CMSG_ALIGN(bytes.size()));
     return true;
 }
 
 Term decode_one(Process& self, const cmsghdr& header, std::string_view data) {
     Heap& heap = self.heap();
-    const ControlType type = find_type(header.cmsg_level, Term::small(header.cmsg_type)).value_or(ControlType{});
-    const Map message = Map::of(heap, {{"level"_atom, name_of(levels, type.level)},
-                                       {"type"_atom, type.name.empty() ? Term::small(type.number) : intern(type.name)},
-                                       {"data"_atom, heap.make_binary(data)}});
+    const ControlType type =
+        find_type(header.cmsg_level, Term::small(header.cmsg_type)).value_or(ControlType{});
+    const Map message =
+        Map::of(heap, {{"level"_atom, name_of(levels, type.level)},
+                       {"type"_atom, type.name.empty() ? Term::small(type.number) : intern(type.name)},
+                       {"data"_atom, heap.make_binary(data)}});
     return type.codec ? message.put(heap, "value"_atom, type.codec->decode(self, data)) : message;
 }
 
@@ -86,7 +92,8 @@ Term decode_control_messages(Process& self, std::string_view bytes) {
         cmsghdr header{};
         WireReader(bytes).read_raw(header);
         if (header.cmsg_len < sizeof header) break;
-        messages.push_back(decode_one(self, header, bytes.substr(sizeof header, header.cmsg_len - sizeof header)));
+        messages.push_back(
+            decode_one(self, header, bytes.substr(sizeof header, header.cmsg_len - sizeof header)));
         bytes.remove_prefix(std::min(CMSG_ALIGN(header.cmsg_len), bytes.size()));
     }
     return messages.finish();

@@ -134,7 +134,8 @@ void Endpoint::on_ready(Readiness ready) {
     if (!is_open()) return;
     const bool is_unwanted = ready.readable && !input.is_armed;
     Heap heap;
-    for (const auto& [line, is_ready] : {std::pair(&input, ready.readable), std::pair(&output, ready.writable)}) {
+    for (const auto& [line, is_ready] :
+         {std::pair(&input, ready.readable), std::pair(&output, ready.writable)}) {
         if (!is_ready || !std::exchange(line->is_armed, false)) continue;
         tell(heap, line->waiters.front().pid, "select"_atom, line->waiters.front().handle.copy_to(heap));
     }
@@ -155,25 +156,29 @@ void Endpoint::watch(Readiness interest) {
 }
 
 void Endpoint::tell(Heap& heap, Term pid, Term event, Term detail) {
-    runtime_.send(pid, heap.make_tuple("$socket"_atom, heap.make_tuple("$socket"_atom, to_term(heap)), event, detail));
+    runtime_.send(
+        pid, heap.make_tuple("$socket"_atom, heap.make_tuple("$socket"_atom, to_term(heap)), event, detail));
 }
 
 void Endpoint::tell_registry(Term change) {
     const Term registry = runtime_.service<SocketCensus>().registry();
     if (registry.is_none()) return;
     Heap heap;
-    runtime_.send(registry, heap.make_tuple("$socket"_atom, change, heap.make_tuple("$socket"_atom, to_term(heap))));
+    runtime_.send(registry,
+                  heap.make_tuple("$socket"_atom, change, heap.make_tuple("$socket"_atom, to_term(heap))));
 }
 
 bool lingers(int descriptor) {
     linger setting{};
     socklen_t size = sizeof setting;
-    return getsockopt(descriptor, SOL_SOCKET, SO_LINGER, &setting, &size) == 0 && setting.l_onoff && setting.l_linger != 0;
+    return getsockopt(descriptor, SOL_SOCKET, SO_LINGER, &setting, &size) == 0 && setting.l_onoff &&
+           setting.l_linger != 0;
 }
 
 void close_in_background(Runtime& runtime, Descriptor descriptor) {
     if (lingers(descriptor.get()))
-        runtime.blocking_pool().submit([descriptor = std::move(descriptor)]() mutable { descriptor.reset(); });
+        runtime.blocking_pool().submit(
+            [descriptor = std::move(descriptor)]() mutable { descriptor.reset(); });
 }
 
 }  // namespace purlin::stdlib::sockets

@@ -61,7 +61,8 @@ struct Settings {
 class Endpoint final : public vm::Resource {
 public:
     /// Makes `self` the owner of a new socket.
-    static vm::Ref<Endpoint> open(vm::Process& self, Descriptor descriptor, SocketKind kind, Settings settings);
+    static vm::Ref<Endpoint> open(vm::Process& self, Descriptor descriptor, SocketKind kind,
+                                  Settings settings);
     Endpoint(vm::Runtime& runtime, Descriptor descriptor, SocketKind kind, Settings settings);
 
     bool is_open() const { return is_open_; }
@@ -77,7 +78,8 @@ public:
     /// The new owner may already be dead, which closes the socket; so call this without the lock.
     void give_to(vm::Term pid);
     void join_registry();
-    /// Aborts all who wait. Closing the descriptor, which may take as long as it lingers, is left to the caller.
+    /// Aborts all who wait. Closing the descriptor, which may take as long as it lingers, is left to the
+    /// caller.
     Descriptor close();
 
     WaitingLine& line(Role role) { return role == Role::reader || role == Role::acceptor ? input : output; }
@@ -143,7 +145,8 @@ bool lingers(int descriptor);
 /// Makes a native of `Operation`, which then runs under the lock of a socket that is still open.
 template <auto Operation>
 struct WhileOpen;
-template <typename Returned, typename... Parameters, Returned (*Operation)(vm::Process&, Endpoint&, Parameters...)>
+template <typename Returned, typename... Parameters,
+          Returned (*Operation)(vm::Process&, Endpoint&, Parameters...)>
 struct WhileOpen<Operation> {
     static vm::Result call(vm::Process& self, Endpoint& socket, Parameters... parameters) {
         const std::scoped_lock lock(socket.mutex);

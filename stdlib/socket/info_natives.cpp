@@ -30,7 +30,9 @@ Term node_info(Process& self) {
 
 Term counters(Heap& heap, const Endpoint& socket) {
     std::vector<MapEntry> entries;
-    const auto add = [&](const std::string& name, uint64_t count) { entries.push_back({intern(name), heap.make_integer(count)}); };
+    const auto add = [&](const std::string& name, uint64_t count) {
+        entries.push_back({intern(name), heap.make_integer(count)});
+    };
     const auto add_attempts = [&](const std::string& prefix, const Traffic& traffic) {
         add(prefix + "_tries", traffic.tries);
         add(prefix + "_waits", traffic.waits);
@@ -54,7 +56,8 @@ Term counters(Heap& heap, const Endpoint& socket) {
     return Map::from_entries(heap, entries);
 }
 
-Term states(Heap& heap, const Endpoint& socket, const WaitingLine& line, std::initializer_list<std::pair<Term, bool>> own) {
+Term states(Heap& heap, const Endpoint& socket, const WaitingLine& line,
+            std::initializer_list<std::pair<Term, bool>> own) {
     ListBuilder list(heap);
     for (const auto& [name, holds] : own)
         if (holds) list.push_back(name);
@@ -66,7 +69,8 @@ Term states(Heap& heap, const Endpoint& socket, const WaitingLine& line, std::in
 
 Term creation(Heap& heap, const Endpoint& socket) {
     if (!socket.origin) return atom::normal;
-    return socket.origin->is_copied ? heap.make_tuple("fromfd"_atom, Term::small(socket.origin->descriptor)) : "fromfd"_atom;
+    return socket.origin->is_copied ? heap.make_tuple("fromfd"_atom, Term::small(socket.origin->descriptor))
+                                    : "fromfd"_atom;
 }
 
 Term socket_info(Process& self, Endpoint& socket) {
@@ -74,9 +78,12 @@ Term socket_info(Process& self, Endpoint& socket) {
     const std::scoped_lock lock(socket.mutex);
     const size_t acceptors = socket.input.count(Role::acceptor);
     const Term read_states = states(heap, socket, socket.input,
-        {{"bound"_atom, socket.is_bound}, {"listening"_atom, socket.is_listening}, {"accepting"_atom, acceptors != 0}});
+                                    {{"bound"_atom, socket.is_bound},
+                                     {"listening"_atom, socket.is_listening},
+                                     {"accepting"_atom, acceptors != 0}});
     const Term write_states = states(heap, socket, socket.output,
-        {{"connecting"_atom, socket.output.count(Role::connector) != 0}, {"connected"_atom, socket.is_connected}});
+                                     {{"connecting"_atom, socket.output.count(Role::connector) != 0},
+                                      {"connected"_atom, socket.is_connected}});
     return Map::of(heap, {{"domain"_atom, name_of(family_names(), socket.kind.family)},
                           {"type"_atom, name_of(type_names(), socket.kind.type)},
                           {"protocol"_atom, Term::small(socket.kind.protocol)},
@@ -115,7 +122,9 @@ Term list_features(Process& self) {
 /// [{Names, Number}]. Of the entries for one number, some releases take the first and some the last.
 Term list_protocols(Heap& heap) {
     Term list = Term::nil();
-    const auto prepend = [&](Term names, int number) { list = heap.make_cons(heap.make_tuple(names, Term::small(number)), list); };
+    const auto prepend = [&](Term names, int number) {
+        list = heap.make_cons(heap.make_tuple(names, Term::small(number)), list);
+    };
     static std::mutex one_reader;  // the C library has one position in the file
     const std::scoped_lock lock(one_reader);
     setprotoent(0);  // NOLINT(concurrency-mt-unsafe): see the lock
@@ -129,7 +138,11 @@ Term list_protocols(Heap& heap) {
     }
     endprotoent();  // NOLINT(concurrency-mt-unsafe)
     // These are needed even where there is no /etc/protocols.
-    constexpr Name essential[] = {{"ip", IPPROTO_IP}, {"ipv6", IPPROTO_IPV6}, {"tcp", IPPROTO_TCP}, {"udp", IPPROTO_UDP}, {"igmp", IPPROTO_IGMP}};
+    constexpr Name essential[] = {{"ip", IPPROTO_IP},
+                                  {"ipv6", IPPROTO_IPV6},
+                                  {"tcp", IPPROTO_TCP},
+                                  {"udp", IPPROTO_UDP},
+                                  {"igmp", IPPROTO_IGMP}};
     for (const Name& name : essential) prepend(heap.make_list({intern(name.text)}), name.value);
     return list;
 }
@@ -144,7 +157,8 @@ Term list_names(Process& self, Names names) {
 
 Result list_supported(Process& self, Term key) {
     if (key == "protocols"_atom)
-        return run_blocking(self, [&self] { return guard_memory([&] { return list_protocols(self.heap()); }); });
+        return run_blocking(self,
+                            [&self] { return guard_memory([&] { return list_protocols(self.heap()); }); });
     if (key == "options"_atom) return list_options(self);
     if (key == "ioctl_requests"_atom) return list_names(self, ioctl_requests);
     if (key == "ioctl_flags"_atom) return list_names(self, interface_flag_names());

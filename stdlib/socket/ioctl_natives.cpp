@@ -39,7 +39,8 @@ Term list_interfaces(Heap& heap, int descriptor) {
     interfaces.resize(std::min(interfaces.size(), static_cast<size_t>(list.ifc_len) / sizeof(ifreq)));
     ListBuilder entries(heap);
     for (const ifreq& interface : interfaces)
-        entries.push_back(Map::of(heap, {{"name"_atom, name_in(heap, interface)}, {"addr"_atom, address_in(heap, interface)}}));
+        entries.push_back(Map::of(
+            heap, {{"name"_atom, name_in(heap, interface)}, {"addr"_atom, address_in(heap, interface)}}));
     return make_ok(heap, entries.finish());
 }
 
@@ -68,14 +69,16 @@ Term answer_in(Heap& heap, size_t request, const ifreq& interface) {
         case SIOCGIFINDEX:
         case SIOCGIFMTU:
         case SIOCGIFTXQLEN: return Term::small(interface.ifr_ifindex);  // the three share their place
-        case SIOCGIFFLAGS: return flag_list(heap, interface_flag_names(), static_cast<uint16_t>(interface.ifr_flags));
+        case SIOCGIFFLAGS:
+            return flag_list(heap, interface_flag_names(), static_cast<uint16_t>(interface.ifr_flags));
         case SIOCGIFADDR:
         case SIOCGIFDSTADDR:
         case SIOCGIFBRDADDR:
         case SIOCGIFNETMASK: return address_in(heap, interface);
         case SIOCGIFHWADDR:
             return Map::of(heap, {{"family"_atom, hardware_type(hardware.sa_family)},
-                                  {"addr"_atom, heap.make_binary(std::string_view(hardware.sa_data, sizeof hardware.sa_data))}});
+                                  {"addr"_atom, heap.make_binary(std::string_view(
+                                                    hardware.sa_data, sizeof hardware.sa_data))}});
         case SIOCGIFMAP: return device_map(heap, interface.ifr_map);
         default: return Term::none();
     }

@@ -12,35 +12,73 @@ namespace purlin::stdlib::sockets {
 using namespace vm;
 
 Names family_names() {
-    static constexpr Name names[] = {
-        {"inet", AF_INET}, {"inet6", AF_INET6}, {"local", AF_UNIX}, {"unspec", AF_UNSPEC}, {"packet", AF_PACKET}};
+    static constexpr Name names[] = {{"inet", AF_INET},
+                                     {"inet6", AF_INET6},
+                                     {"local", AF_UNIX},
+                                     {"unspec", AF_UNSPEC},
+                                     {"packet", AF_PACKET}};
     return names;
 }
 
 Names type_names() {
-    static constexpr Name names[] = {
-        {"stream", SOCK_STREAM}, {"dgram", SOCK_DGRAM}, {"raw", SOCK_RAW}, {"rdm", SOCK_RDM}, {"seqpacket", SOCK_SEQPACKET}};
+    static constexpr Name names[] = {{"stream", SOCK_STREAM},
+                                     {"dgram", SOCK_DGRAM},
+                                     {"raw", SOCK_RAW},
+                                     {"rdm", SOCK_RDM},
+                                     {"seqpacket", SOCK_SEQPACKET}};
     return names;
 }
 
 Names message_flag_names() {
-    static constexpr Name names[] = {
-        {"cmsg_cloexec", MSG_CMSG_CLOEXEC}, {"confirm", MSG_CONFIRM}, {"ctrunc", MSG_CTRUNC},
-        {"dontroute", MSG_DONTROUTE}, {"eor", MSG_EOR}, {"errqueue", MSG_ERRQUEUE}, {"more", MSG_MORE},
-        {"nosignal", MSG_NOSIGNAL}, {"oob", MSG_OOB}, {"peek", MSG_PEEK}, {"trunc", MSG_TRUNC}};
+    static constexpr Name names[] = {{"cmsg_cloexec", MSG_CMSG_CLOEXEC},
+                                     {"confirm", MSG_CONFIRM},
+                                     {"ctrunc", MSG_CTRUNC},
+                                     {"dontroute", MSG_DONTROUTE},
+                                     {"eor", MSG_EOR},
+                                     {"errqueue", MSG_ERRQUEUE},
+                                     {"more", MSG_MORE},
+                                     {"nosignal", MSG_NOSIGNAL},
+                                     {"oob", MSG_OOB},
+                                     {"peek", MSG_PEEK},
+                                     {"trunc", MSG_TRUNC}};
     return names;
 }
 
 Names interface_flag_names() {
-    static constexpr Name names[] = {
-        {"up", IFF_UP}, {"broadcast", IFF_BROADCAST}, {"debug", IFF_DEBUG}, {"loopback", IFF_LOOPBACK},
-        {"pointopoint", IFF_POINTOPOINT}, {"notrailers", IFF_NOTRAILERS}, {"running", IFF_RUNNING},
-        {"noarp", IFF_NOARP}, {"promisc", IFF_PROMISC}, {"allmulti", IFF_ALLMULTI}, {"master", IFF_MASTER},
-        {"slave", IFF_SLAVE}, {"multicast", IFF_MULTICAST}, {"portsel", IFF_PORTSEL},
-        {"automedia", IFF_AUTOMEDIA}, {"dynamic", IFF_DYNAMIC}, {"cantconfig", 0}, {"dormant", 0},
-        {"dhcprunning", 0}, {"dying", 0}, {"echo", 0}, {"knowsepoch", 0}, {"link0", 0}, {"link1", 0},
-        {"link2", 0}, {"lower_up", 0}, {"monitor", 0}, {"nogroup", 0}, {"oactive", 0}, {"ppromisc", 0},
-        {"private", 0}, {"renaming", 0}, {"simplex", 0}, {"staticarp", 0}};
+    static constexpr Name names[] = {{"up", IFF_UP},
+                                     {"broadcast", IFF_BROADCAST},
+                                     {"debug", IFF_DEBUG},
+                                     {"loopback", IFF_LOOPBACK},
+                                     {"pointopoint", IFF_POINTOPOINT},
+                                     {"notrailers", IFF_NOTRAILERS},
+                                     {"running", IFF_RUNNING},
+                                     {"noarp", IFF_NOARP},
+                                     {"promisc", IFF_PROMISC},
+                                     {"allmulti", IFF_ALLMULTI},
+                                     {"master", IFF_MASTER},
+                                     {"slave", IFF_SLAVE},
+                                     {"multicast", IFF_MULTICAST},
+                                     {"portsel", IFF_PORTSEL},
+                                     {"automedia", IFF_AUTOMEDIA},
+                                     {"dynamic", IFF_DYNAMIC},
+                                     {"cantconfig", 0},
+                                     {"dormant", 0},
+                                     {"dhcprunning", 0},
+                                     {"dying", 0},
+                                     {"echo", 0},
+                                     {"knowsepoch", 0},
+                                     {"link0", 0},
+                                     {"link1", 0},
+                                     {"link2", 0},
+                                     {"lower_up", 0},
+                                     {"monitor", 0},
+                                     {"nogroup", 0},
+                                     {"oactive", 0},
+                                     {"ppromisc", 0},
+                                     {"private", 0},
+                                     {"renaming", 0},
+                                     {"simplex", 0},
+                                     {"staticarp", 0}};
     return names;
 }
 

@@ -119,9 +119,15 @@ constexpr Option tcp_options[] = {
 constexpr Option udp_options[] = {{"cork", UDP_CORK, &boolean}};
 
 // `socket` has names for these, and on Linux supports none.
-constexpr std::string_view other_socket_options[] = {"acceptfilter", "bsp_state", "busy_poll", "error", "exclusiveaddruse", "mark", "max_msg_size", "maxdg", "peercred", "rcvbufforce", "rcvtimeo", "rxq_ovfl", "setfib", "sndbufforce", "sndtimeo"};
-constexpr std::string_view other_ip_options[] = {"dontfrag", "options", "recvdstaddr", "recvif", "sendsrcaddr"};
-constexpr std::string_view other_ipv6_options[] = {"auth_level", "checksum", "esp_network_level", "esp_trans_level", "faith", "flowinfo", "ipcomp_level", "join_group", "leave_group", "pktoptions", "portrange", "use_min_mtu"};
+constexpr std::string_view other_socket_options[] = {
+    "acceptfilter", "bsp_state",    "busy_poll", "error",       "exclusiveaddruse",
+    "mark",         "max_msg_size", "maxdg",     "peercred",    "rcvbufforce",
+    "rcvtimeo",     "rxq_ovfl",     "setfib",    "sndbufforce", "sndtimeo"};
+constexpr std::string_view other_ip_options[] = {"dontfrag", "options", "recvdstaddr", "recvif",
+                                                 "sendsrcaddr"};
+constexpr std::string_view other_ipv6_options[] = {
+    "auth_level",   "checksum",   "esp_network_level", "esp_trans_level", "faith",     "flowinfo",
+    "ipcomp_level", "join_group", "leave_group",       "pktoptions",      "portrange", "use_min_mtu"};
 constexpr std::string_view other_tcp_options[] = {"info", "md5sig", "noopt", "nopush", "syncnt"};
 
 struct Level {
@@ -148,7 +154,8 @@ Term list_level(Process& self, const Level& level) {
     for (const std::string_view name : level.unsupported) options.push_back(intern(name));
     const Term name = intern(level.name);
     const Term number = Term::small(level.number);
-    if (self.runtime().has(Feature::named_socket_levels)) return heap.make_tuple(name, number, options.finish());
+    if (self.runtime().has(Feature::named_socket_levels))
+        return heap.make_tuple(name, number, options.finish());
     return heap.make_tuple(level.number == SOL_SOCKET ? name : number, options.finish());
 }
 

@@ -17,11 +17,14 @@ namespace {
 constexpr size_t max_read = size_t{64} << 20;
 constexpr size_t max_control = size_t{1} << 20;
 
-size_t room(size_t asked, size_t otherwise, size_t most) { return std::min(asked != 0 ? asked : otherwise, most); }
+size_t room(size_t asked, size_t otherwise, size_t most) {
+    return std::min(asked != 0 ? asked : otherwise, most);
+}
 
 /// Room for one message.
 struct Incoming {
-    Incoming(size_t size, size_t control_size) : buffer(Buffer::allocate(size)), control(control_size, '\0') {}
+    Incoming(size_t size, size_t control_size)
+        : buffer(Buffer::allocate(size)), control(control_size, '\0') {}
 
     msghdr header() {
         vector = {buffer->data(), buffer->capacity()};
@@ -37,9 +40,11 @@ struct Incoming {
     }
     Term message(Process& self, const msghdr& filled, size_t size) {
         Heap& heap = self.heap();
-        const Map map = Map::of(heap, {{"iov"_atom, heap.make_list({bytes(heap, size)})},
-                                       {"ctrl"_atom, decode_control_messages(self, {control.data(), filled.msg_controllen})},
-                                       {"flags"_atom, flag_list(heap, message_flag_names(), static_cast<unsigned>(filled.msg_flags))}});
+        const Map map = Map::of(
+            heap,
+            {{"iov"_atom, heap.make_list({bytes(heap, size)})},
+             {"ctrl"_atom, decode_control_messages(self, {control.data(), filled.msg_controllen})},
+             {"flags"_atom, flag_list(heap, message_flag_names(), static_cast<unsigned>(filled.msg_flags))}});
         source.size = filled.msg_namelen;
         return source.size == 0 ? map : map.put(heap, "addr"_atom, source.to_term(heap));
     }
@@ -85,7 +90,8 @@ Term await_rest(Process& self, Endpoint& socket, Turn& turn, const Incoming& inc
     }
     ++socket.reads.waits;
     const Term select = turn.wait();
-    if (!runtime.has(Feature::socket_keeps_partial_reads) || runtime.has(Feature::socket_returns_partial_reads))
+    if (!runtime.has(Feature::socket_keeps_partial_reads) ||
+        runtime.has(Feature::socket_returns_partial_reads))
         return heap.make_tuple(select, incoming.bytes(heap, size));
     socket.partial_input.append(reinterpret_cast<const char*>(incoming.buffer->data()), size);
     return select;
@@ -104,7 +110,8 @@ Term receive_after_partial_input(Process& self, Endpoint& socket, Turn& turn, si
         held.append(reinterpret_cast<const char*>(buffer->data()), size);
         socket.reads.add(size, held.size() == length);
     }
-    if (length <= held.size()) return make_ok(heap, take_partial_input(heap, socket, length == 0 ? SIZE_MAX : length));
+    if (length <= held.size())
+        return make_ok(heap, take_partial_input(heap, socket, length == 0 ? SIZE_MAX : length));
     return turn.can_wait() ? turn.wait() : heap.make_tuple("timeout"_atom, take_partial_input(heap, socket));
 }
 
@@ -115,14 +122,16 @@ Result receive(Process& self, Endpoint& socket, size_t length, size_t flags, Ter
         return receive_after_partial_input(self, socket, turn, length, static_cast<int>(flags));
     const Incoming incoming(room(length, socket.settings.read_size, max_read), 0);
     const size_t capacity = incoming.buffer->capacity();
-    const ssize_t result = recv(socket.descriptor(), incoming.buffer->data(), capacity, static_cast<int>(flags));
+    const ssize_t result =
+        recv(socket.descriptor(), incoming.buffer->data(), capacity, static_cast<int>(flags));
     if (const Term answer = without_message(socket, turn, result); !answer.is_none()) return answer;
 
     const size_t size = incoming.stored(static_cast<size_t>(result));
     charge_for_call(self, size);
     const bool is_stream = socket.kind.type == SOCK_STREAM;
     const bool is_short = is_stream && size < length;
-    const bool has_more = is_stream && length == 0 && size == capacity && ++socket.full_reads < socket.settings.read_count;
+    const bool has_more =
+        is_stream && length == 0 && size == capacity && ++socket.full_reads < socket.settings.read_count;
     socket.reads.add(size, !has_more && !(is_short && turn.can_wait()));
     if (has_more) return self.heap().make_tuple("more"_atom, incoming.bytes(self.heap(), size));
     socket.full_reads = 0;
@@ -132,7 +141,8 @@ Result receive(Process& self, Endpoint& socket, size_t length, size_t flags, Ter
 
 using Describe = Term (Incoming::*)(Process&, const msghdr&, size_t);
 
-Result receive_one(Process& self, Endpoint& socket, Incoming incoming, size_t flags, Term handle, Describe describe) {
+Result receive_one(Process& self, Endpoint& socket, Incoming incoming, size_t flags, Term handle,
+                   Describe describe) {
     Turn turn(self, socket, Role::reader, handle);
     if (const auto refusal = turn.refusal()) return *refusal;
     msghdr header = incoming.header();
@@ -145,28 +155,35 @@ Result receive_one(Process& self, Endpoint& socket, Incoming incoming, size_t fl
 }
 
 Incoming room_for_message(const Endpoint& socket, size_t size, size_t control_size) {
-    return {room(size, socket.settings.read_size, max_read), room(control_size, socket.settings.read_control_size, max_control)};
+    return {room(size, socket.settings.read_size, max_read),
+            room(control_size, socket.settings.read_control_size, max_control)};
 }
 
 Result receive_from(Process& self, Endpoint& socket, size_t size, size_t flags, Term handle) {
-    return receive_one(self, socket, {room(size, socket.settings.read_size, max_read), 0}, flags, handle, &Incoming::sender_and_bytes);
+    return receive_one(self, socket, {room(size, socket.settings.read_size, max_read), 0}, flags, handle,
+                       &Incoming::sender_and_bytes);
 }
 
-Result receive_message(Process& self, Endpoint& socket, size_t size, size_t control_size, size_t flags, Term handle) {
-    return receive_one(self, socket, room_for_message(socket, size, control_size), flags, handle, &Incoming::message);
+Result receive_message(Process& self, Endpoint& socket, size_t size, size_t control_size, size_t flags,
+                       Term handle) {
+    return receive_one(self, socket, room_for_message(socket, size, control_size), flags, handle,
+                       &Incoming::message);
 }
 
-Result receive_messages(Process& self, Endpoint& socket, size_t most, size_t size, size_t control_size, size_t flags, Term handle) {
+Result receive_messages(Process& self, Endpoint& socket, size_t most, size_t size, size_t control_size,
+                        size_t flags, Term handle) {
     Turn turn(self, socket, Role::reader, handle);
     if (const auto refusal = turn.refusal()) return *refusal;
     std::vector<Incoming> rooms;
-    for (size_t reserved = 0; rooms.size() < std::clamp<size_t>(most, 1, IOV_MAX) && reserved < 2 * max_read;) {
+    for (size_t reserved = 0;
+         rooms.size() < std::clamp<size_t>(most, 1, IOV_MAX) && reserved < 2 * max_read;) {
         rooms.push_back(room_for_message(socket, size, control_size));
         reserved += rooms.back().buffer->capacity() + rooms.back().control.size();
     }
     std::vector<mmsghdr> headers(rooms.size());
     for (size_t i = 0; i != rooms.size(); ++i) headers[i].msg_hdr = rooms[i].header();
-    const int count = recvmmsg(socket.descriptor(), headers.data(), static_cast<unsigned>(headers.size()), static_cast<int>(flags), nullptr);
+    const int count = recvmmsg(socket.descriptor(), headers.data(), static_cast<unsigned>(headers.size()),
+                               static_cast<int>(flags), nullptr);
     const ssize_t first_result = count < 0 ? ssize_t{-1} : ssize_t{headers[0].msg_len};
     if (const Term answer = without_message(socket, turn, first_result); !answer.is_none()) return answer;
     ListBuilder messages(self.heap());

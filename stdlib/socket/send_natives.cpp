@@ -38,11 +38,18 @@ struct Outgoing {
             if (!address) return "addr"_atom;
         }
         const Term list = field(message, "ctrl"_atom);
-        const bool is_valid = list.is_none() || (encode_control_messages(self, list, control) && control.size() <= socket.settings.write_control_size);
+        const bool is_valid = list.is_none() || (encode_control_messages(self, list, control) &&
+                                                 control.size() <= socket.settings.write_control_size);
         return is_valid ? Term::none() : "ctrl"_atom;
     }
     msghdr header() {
-        return {address ? address->get() : nullptr, address ? address->size : 0, vectors.data(), vectors.size(), control.data(), control.size(), 0};
+        return {address ? address->get() : nullptr,
+                address ? address->size : 0,
+                vectors.data(),
+                vectors.size(),
+                control.data(),
+                control.size(),
+                0};
     }
 
     std::vector<iovec> vectors;
@@ -75,7 +82,8 @@ Result transmit(Process& self, Endpoint& socket, Turn& turn, Outgoing& outgoing,
     const bool goes_on = socket.kind.type == SOCK_STREAM && (is_short || outgoing.has_more);
     socket.writes.add(written, !goes_on);
     if (!goes_on) return is_short ? make_ok(self.heap(), Term::small(written)) : atom::ok;
-    if (is_short) return self.heap().make_tuple(wait_or_fail(self, socket.writes, turn, EAGAIN), Term::small(written));
+    if (is_short)
+        return self.heap().make_tuple(wait_or_fail(self, socket.writes, turn, EAGAIN), Term::small(written));
     turn.keep();
     return self.heap().make_tuple("iov"_atom, Term::small(written));
 }
@@ -98,7 +106,8 @@ Result send_to(Process& self, Endpoint& socket, Binary bytes, Term to, size_t fl
 Result send_message(Process& self, Endpoint& socket, Map message, size_t flags, Term handle, Term binaries) {
     Turn turn(self, socket, Role::writer, handle);
     Outgoing outgoing;
-    if (const Term wrong = outgoing.add_envelope(self, socket, message); !wrong.is_none()) return invalid(self.heap(), wrong);
+    if (const Term wrong = outgoing.add_envelope(self, socket, message); !wrong.is_none())
+        return invalid(self.heap(), wrong);
     if (!outgoing.add_all(self.heap(), socket, binaries)) return invalid(self.heap(), "iov"_atom);
     return transmit(self, socket, turn, outgoing, flags);
 }
@@ -106,7 +115,8 @@ Result send_message(Process& self, Endpoint& socket, Map message, size_t flags, 
 Result send_vector(Process& self, Endpoint& socket, Term binaries, Term handle) {
     Turn turn(self, socket, Role::writer, handle);
     Outgoing outgoing;
-    if (!outgoing.add_all(self.heap(), socket, binaries)) return make_error(self.heap(), invalid(self.heap(), "iov"_atom));
+    if (!outgoing.add_all(self.heap(), socket, binaries))
+        return make_error(self.heap(), invalid(self.heap(), "iov"_atom));
     return transmit(self, socket, turn, outgoing, 0);
 }
 
@@ -117,7 +127,8 @@ Result send_messages(Process& self, Endpoint& socket, List messages, size_t flag
     std::vector<Outgoing> batch;
     for (const Term message : messages) {
         Outgoing& outgoing = batch.emplace_back();
-        if (!outgoing.add_envelope(self, socket, message).is_none() || !outgoing.add_all(heap, socket, field(message, "iov"_atom)) || outgoing.has_more)
+        if (!outgoing.add_envelope(self, socket, message).is_none() ||
+            !outgoing.add_all(heap, socket, field(message, "iov"_atom)) || outgoing.has_more)
             return badarg();
     }
     if (batch.empty()) return atom::ok;
@@ -129,21 +140,25 @@ Result send_messages(Process& self, Endpoint& socket, List messages, size_t flag
     std::vector<mmsghdr> headers(batch.size());
     for (size_t i = 0; i != batch.size(); ++i) headers[i].msg_hdr = batch[i].header();
     ++socket.writes.tries;
-    const int count = sendmmsg(socket.descriptor(), headers.data(), static_cast<unsigned>(headers.size()), static_cast<int>(flags) | MSG_NOSIGNAL);
+    const int count = sendmmsg(socket.descriptor(), headers.data(), static_cast<unsigned>(headers.size()),
+                               static_cast<int>(flags) | MSG_NOSIGNAL);
     if (count < 0) return as_batch(wait_or_fail(self, socket.writes, turn, errno));
     Term unsent = Term::nil();
     for (size_t i = batch.size(); i-- != 0;) {
         const size_t written = headers[i].msg_len;
         const bool was_tried = std::cmp_less(i, count);
         if (was_tried) socket.writes.add(written, true);
-        if (!was_tried || written < batch[i].size) unsent = heap.make_cons(heap.make_tuple(Term::small(i), Term::small(written)), unsent);
+        if (!was_tried || written < batch[i].size)
+            unsent = heap.make_cons(heap.make_tuple(Term::small(i), Term::small(written)), unsent);
         charge_for_call(self, written);
     }
     return unsent.is_nil() ? atom::ok : make_ok(heap, unsent);
 }
 
-/// A `count` of 0 is the rest of the file. After a while it waits although it need not, so that other work gets its turn.
-Term transfer(Process& self, Endpoint& socket, Turn& turn, std::shared_ptr<Descriptor> file, off_t offset, size_t count) {
+/// A `count` of 0 is the rest of the file. After a while it waits although it need not, so that other work
+/// gets its turn.
+Term transfer(Process& self, Endpoint& socket, Turn& turn, std::shared_ptr<Descriptor> file, off_t offset,
+              size_t count) {
     constexpr size_t max_at_once = size_t{1} << 20;
     ++socket.file_writes.tries;
     size_t sent = 0;
@@ -152,7 +167,8 @@ Term transfer(Process& self, Endpoint& socket, Turn& turn, std::shared_ptr<Descr
         errno = EAGAIN;
         if (sent < max_at_once) {
             ++socket.sendfile_calls;
-            result = sendfile(socket.descriptor(), file->get(), &offset, count == 0 ? max_at_once : std::min(count - sent, max_at_once));
+            result = sendfile(socket.descriptor(), file->get(), &offset,
+                              count == 0 ? max_at_once : std::min(count - sent, max_at_once));
         }
         if (result == 0) break;
         if (result < 0) {

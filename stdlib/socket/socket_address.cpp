@@ -18,17 +18,18 @@ namespace {
 constexpr size_t family_bytes = sizeof(sa_family_t);
 
 constexpr Name hardware_types[] = {
-    {"netrom", ARPHRD_NETROM}, {"ether", ARPHRD_ETHER}, {"eether", ARPHRD_EETHER}, {"ax25", ARPHRD_AX25},
-    {"pronet", ARPHRD_PRONET}, {"chaos", ARPHRD_CHAOS}, {"ieee802", ARPHRD_IEEE802}, {"arcnet", ARPHRD_ARCNET},
-    {"appletlk", ARPHRD_APPLETLK}, {"dlci", ARPHRD_DLCI}, {"atm", ARPHRD_ATM}, {"metricom", ARPHRD_METRICOM},
-    {"ieee1394", ARPHRD_IEEE1394}, {"eui64", ARPHRD_EUI64}, {"infiniband", ARPHRD_INFINIBAND},
-    {"tunnel", ARPHRD_TUNNEL}, {"tunnel6", ARPHRD_TUNNEL6}, {"loopback", ARPHRD_LOOPBACK},
-    {"localtlk", ARPHRD_LOCALTLK}, {"none", ARPHRD_NONE}, {"void", ARPHRD_VOID}};
+    {"netrom", ARPHRD_NETROM},     {"ether", ARPHRD_ETHER},     {"eether", ARPHRD_EETHER},
+    {"ax25", ARPHRD_AX25},         {"pronet", ARPHRD_PRONET},   {"chaos", ARPHRD_CHAOS},
+    {"ieee802", ARPHRD_IEEE802},   {"arcnet", ARPHRD_ARCNET},   {"appletlk", ARPHRD_APPLETLK},
+    {"dlci", ARPHRD_DLCI},         {"atm", ARPHRD_ATM},         {"metricom", ARPHRD_METRICOM},
+    {"ieee1394", ARPHRD_IEEE1394}, {"eui64", ARPHRD_EUI64},     {"infiniband", ARPHRD_INFINIBAND},
+    {"tunnel", ARPHRD_TUNNEL},     {"tunnel6", ARPHRD_TUNNEL6}, {"loopback", ARPHRD_LOOPBACK},
+    {"localtlk", ARPHRD_LOCALTLK}, {"none", ARPHRD_NONE},       {"void", ARPHRD_VOID}};
 
-constexpr Name packet_types[] = {
-    {"host", PACKET_HOST}, {"broadcast", PACKET_BROADCAST}, {"multicast", PACKET_MULTICAST},
-    {"otherhost", PACKET_OTHERHOST}, {"outgoing", PACKET_OUTGOING}, {"loopback", PACKET_LOOPBACK},
-    {"user", PACKET_USER}, {"kernel", PACKET_KERNEL}};
+constexpr Name packet_types[] = {{"host", PACKET_HOST},           {"broadcast", PACKET_BROADCAST},
+                                 {"multicast", PACKET_MULTICAST}, {"otherhost", PACKET_OTHERHOST},
+                                 {"outgoing", PACKET_OUTGOING},   {"loopback", PACKET_LOOPBACK},
+                                 {"user", PACKET_USER},           {"kernel", PACKET_KERNEL}};
 
 template <typename Ip, size_t Parts>
 std::optional<Ip> from_parts(Term term) {
@@ -74,7 +75,8 @@ std::optional<SocketAddress> opaque_address(Heap& heap, int family, Term binary)
     std::string bytes = raw_bytes(static_cast<sa_family_t>(family)).append(Binary(heap, binary).text());
     // A path ends with a NUL. A name that starts with one is abstract, and all of its bytes count.
     if (family == AF_UNIX && bytes.size() > family_bytes && bytes[family_bytes] != '\0') bytes += '\0';
-    if (bytes.size() > (family == AF_UNIX ? sizeof(sockaddr_un) : sizeof(sockaddr_storage))) return std::nullopt;
+    if (bytes.size() > (family == AF_UNIX ? sizeof(sockaddr_un) : sizeof(sockaddr_storage)))
+        return std::nullopt;
     return SocketAddress::of(bytes.data(), bytes.size());
 }
 
@@ -108,18 +110,22 @@ SocketAddress SocketAddress::of(const void* bytes, size_t size) {
 
 SocketAddress SocketAddress::of(const sockaddr& address) {
     if (address.sa_family == AF_PACKET)
-        return of(&address, offsetof(sockaddr_ll, sll_addr) + reinterpret_cast<const sockaddr_ll&>(address).sll_halen);
+        return of(&address,
+                  offsetof(sockaddr_ll, sll_addr) + reinterpret_cast<const sockaddr_ll&>(address).sll_halen);
     return of(&address, address.sa_family == AF_INET6 ? sizeof(sockaddr_in6) : sizeof address);
 }
 
 Term SocketAddress::to_term(Heap& heap) const {
-    const std::string_view bytes(reinterpret_cast<const char*>(&storage), std::min<size_t>(size, sizeof storage));
+    const std::string_view bytes(reinterpret_cast<const char*>(&storage),
+                                 std::min<size_t>(size, sizeof storage));
     const std::string_view body = bytes.substr(std::min(family_bytes, bytes.size()));
     const MapEntry family{"family"_atom, name_of(family_names(), storage.ss_family)};
     switch (storage.ss_family) {
         case AF_INET: {
             const auto& v4 = reinterpret_cast<const sockaddr_in&>(storage);
-            return Map::of(heap, {family, {"port"_atom, Term::small(ntohs(v4.sin_port))}, {"addr"_atom, ip_term(heap, v4.sin_addr)}});
+            return Map::of(heap, {family,
+                                  {"port"_atom, Term::small(ntohs(v4.sin_port))},
+                                  {"addr"_atom, ip_term(heap, v4.sin_addr)}});
         }
         case AF_INET6: {
             const auto& v6 = reinterpret_cast<const sockaddr_in6&>(storage);

@@ -53,7 +53,8 @@ void SocketCensus::count(SocketKind kind, int change) {
 Term SocketCensus::counters(Heap& heap) {
     std::vector<MapEntry> entries{{"num_cnt_bits"_atom, Term::small(64)}};
     const std::scoped_lock lock(mutex_);
-    for (size_t i = 0; i != totals_.size(); ++i) entries.push_back({intern(totals[i].name), Term::small(totals_[i])});
+    for (size_t i = 0; i != totals_.size(); ++i)
+        entries.push_back({intern(totals[i].name), Term::small(totals_[i])});
     return Map::from_entries(heap, entries);
 }
 

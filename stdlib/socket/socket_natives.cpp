@@ -9,7 +9,9 @@ namespace {
 // The stock VM fills prim_socket's tables and starts the registry as it boots. Here the two functions that
 // look for them do that, so a node without sockets pays nothing.
 
-Result find_table(Process& self, Term name) { return self.tail_call("purlin_socket_tables"_atom, "find"_atom, {name}); }
+Result find_table(Process& self, Term name) {
+    return self.tail_call("purlin_socket_tables"_atom, "find"_atom, {name});
+}
 
 Result find_registry(Process& self) {
     const Term pid = self.runtime().service<sockets::SocketCensus>().registry();

@@ -48,8 +48,12 @@ Term Turn::fail(Term reason) {
     return make_error(self_.heap(), reason);
 }
 
-Term Turn::timeout() const { return self_.runtime().has(Feature::socket_read_timeouts) ? "timeout"_atom : atom::ok; }
+Term Turn::timeout() const {
+    return self_.runtime().has(Feature::socket_read_timeouts) ? "timeout"_atom : atom::ok;
+}
 
-Result raise_invalid_state(Process& self) { return self.raise(atom::error, invalid(self.heap(), "state"_atom)); }
+Result raise_invalid_state(Process& self) {
+    return self.raise(atom::error, invalid(self.heap(), "state"_atom));
+}
 
 }  // namespace purlin::stdlib::sockets

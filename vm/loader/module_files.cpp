@@ -56,7 +56,8 @@ bool load_deferred_module(Runtime& runtime, Term module) {
 bool load_own_module(Runtime& runtime, Term module) {
     const std::string_view name = atom_text(module);
     if (!name.starts_with("purlin_") || name.contains('/')) return load_deferred_module(runtime, module);
-    return load_once(runtime, module, runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
+    return load_once(runtime, module,
+                     runtime.options().library_directory + "/ebin/" + std::string(name) + ".beam");
 }
 
 }  // namespace purlin::vm

@@ -14,8 +14,9 @@ void load_module_file(Runtime& runtime, const std::string& path);
 void defer_module_file(Runtime& runtime, Term module, std::string path);
 /// Whether `module` was deferred. It is then loaded by now.
 bool load_deferred_module(Runtime& runtime, Term module);
-/// Loads `module` if it was deferred or is one of Purlin's own, and is not loaded. Natives call these, so they
-/// must be there also before the code server has started, and in a release, which loads nothing on demand.
+/// Loads `module` if it was deferred or is one of Purlin's own, and is not loaded. Natives call these, so
+/// they must be there also before the code server has started, and in a release, which loads nothing on
+/// demand.
 bool load_own_module(Runtime& runtime, Term module);
 
 }  // namespace purlin::vm
