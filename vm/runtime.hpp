@@ -37,6 +37,8 @@ struct RuntimeOptions {
     size_t max_ports = size_t{1} << 16;
     /// The default of the process flag `async_dist`.
     bool async_dist = false;
+    /// The default of `include_shared_binaries` in a `max_heap_size`.
+    bool heap_limit_counts_binaries = false;
     /// The default of HaltRequest::flush_timeout for erlang:halt/2.
     Nanoseconds halt_flush_timeout = never;
     JitMode jit = JitMode::on;

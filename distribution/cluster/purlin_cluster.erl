@@ -174,4 +174,11 @@ to_string(Text) -> unicode:characters_to_list(Text).
 to_bytes(Path) when is_binary(Path) -> Path;
 to_bytes(Path) -> unicode:characters_to_binary(Path).
 
-say(Text) -> _ = file:write(standard_error, ["purlin: ", Text, $\n]), ok.
+%% Text is UTF-8, which a device in that encoding would encode again if it were written as bytes.
+say(Text) ->
+    Line = iolist_to_binary(["purlin: ", Text, $\n]),
+    _ = case {lists:member({encoding, unicode}, io:getopts(standard_error)), unicode:characters_to_binary(Line)} of
+            {true, Line} -> io:put_chars(standard_error, Line);
+            _ -> file:write(standard_error, Line)
+        end,
+    ok.

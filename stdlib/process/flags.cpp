@@ -53,7 +53,8 @@ Result process_flag(Process& self, Term flag, Term value) {
     }
     if (flag == "max_heap_size"_atom) {
         const std::optional<MaxHeapSize> limit = parse_max_heap_size(release, value);
-        return limit ? describe(self.heap(), release, std::exchange(self.extras().max_heap_size, *limit))
+        return limit ? describe(self.heap(), self.runtime().options(),
+                                std::exchange(self.extras().max_heap_size, *limit))
                      : badarg();
     }
     if (flag == "min_heap_size"_atom || flag == "fullsweep_after"_atom || flag == "min_bin_vheap_size"_atom ||

@@ -29,21 +29,23 @@ std::optional<MaxHeapSize> parse_max_heap_size(Release release, Term setting) {
     const Term kill = field(atom::kill, atom::true_);
     const Term log = field("error_logger"_atom, atom::true_);
     const Term binaries = release.has(Feature::binaries_in_heap_limit)
-                              ? field("include_shared_binaries"_atom, atom::false_)
+                              ? field("include_shared_binaries"_atom, Term::none())
                               : atom::false_;
-    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean() || !binaries.is_boolean())
+    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean() ||
+        !(binaries.is_none() || binaries.is_boolean()))
         return std::nullopt;
     if (size.small_value() != 0 && size.small_value() < ProcessHeap::default_min_words) return std::nullopt;
     return MaxHeapSize{static_cast<size_t>(size.small_value()), kill == atom::true_, log == atom::true_,
-                       binaries == atom::true_};
+                       binaries.is_none() ? std::nullopt : std::optional(binaries == atom::true_)};
 }
 
-Term describe(Heap& heap, Release release, const MaxHeapSize& limit) {
+Term describe(Heap& heap, const RuntimeOptions& node, const MaxHeapSize& limit) {
     const Map map = Map::of(heap, {{"size"_atom, Term::small(limit.words)},
                                    {atom::kill, Term::boolean(limit.kill)},
                                    {"error_logger"_atom, Term::boolean(limit.log)}});
-    if (!release.has(Feature::binaries_in_heap_limit)) return map;
-    return map.put(heap, "include_shared_binaries"_atom, Term::boolean(limit.counts_binaries));
+    if (!node.release.has(Feature::binaries_in_heap_limit)) return map;
+    const bool counts = limit.counts_binaries.value_or(node.heap_limit_counts_binaries);
+    return map.put(heap, "include_shared_binaries"_atom, Term::boolean(counts));
 }
 
 std::optional<MonitorOptions> parse_monitor_options(Term list) {

@@ -2,7 +2,7 @@
 
 #include "vm/process/relations.hpp"
 #include "vm/process/spawn.hpp"
-#include "vm/support/release.hpp"
+#include "vm/runtime.hpp"
 
 namespace purlin::stdlib {
 
@@ -11,7 +11,7 @@ namespace purlin::stdlib {
 std::optional<vm::Priority> parse_priority(vm::Term name);
 vm::Term priority_name(vm::Priority priority);
 std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Release release, vm::Term setting);
-vm::Term describe(vm::Heap& heap, vm::Release release, const vm::MaxHeapSize& limit);
+vm::Term describe(vm::Heap& heap, const vm::RuntimeOptions& node, const vm::MaxHeapSize& limit);
 
 struct MonitorOptions {
     vm::AliasMode alias = vm::AliasMode::inactive;

@@ -180,7 +180,8 @@ private:
     }
     Term collector_settings() const {
         return heap_.make_list(
-            {heap_.make_tuple("max_heap_size"_atom, describe(heap_, release(), extras().max_heap_size)),
+            {heap_.make_tuple("max_heap_size"_atom,
+                              describe(heap_, target_.runtime().options(), extras().max_heap_size)),
              pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
              pair("min_heap_size"_atom, min_heap_words()),
              pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
@@ -245,7 +246,8 @@ Inspector::Item Inspector::find(Release release, Term name) {
         {"fullsweep_after"_atom, [](I i) { return Term::small(i.target_.memory.fullsweep_after); }},
         {"min_heap_size"_atom, [](I i) { return Term::small(i.min_heap_words()); }},
         {"min_bin_vheap_size"_atom, [](I i) { return Term::small(i.extras().min_binary_heap_words); }},
-        {"max_heap_size"_atom, [](I i) { return describe(i.heap_, i.release(), i.extras().max_heap_size); }},
+        {"max_heap_size"_atom,
+         [](I i) { return describe(i.heap_, i.target_.runtime().options(), i.extras().max_heap_size); }},
         {"message_queue_data"_atom,
          [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
         {"trace"_atom,

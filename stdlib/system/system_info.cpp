@@ -91,7 +91,7 @@ Term release_item(Heap& heap, const RuntimeOptions& options, Term item) {
     if (item == "compat_rel"_atom) return Term::small(release.number);
     if (item == "nif_version"_atom)
         return heap.make_string("2." + std::to_string(nif_minor_version(release)));
-    if (item == "max_heap_size"_atom) return describe(heap, release, MaxHeapSize());
+    if (item == "max_heap_size"_atom) return describe(heap, options, MaxHeapSize());
     const bool may_warp = release.has(Feature::multi_time_warp);
     if (item == "time_warp_mode"_atom) return may_warp ? "multi_time_warp"_atom : "no_time_warp"_atom;
     if (item == "time_offset"_atom) return time_offset_state(release);

@@ -30,6 +30,17 @@ class ErlTest(CommandTest):
         shown = "[erlang:system_info(I) || I <- [schedulers, process_limit, port_limit]]"
         self.assertEqual(self.value(shown, "+S", "4:3", "+P2048", "+Q", "1024", "-smp", "auto"), "[3,2048,1024]")
 
+    def test_the_flags_of_later_releases_are_accepted(self) -> None:
+        flags = "+pad true +hmaxib true +JMsingle true +zhft 9000 +JPcover false +D +Dibpl true +JPperfdirectory d1"
+        self.assertEqual(self.value("init:get_plain_arguments()", *flags.split()), "[]")
+
+    def test_hmaxib_makes_a_heap_limit_count_binaries(self) -> None:
+        shown = "begin process_flag(max_heap_size, 1 bsl 30), " \
+                "maps:get(include_shared_binaries, process_flag(max_heap_size, 0), absent) end"
+        if self.value(shown) == "absent":
+            self.skipTest("this OTP's heap limit never counts binaries")
+        self.assertEqual([self.value(shown, "+hmaxib", word) for word in ("true", "false")], ["true", "false"])
+
     def test_text_flags_override_the_locale(self) -> None:
         shown = "{file:native_name_encoding(), io:printable_range()}"
         self.assertEqual(self.value(shown), "{utf8,latin1}")
@@ -84,7 +95,9 @@ class ErlTest(CommandTest):
         self.write("m.erl", '-module(m).\n-export([main/1]).\nmain(A) -> io:format("~p", [{?V, A}]).\n')
         self.execute(LINKS / "erlc", "-DV=7", "m.erl")
         self.assertEqual(self.execute(LINKS / "escript", "m.beam", "-x").stdout, '{7,["-x"]}')
-        self.assertIn("undefined macro", self.execute(LINKS / "erlc", "m.erl", status=1).stdout)
+        ours, stock = (self.execute(erlc, "m.erl", status=1) for erlc in (LINKS / "erlc", "erlc"))
+        self.assertIn("undefined macro", ours.stdout + ours.stderr)
+        self.assertEqual((ours.stdout, ours.stderr), (stock.stdout, stock.stderr))
 
     def test_a_missing_otp_says_what_to_install(self) -> None:
         self.variables["PURLIN_OTP_ROOT"] = str(self.folder)

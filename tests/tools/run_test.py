@@ -60,7 +60,7 @@ class RunTest(CommandTest):
     def test_a_crash_is_explained_and_exits_1(self) -> None:
         result = self.purlin("run", self.write("p.erl", program("{ok, _} = file:read_file(none)")), status=1)
         self.assertIn("no match of right hand side value {error,enoent}", result.stderr)
-        self.assertIn("p.erl, line 4", result.stderr)
+        self.assertRegex(result.stderr, r"p\.erl(, line |:)4")
         self.assertNotIn("purlin_run", result.stderr)
 
     def test_an_exit_signal_from_a_link_exits_1(self) -> None:

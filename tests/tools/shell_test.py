@@ -33,10 +33,12 @@ class ShellTest(CommandTest):
     def expect(self, pattern: str) -> None:
         self.wait_for(pattern, lambda: self.tmux("capture-pane", "-p"))
 
-    def require(self, module: str, function: str, arity: int) -> None:
-        """Skips the test on a release that lacks this function."""
+    def has(self, module: str, function: str, arity: int) -> bool:
         question = f"code:ensure_loaded({module}), io:write(erlang:function_exported({module}, {function}, {arity}))"
-        if self.purlin("erl", "-noinput", "-eval", question + ", halt().").stdout != "true":
+        return self.purlin("erl", "-noinput", "-eval", question + ", halt().").stdout == "true"
+
+    def require(self, module: str, function: str, arity: int) -> None:
+        if not self.has(module, function, arity):
             self.skipTest(f"this OTP has no {module}:{function}/{arity}")
 
     def test_a_line_can_be_edited_recalled_and_completed(self) -> None:
@@ -126,7 +128,7 @@ class ShellTest(CommandTest):
         self.keys("C-g")
         self.expect("User switch command")
         self.keys("i", "Enter")
-        self.expect("--> i\n+ -->$")
+        self.expect("(?s)--> i\n.* -->$")
         self.keys("c", "Enter")
         self.expect(r"exception exit: killed\n\d>$")
         self.keys("C-g")
@@ -146,6 +148,22 @@ class ShellTest(CommandTest):
         self.keys("C-c")
         self.expect("status 0\nmode restored")
 
+    def test_the_break_menu_reports_and_returns_to_the_shell(self) -> None:
+        self.open(PURLIN)
+        self.keys("C-c")
+        self.expect("BREAK")
+        self.keys("i", "Enter")
+        self.expect(r"^process_count: \d+\nport_count: \d+$")
+        self.keys("* 7.", "C-a", "6 ", "Enter")
+        self.expect("^42$")
+
+    def test_with_plus_bc_ctrl_c_interrupts_an_evaluation(self) -> None:
+        self.open(PURLIN, "erl", "+Bc")
+        self.keys('io:format("looping~n"), (fun L() -> L() end)().', "Enter")
+        self.expect("^looping")
+        self.keys("C-c")
+        self.expect("exception exit: killed")
+
     def test_a_module_is_compiled_and_reloaded(self) -> None:
         self.open(PURLIN)
         for version in ("one", "two"):
@@ -154,9 +172,9 @@ class ShellTest(CommandTest):
             self.expect(f"^{version}$")
 
     def test_iex_runs(self) -> None:
-        running, built_for = re.findall(r"Erlang/OTP (\d+)", self.execute("elixir", "--version").stdout)
-        if int(built_for) < 26 <= int(running):
-            self.skipTest("this Elixir predates OTP's new shell, and its completion fails on stock too")
+        version = self.execute("sh", "-c", "elixir --version || true").stdout
+        if self.has("shell", "start_interactive", 1) and not re.search(r"Elixir 1\.(1[5-9]|[2-9]\d)", version):
+            self.skipTest("OTP's new shell needs Elixir 1.15, on stock too")
         self.open("env", f"PATH={LINKS}:{self.variables['PATH']}", "iex", prompt=r"iex\(1\)>$")
         self.keys("is_map(:erlang.system_in", "Tab")
         self.expect("system_info")

@@ -18,6 +18,11 @@ int64_t parse_number(const std::string& flag, std::string_view text, int64_t min
                      " to " + std::to_string(max));
 }
 
+bool parse_boolean(const std::string& flag, std::string_view text) {
+    if (!is_one_of(text, {"true", "false"})) throw UsageError(flag + " takes true or false");
+    return text == "true";
+}
+
 class Parser {
 public:
     Parser(const Arguments& words, ErlFlags& flags)
@@ -110,10 +115,8 @@ private:
         if ((flag == "+P" || flag == "+Q") && value != "legacy")
             (flag == "+P" ? flags_.runtime.max_processes : flags_.runtime.max_ports) =
                 static_cast<size_t>(parse_number(flag, value, least_limit, greatest_limit));
-        if (flag == "+pad") {
-            if (!is_one_of(value, {"true", "false"})) throw UsageError("+pad takes true or false");
-            flags_.runtime.async_dist = value == "true";
-        }
+        if (flag == "+pad") flags_.runtime.async_dist = parse_boolean(flag, value);
+        if (flag == "+hmaxib") flags_.runtime.heap_limit_counts_binaries = parse_boolean(flag, value);
         if (flag == "+zhft")
             flags_.runtime.halt_flush_timeout =
                 value == "infinity" ? vm::never : parse_number(flag, value, 0, INT32_MAX) * vm::millisecond;

@@ -103,7 +103,7 @@ void Process::collect(ProcessHeap::Request request) {
     if (!settings || settings->max_heap_size.words == 0) return;
     const auto total = [&] {
         size_t bytes = 0;
-        if (settings->max_heap_size.counts_binaries)
+        if (settings->max_heap_size.counts_binaries.value_or(runtime().options().heap_limit_counts_binaries))
             memory.for_each_handle([&](const Handle& handle) {
                 if (header_kind(handle.header) == Kind::buffer) bytes += handle.target->weight();
             });

@@ -10,7 +10,8 @@ struct MaxHeapSize {
     size_t words = 0;  // 0 is no limit
     bool kill = true;
     bool log = true;
-    bool counts_binaries = false;  // those outside the heap that it refers to
+    std::optional<bool>
+        counts_binaries;  // those outside the heap that it refers to; unset, as the node has it
 };
 
 struct SpawnOptions {
