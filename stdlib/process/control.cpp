@@ -8,7 +8,9 @@
 #include "vm/interpreter/rest.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
+#include "vm/process/receive_timer.hpp"
 #include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
 
@@ -91,9 +93,32 @@ Result garbage_collect(Process& self, Atom depth) {
     });
 }
 
+/// What was left of the timeout of the `receive` that a suspended process is in.
+struct HeldTimeout final : Attachment {
+    std::optional<Nanoseconds> left;
+};
+
+void add_suspension(Process& target) {
+    if (target.extras().suspensions++ != 0) return;
+    if (target.runtime().has(Feature::suspended_timers)) pause_timers(target);
+    if (target.runtime().has(Feature::suspended_timeouts) && target.receive_deadline != never &&
+        !target.timed_out)
+        target.attachment<HeldTimeout>().left =
+            std::exchange(target.receive_deadline, never) - monotonic_now();
+}
+
+void remove_suspension(Process& target) {
+    if (target.extras().suspensions == 0 || --target.extras().suspensions != 0) return;
+    if (target.runtime().has(Feature::suspended_timers)) resume_timers(target);
+    if (const auto left = std::exchange(target.attachment<HeldTimeout>().left, std::nullopt)) {
+        target.receive_deadline = monotonic_now() + *left;
+        watch_receive_deadline(target);
+    }
+}
+
 void resume(Runtime& runtime, Term pid) {
     runtime.deliver(pid, make_task([](Process* target) {
-                        if (target && target->extras().suspensions != 0) --target->extras().suspensions;
+                        if (target) remove_suspension(*target);
                     }));
 }
 
@@ -127,7 +152,7 @@ Result suspend_process(Process& self, Term pid, Term options) {
     runtime.deliver(
         pid,
         make_task([&runtime, reply = self.defer(), tag = OwnedTerm(tag), waits, is_new](Process* target) {
-            if (target && is_new) ++target->extras().suspensions;
+            if (target && is_new) add_suspension(*target);
             if (waits)
                 reply.send(target ? Term::boolean(is_new) : "exited"_atom);
             else if (!tag.get().is_none())

@@ -4,6 +4,10 @@
 
 namespace purlin::stdlib {
 
+/// Stops the timers that are set for the pid of `self`, now and later, until `resume_timers` or its exit.
+void pause_timers(vm::Process& self);
+void resume_timers(vm::Process& self);
+
 void register_spawn_natives(vm::NativeTable& table);
 void register_message_natives(vm::NativeTable& table);
 void register_link_natives(vm::NativeTable& table);

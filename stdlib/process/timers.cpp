@@ -1,5 +1,6 @@
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <mutex>
+#include <set>
 
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/registry.hpp"
@@ -22,7 +23,29 @@ public:
     void start(uint64_t number, Nanoseconds deadline, Term to, SignalPtr message) {
         auto timer = std::make_unique<Entry>(*this, number, deadline, to, std::move(message));
         const std::scoped_lock lock(mutex_);
-        runtime_.timers().arm(*timers_.emplace(number, std::move(timer)).first->second, deadline);
+        Entry& entry = *timers_.emplace(number, std::move(timer)).first->second;
+        if (!paused_.empty() && paused_.contains(to.raw())) [[unlikely]]
+            entry.paused_at = monotonic_now();
+        else
+            runtime_.timers().arm(entry, deadline);
+    }
+
+    void pause(Term pid) {
+        const std::scoped_lock lock(mutex_);
+        paused_.insert(pid.raw());
+        for (const auto& [number, timer] : timers_)
+            if (timer->to == pid && runtime_.timers().cancel(*timer)) timer->paused_at = monotonic_now();
+    }
+
+    void resume(Term pid) {
+        const std::scoped_lock lock(mutex_);
+        if (paused_.erase(pid.raw()) == 0) return;
+        for (const auto& [number, timer] : timers_) {
+            if (timer->to != pid || timer->paused_at == 0) continue;
+            timer->deadline = timer->due();
+            timer->paused_at = 0;
+            runtime_.timers().arm(*timer, timer->deadline);
+        }
     }
 
     /// The deadline of a timer that has yet to send its message.
@@ -37,8 +60,7 @@ public:
             dropped_after_unlocking = std::move(found->second);
             timers_.erase(found);
         }
-        return timer.to.is_atom() || runtime_.is_alive(timer.to) ? std::optional(timer.deadline)
-                                                                 : std::nullopt;
+        return timer.to.is_atom() || runtime_.is_alive(timer.to) ? std::optional(timer.due()) : std::nullopt;
     }
 
 private:
@@ -48,9 +70,12 @@ private:
         Callback<void()> expire() override {
             return [&owner = owner, number = number] { owner.fire(number); };
         }
+        Nanoseconds due() const { return paused_at == 0 ? deadline : deadline + monotonic_now() - paused_at; }
+
         MessageTimers& owner;
         uint64_t number;
         Nanoseconds deadline;
+        Nanoseconds paused_at = 0;
         Term to;
         SignalPtr message;
     };
@@ -69,6 +94,11 @@ private:
     Runtime& runtime_;
     std::mutex mutex_;
     boost::unordered_flat_map<uint64_t, std::unique_ptr<Entry>> timers_;
+    std::set<Word> paused_;  // pids
+};
+
+struct PausedTimers final : Attachment {
+    void on_exit(Process& self, Term /*reason*/) override { resume_timers(self); }
 };
 
 /// Frees the long timers that a process has set for itself when it ends, rather than at their deadlines.
@@ -163,6 +193,13 @@ Result query(Process& self, Reference ref) {
 }
 
 }  // namespace
+
+void pause_timers(Process& self) {
+    self.attachment<PausedTimers>();
+    self.runtime().service<MessageTimers>().pause(self.pid());
+}
+
+void resume_timers(Process& self) { self.runtime().service<MessageTimers>().resume(self.pid()); }
 
 void register_timer_natives(NativeTable& table) {
     table.add<start<false>>("erlang", "send_after");

@@ -53,6 +53,7 @@ size_t end_of_fault(std::string_view text, int code, size_t offset) {
         case PCRE2_ERROR_INVALID_SUBPATTERN_NAME:
         case PCRE2_ERROR_INVALID_AFTER_PARENS_QUERY: return offset + 1;
         case PCRE2_ERROR_BAD_SUBPATTERN_REFERENCE: return text.find_first_not_of(digits, offset);
+        case PCRE2_ERROR_POSIX_CLASS_NOT_IN_CLASS:
         case PCRE2_ERROR_UNKNOWN_POSIX_CLASS: return text.find(']', offset) + 1;
         case PCRE2_ERROR_UNSUPPORTED_ESCAPE_SEQUENCE:
             return offset + (text.substr(0, offset).ends_with('N') ? 1 : 0);

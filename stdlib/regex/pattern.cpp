@@ -24,7 +24,7 @@ struct CharacterTables {
     };
     enum Type : uint8_t { is_space = 1, is_letter = 2, is_lower = 4, is_digit = 8, is_word = 16 };
 
-    /// OTP classes bytes by ISO 8859-1, whatever the locale.
+    /// With PCRE 8, OTP classes bytes by ISO 8859-1, whatever the locale.
     constexpr CharacterTables() {
         for (unsigned c = 0; c < 256; ++c) {
             const auto within = [c](unsigned low, unsigned high) { return c >= low && c <= high; };
@@ -69,7 +69,8 @@ Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax, Diale
     const std::unique_ptr<pcre2_compile_context, void (*)(pcre2_compile_context*)> context(
         pcre2_compile_context_create(nullptr), pcre2_compile_context_free);
     if (!context) throw std::bad_alloc();
-    pcre2_set_character_tables(context.get(), reinterpret_cast<const uint8_t*>(&latin1_tables));
+    if (dialect == Dialect::pcre8)
+        pcre2_set_character_tables(context.get(), reinterpret_cast<const uint8_t*>(&latin1_tables));
     pcre2_set_newline(context.get(), syntax.newline);
     pcre2_set_bsr(context.get(), syntax.backslash_r);
 

@@ -101,7 +101,7 @@ Term release_item(Heap& heap, const RuntimeOptions& options, Term item) {
         return options.halt_flush_timeout == never ? atom::infinity
                                                    : Term::small(options.halt_flush_timeout / millisecond);
     if (item == "max_integer"_atom && release.has(Feature::max_integer_info))
-        return make_integer(heap, false, std::vector(UINT16_MAX, ~Word{0}));
+        return make_integer(heap, false, std::vector(Limbs::max_count(), ~Word{0}));
     // Purlin embeds no other project's code: it uses the system's libraries.
     if (item == "embedded_3pps"_atom && release.has(Feature::third_party_info))
         return Map::of(heap, {{"included"_atom, Term::nil()},

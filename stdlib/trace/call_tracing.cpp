@@ -26,11 +26,9 @@ const Callee* subject_of(const Callee* function, const Callee* builtin) {
     return builtin ? builtin : function;
 }
 
-/// False for a NIF, which cannot be traced.
-bool update(Runtime& runtime, const SessionPtr& session, Function& function,
+void update(Runtime& runtime, const SessionPtr& session, Function& function,
             FunctionRef<void(FunctionTracing&)> edit) {
     Native* builtin = builtin_for(runtime, function);
-    if (function.replacement && !function.is_traced && !builtin) return false;
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
     const Callee* subject = subject_of(&function, builtin);
@@ -42,7 +40,6 @@ bool update(Runtime& runtime, const SessionPtr& session, Function& function,
     if (session->is_alive() && !(was_empty && tracing.is_empty()))
         all.by_function.try_emplace(subject, runtime, function, builtin)
             .first->second.set(runtime, session, std::move(tracing));
-    return true;
 }
 
 void visit_functions(Runtime& runtime, Term name, bool only_exported, FunctionRef<void(Function&)> visit) {
@@ -66,10 +63,11 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
         return badarg();
     size_t count = 0;
     const auto visit = [&](Function& function) {
-        if ((wanted[1] == any || wanted[1] == function.mfa.name) &&
-            (wanted[2] == any || wanted[2] == Term::small(function.mfa.arity)) &&
-            update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); }))
-            ++count;
+        if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
+            (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
+            return;
+        update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); });
+        ++count;
     };
     for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]})
         visit_functions(runtime, name, change.is_global(), visit);

@@ -112,15 +112,29 @@ void Tracepoint::set(Runtime& runtime, const SessionPtr& session, FunctionTracin
     route(runtime, *changed);
 }
 
+const Native* Tracepoint::nif() const {
+    const Native* replacement = function_.replacement;
+    return replacement == &global_entry_  ? displaced_nif_.load()
+           : replacement == &local_entry_ ? nullptr
+                                          : replacement;
+}
+
+const Callee& Tracepoint::original() const {
+    if (builtin_) return untraced_builtin_;
+    if (const Native* native = nif()) return *native;
+    return body_;
+}
+
 void Tracepoint::route(Runtime& runtime, const Watches& watches) {
     if (builtin_) {
         builtin_->on_call = watches.empty() ? builtin_->function : enter_builtin;
         return;
     }
     const auto is_global = [](const Watch& watch) { return watch.tracing.is_global(); };
-    const Native* replacement = function_.replacement;
-    const bool is_nif = replacement && replacement != &local_entry_;
-    if (!is_nif)
+    const bool is_nif = (displaced_nif_ = nif()) != nullptr;
+    if (is_nif)
+        function_.replacement = watches.empty() ? displaced_nif_.load() : &global_entry_;
+    else
         runtime.tiering().intercept(function_,
                                     std::ranges::all_of(watches, is_global) ? nullptr : &local_entry_);
     Export* link = runtime.code().find_export(function_.mfa);
@@ -148,7 +162,7 @@ Result Tracepoint::pass(Process& self, const Term* /*arguments*/) {
                 call.show_to(session, tracing);
         call.hook_results();
         if (ProcessTracer* tracer = ProcessTracer::of(self)) tracer->accounts.resume(self);
-        return point.builtin_ ? tail_call_to(point.untraced_builtin_) : tail_call_to(point.body_);
+        return tail_call_to(point.original());
     });
 }
 

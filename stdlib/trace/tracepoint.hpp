@@ -7,7 +7,8 @@
 namespace purlin::stdlib {
 
 /// Stands before a function, and reports its calls: in its Export for the sessions that trace it globally,
-/// and in place of the function itself for the others. Before a built-in function the two are the same.
+/// and in place of the function itself for the others. Before a built-in function or a NIF the two are the
+/// same.
 class Tracepoint {
 public:
     struct Watch {
@@ -30,10 +31,15 @@ public:
 private:
     static vm::Result enter_builtin(vm::Process& self, const vm::Term* arguments);
     static vm::Result pass(vm::Process& self, const vm::Term* arguments);
+    /// What runs when the function is not traced.
+    const vm::Callee& original() const;
+    /// The NIF that has replaced the function, if any.
+    const vm::Native* nif() const;
     void route(vm::Runtime& runtime, const Watches& watches);
 
     vm::Function& function_;
     vm::Native* builtin_;
+    std::atomic<const vm::Native*> displaced_nif_ = nullptr;
     vm::Native local_entry_;
     vm::Native global_entry_;
     vm::FunctionBody body_;

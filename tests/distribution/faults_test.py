@@ -111,6 +111,19 @@ class Faults(ClusterTest):
         paused.process.send_signal(signal.SIGCONT)
         self.eventually(lambda: hub.eval("is_process_alive(Flood)"), "false")
 
+    def test_a_sender_with_async_dist_is_not_held_up_by_a_paused_peer(self) -> None:
+        hub = self.member("hub", flags="-kernel net_ticktime 600 +pad true")
+        if hub.eval("is_boolean(catch erlang:system_info(async_dist))") != "true":
+            self.skipTest("this OTP has no async_dist")
+        paused = self.member("paused", hub.address, flags="-kernel net_ticktime 600")
+        paused.process.send_signal(signal.SIGSTOP)
+        hub.eval(f"Flood = {FLOOD}")
+        self.eventually(lambda: hub.eval("is_process_alive(Flood)"), "false")
+        self.assertGreater(queued(hub, "paused"), 3 << 20)
+        probe = f"erlang:send({{nobody, {atom('paused')}}}, probe, [nosuspend])"
+        self.assertEqual(hub.eval(probe), "ok")
+        self.assertEqual(hub.eval(f"process_flag(async_dist, false), {probe}"), "nosuspend")
+
     def test_ticks_to_a_healthy_peer_go_on_while_a_flooded_one_times_out(self) -> None:
         hub = self.member("hub", flags=SHORT_TICKS)
         paused = self.member("paused", hub.address, flags=SHORT_TICKS)

@@ -41,6 +41,13 @@ class ErlTest(CommandTest):
             self.skipTest("this OTP's heap limit never counts binaries")
         self.assertEqual([self.value(shown, "+hmaxib", word) for word in ("true", "false")], ["true", "false"])
 
+    def test_a_halt_that_cannot_flush_in_time_exits_255(self) -> None:
+        if self.value("catch erlang:system_info(halt_flush_timeout)", "+zhft", "70") != "70":
+            self.skipTest("this OTP has no flush_timeout")
+        clog = 'port_command(open_port({spawn, "sleep 3 2>&-"}, []), <<0:8000000>>)'
+        self.purlin("erl", "-noshell", "-eval", f"{clog}, halt(0, [{{flush_timeout, 50}}]).", status=255)
+        self.purlin("erl", "+zhft", "50", "-noshell", "-eval", f"{clog}, halt().", status=255)
+
     def test_text_flags_override_the_locale(self) -> None:
         shown = "{file:native_name_encoding(), io:printable_range()}"
         self.assertEqual(self.value(shown), "{utf8,latin1}")

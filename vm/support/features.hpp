@@ -43,6 +43,8 @@ enum class Feature : uint8_t {
     long_message_queue = 27,
     monitor_switches = 28,  // {Event, false} and {busy_port, true} for the system monitor
     third_party_info = 28,
+    suspended_timeouts = 28,  // suspend_process stops the clock of a `receive`
+    suspended_timers = 29,    // and those of send_after
 
     // The terminal and the command line.
     terminal_in_bytecode = 26,  // prim_tty, in place of the tty_sl driver

@@ -22,6 +22,14 @@ main() ->
          check:pairs([a, '\x{e9}', '\x{3b1}', '\x{3b1}\x{3b1}\x{3b1}', "", "\x{e9}", "a\x{3b1}", "\x{3b1}\x{3b1}\x{3b1}", "abcde",
                       "abcdef", [16#D800], [a], [$a | b], 1], [latin1, utf8])},
         {measure, fun ?LIBRARY:measure/1, [a, 1, {a, b}, [a, b]]},
+        {traced, fun() ->
+            Count = erlang:trace_pattern({?LIBRARY, from_bytes, 2}, [{'_', [], [{return_trace}]}], []),
+            {Pid, _} = spawn_monitor(fun() -> next(), ?LIBRARY:from_bytes(<<"a">>, utf8) end),
+            erlang:trace(Pid, true, [call]),
+            Pid ! go,
+            Events = [receive Event when element(3, Event) =:= What -> Event end || What <- [call, return_from]],
+            {Count, Events, erlang:trace_pattern({?LIBRARY, from_bytes, 2}, false, []), ?LIBRARY:from_bytes(<<"b">>, utf8)}
+        end},
         {unload, fun() ->
             register(nif_watcher, self()),
             code:delete(?LIBRARY),

@@ -72,8 +72,12 @@ main() ->
             traced([call], fun() -> self() ! outer(id(1)) end)
         end, [{message, {caller_line}}, {silent, true}, {enable_trace, send}, {enable_trace, {self}, procs}, {trace, [call], [send]}]},
         {running, fun() ->
-            Events = traced([running], fun() -> timer:sleep(id(1)) end),
-            [lists:member({Way, {timer, sleep, 1}}, Events) || Way <- [in, out]]
+            {Pid, _} = Child = spawn_monitor(fun() -> next(), next() end),
+            1 = erlang:trace(Pid, true, [running]),
+            [begin until_waiting(Pid), Pid ! Step end || Step <- [first, second]],
+            await(Child),
+            Events = events(),
+            [lists:member({Way, {check, next, 0}}, Events) || Way <- [in, out]]
         end},
         {collections, fun() ->
             Events = traced([garbage_collection], fun erlang:garbage_collect/0),
@@ -95,6 +99,9 @@ main() ->
         end, [[block, unblock], [block_normal, unblock_normal], [x, x]]},
         {eprof, fun() -> clear(), eprof:profile([], fun() -> outer(id(5)) end, ?INNER) end}
     ]).
+
+until_waiting(Pid) ->
+    process_info(Pid, [status, message_queue_len]) =:= [{status, waiting}, {message_queue_len, 0}] orelse until_waiting(Pid).
 
 clear() ->
     Kinds = [local, meta, call_count, call_time, call_memory],
