@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <map>
 
+#include "stdlib/boot/preloaded.hpp"
 #include "stdlib/trace/tracepoint.hpp"
+#include "vm/loader/module_files.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
@@ -61,6 +63,9 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
     if (!wanted[0].is_atom() || !wanted[1].is_atom() || (wanted[0] == any && wanted[1] != any) ||
         (wanted[2] != any && (wanted[1] == any || !wanted[2].is_small())))
         return badarg();
+    for (const std::string_view name : deferred_modules)  // which count as loaded
+        if (change.pattern && (wanted[0] == any || wanted[0] == intern(name)))
+            load_deferred_module(runtime, intern(name));
     size_t count = 0;
     const auto visit = [&](Function& function) {
         if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
