@@ -102,7 +102,7 @@ class ErlTest(CommandTest):
         self.write("m.erl", '-module(m).\n-export([main/1]).\nmain(A) -> io:format("~p", [{?V, A}]).\n')
         self.execute(LINKS / "erlc", "-DV=7", "m.erl")
         self.assertEqual(self.execute(LINKS / "escript", "m.beam", "-x").stdout, '{7,["-x"]}')
-        ours, stock = (self.execute(erlc, "m.erl", status=1) for erlc in (LINKS / "erlc", "erlc"))
+        ours, stock = (self.execute(erlc, "m.erl", status=1) for erlc in (str(LINKS / "erlc"), "erlc"))
         self.assertIn("undefined macro", ours.stdout + ours.stderr)
         self.assertEqual((ours.stdout, ours.stderr), (stock.stdout, stock.stderr))
 
