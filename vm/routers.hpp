@@ -17,6 +17,7 @@ public:
 struct SendOptions {
     bool no_connect = false;
     bool no_suspend = false;
+    bool is_priority = false;
 };
 
 /// Takes everything for other nodes. It sees each link and monitor that crosses, so it is the one to answer

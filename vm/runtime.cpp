@@ -136,7 +136,7 @@ void Runtime::stop() {
 
 void Runtime::deliver(Term to, SignalPtr signal) {
     if (to.is(Kind::alias_ref)) {
-        signal->kind = SignalKind::alias_message;
+        if (signal->kind != SignalKind::exit) signal->kind = SignalKind::alias_message;
         signal->ref = to.as<AliasRef>().plain;
         to = to.as<AliasRef>().owner;
     }

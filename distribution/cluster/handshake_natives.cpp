@@ -34,15 +34,17 @@ Term step(Process& self, Session& session, FunctionRef<Term(Handshake&)> action)
 
 Term begin_dialling(Process& self, Binary name, Binary peer, Binary cookie, bool is_published) {
     const Flags naming = name.text().contains('@') ? 0 : flag::name_me;
-    Identity identity{std::string(name.text()), self.runtime().node().creation,
-                      flag::supported | naming | (is_published ? flag::published : 0)};
+    Identity identity{
+        std::string(name.text()), self.runtime().node().creation,
+        flags_offered_on(self.runtime().options().release) | naming | (is_published ? flag::published : 0)};
     const auto session = make_resource<Session>(Handshake::dial(std::move(identity), std::string(peer.text()),
                                                                 std::string(cookie.text()), random_word()));
     return step(self, *session, [&](Handshake&) { return session->to_term(self.heap()); });
 }
 
 Term begin_listening(Process& self, Binary name) {
-    Identity identity{std::string(name.text()), self.runtime().node().creation, flag::supported};
+    Identity identity{std::string(name.text()), self.runtime().node().creation,
+                      flags_offered_on(self.runtime().options().release)};
     return make_resource<Session>(Handshake::listen(std::move(identity), random_word()))
         ->to_term(self.heap());
 }

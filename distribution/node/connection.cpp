@@ -27,7 +27,8 @@ Control unpack(Term term) {
             kept[6],
             kept[7],
             kept[8],
-            kept[9]};
+            kept[9],
+            kept[10] == vm::atom::true_};
 }
 
 }  // namespace
@@ -117,10 +118,10 @@ Connection::Sent Connection::transmit(const Control& control, vm::WorkMeter* met
     if (!sender) return Sent::yes;
     NextStep step = NextStep::nothing;
     if (seen == State::pending) {
-        pending_.emplace_back(vm::transient_tuple(sender->is_pointer() ? Term::none() : *sender,
-                                                  Term::small(control.action), control.from, control.to,
-                                                  control.ref, control.value, control.leader,
-                                                  control.function, control.options, control.token));
+        pending_.emplace_back(vm::transient_tuple(
+            sender->is_pointer() ? Term::none() : *sender, Term::small(control.action), control.from,
+            control.to, control.ref, control.value, control.leader, control.function, control.options,
+            control.token, Term::boolean(control.is_priority)));
         pending_bytes_ += body.size();
     } else if (is_supported) {
         output_.push(*sender, body);

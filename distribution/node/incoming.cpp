@@ -37,8 +37,9 @@ void act_on_incoming(Connection& connection, const Control& control) {
     if (target.is_none()) return answer_for_absent(connection, control);
 
     const auto deliver = [&](SignalKind kind, Term ref, Term value) {
-        runtime.deliver(target,
-                        Signal::with_token(Signal::make(kind, control.from, ref, value), control.token));
+        vm::SignalPtr signal = Signal::make(kind, control.from, ref, value);
+        signal->is_priority = control.is_priority;
+        runtime.deliver(target, Signal::with_token(std::move(signal), control.token));
     };
     switch (control.action) {
         case Action::message:
@@ -51,7 +52,8 @@ void act_on_incoming(Connection& connection, const Control& control) {
                            Term::none());
         case Action::unlink_ack: return deliver(SignalKind::unlink_ack, control.ref, Term::none());
         case Action::link_exit: return deliver(SignalKind::link_exit, Term::none(), control.value);
-        case Action::exit: return deliver(SignalKind::exit, Term::none(), control.value);
+        case Action::exit:
+            return deliver(SignalKind::exit, control.to.is_ref() ? control.to : Term::none(), control.value);
         case Action::monitor:
             return deliver(SignalKind::monitor, control.ref,
                            control.to.is_atom() ? control.to : Term::none());

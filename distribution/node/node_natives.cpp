@@ -117,9 +117,10 @@ Term get_creation(Process& self) {
 Term get_dflags(Process& self) {
     constexpr Flags may_be_rejected = flag::atom_cache | flag::fragments;
     constexpr Flags needing_order = flag::atom_cache;
-    return self.heap().make_tuple("erts_dflags"_atom, Term::small(flag::supported),
-                                  Term::small(flag::mandatory), Term::small(flag::supported),
-                                  Term::small(may_be_rejected), Term::small(needing_order));
+    const Flags offered = flags_offered_on(self.runtime().options().release);
+    return self.heap().make_tuple("erts_dflags"_atom, Term::small(offered), Term::small(flag::mandatory),
+                                  Term::small(offered), Term::small(may_be_rejected),
+                                  Term::small(needing_order));
 }
 
 Term understands_unicode_io(Process& self, Pid pid) {

@@ -18,15 +18,16 @@ Term value_of(Term option, Term name) {
 
 /// The parent's side of a request that has not been answered.
 struct Request {
-    bool read_monitor_options(Term list) {
-        const auto options = stdlib::parse_monitor_options(list);
+    bool read_monitor_options(const Process& self, Term list) {
+        const auto options = stdlib::parse_monitor_options(self, list);
         monitors = true;
         if (!options) return false;
         down_tag = OwnedTerm(options->tag);
         alias = options->alias;
+        has_priority_monitor = options->is_priority;
         return true;
     }
-    stdlib::MonitorOptions monitor_options() const { return {alias, down_tag.get()}; }
+    stdlib::MonitorOptions monitor_options() const { return {alias, down_tag.get(), has_priority_monitor}; }
     bool read_reply_mode(Term mode) {
         hears_success = mode == "yes"_atom || mode == "success_only"_atom;
         hears_failure = mode == "yes"_atom || mode == "error_only"_atom;
@@ -37,6 +38,8 @@ struct Request {
     bool hears_success = true;
     bool hears_failure = true;
     bool monitors = false;
+    bool has_priority_monitor = false;
+    bool has_priority_link = false;
     OwnedTerm down_tag;
     AliasMode alias = AliasMode::inactive;
 };
@@ -46,15 +49,18 @@ struct OpenRequests final : Attachment {
 };
 
 /// Keeps the options that concern only the parent, and gives those for the child's node; none if one is bad.
-Term split_options(Heap& heap, List options, bool is_request, Request& request) {
-    ListBuilder for_peer(heap);
+Term split_options(Process& self, List options, bool is_request, Request& request) {
+    ListBuilder for_peer(self.heap());
     for (const Term option : options) {
         const Term monitor = option == "monitor"_atom ? Term::nil() : value_of(option, "monitor"_atom);
         const Term tag = value_of(option, "reply_tag"_atom);
         const Term mode = value_of(option, "reply"_atom);
         if (!monitor.is_none()) {
-            if (!request.read_monitor_options(monitor)) return Term::none();
+            if (!request.read_monitor_options(self, monitor)) return Term::none();
             for_peer.push_back("monitor"_atom);
+        } else if (const std::optional<bool> is_priority = stdlib::parse_link_option(self, option)) {
+            request.has_priority_link = *is_priority;
+            for_peer.push_back("link"_atom);
         } else if (!tag.is_none() || !mode.is_none()) {
             if (!is_request || (tag.is_none() && !request.read_reply_mode(mode))) return Term::none();
             if (!tag.is_none()) request.reply_tag = OwnedTerm(tag);
@@ -72,7 +78,7 @@ Term dist_spawn_request(Process& self, Term node, Tuple call, Term options, Atom
     Heap& heap = self.heap();
     const bool is_request = caller == "spawn_request"_atom;
     Request request;
-    const Term for_peer = split_options(heap, List(options), is_request, request);
+    const Term for_peer = split_options(self, List(options), is_request, request);
     if (for_peer.is_none() && !is_request) return atom::badarg;
 
     const Term ref = stdlib::make_monitor_ref(self, request.monitor_options());
@@ -106,7 +112,7 @@ Term abandon_request(Process& self, Reference ref) {
 void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome,
                    Term token) {
     const bool succeeded = outcome.is_pid();
-    if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome);
+    if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome, request.has_priority_link);
     if ((relations & spawned_with_monitor) != 0)
         stdlib::hold_monitor(parent, ref, {.target = OwnedTerm(outcome), .type = atom::process},
                              request.monitor_options());
@@ -118,7 +124,7 @@ void accept_answer(Process& parent, const Request& request, Term ref, int64_t re
 }
 
 bool read_child_option(vm::Release release, Term option, const Control& request, SpawnOptions& options) {
-    if (option == "link"_atom) return options.link = true;
+    if (option == "link"_atom || !value_of(option, "link"_atom).is_none()) return options.link = true;
     if (option == "monitor"_atom || !value_of(option, "monitor"_atom).is_none()) {
         options.monitor_ref = request.ref;
         return true;

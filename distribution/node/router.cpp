@@ -101,7 +101,8 @@ vm::Result Router::send_metered(vm::Process& self, Term to, Term message, vm::Se
                                                    .from = self.pid(),
                                                    .to = destination.to,
                                                    .value = message,
-                                                   .token = vm::token_of(self)},
+                                                   .token = vm::token_of(self),
+                                                   .is_priority = options.is_priority},
                                                   &meter);
         if (outcome == Connection::Sent::no_closed) continue;
         constexpr size_t reductions_per_send = 8;
@@ -117,6 +118,7 @@ void Router::deliver(Term to, vm::SignalPtr signal) {
     const Destination destination = split(to);
     Control control{action_of(signal->kind), signal->from, destination.to, signal->ref, signal->value};
     control.token = signal->token.get();
+    control.is_priority = signal->is_priority;
     if (control.action == Action::group_leader) control.from = signal->value;
     // Some forms must name a sending process, so one from a timer or a port goes in the name of `init`.
     if (!Ledger::records(control.action) && !control.from.is_pid()) control.from = Term::local_pid(0);

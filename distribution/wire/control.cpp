@@ -16,6 +16,7 @@ using vm::operator""_atom;
 ///     f from, a pid      t to, a pid       r ref, a reference   v value       _ unused      k token
 ///     F from, or a name  T to, or a name   i ref, an integer    p value, a pid or an atom
 ///     n to, a name       a to, an alias    l leader             m function    o options   b option bits
+///     x signal flags     A to, of any kind
 struct Form {
     uint8_t opcode;
     Action action;
@@ -27,6 +28,7 @@ struct Form {
 /// For each Action the forms that we send come first, the best foremost.
 constexpr Form forms[] = {
     {22, Action::message, "ft", true, flag::send_sender},
+    {37, Action::message, "xfa", true, flag::flagged_signals},
     {33, Action::message, "fa", true, flag::alias},
     {6, Action::message, "f_n", true},
     {2, Action::message, "_t", true},
@@ -42,10 +44,12 @@ constexpr Form forms[] = {
     {3, Action::link_exit, "ftv"},
     {26, Action::exit, "ft", true, flag::exit_payload},
     {8, Action::exit, "ftv"},
+    {37, Action::exit, "xfa", true, flag::flagged_signals},
     {7, Action::group_leader, "ft"},
     {29, Action::spawn_request, "rflmo", true, flag::spawn},
     {31, Action::spawn_reply, "rtbp", false, flag::spawn},
     {23, Action::message, "ftk", true, flag::send_sender},
+    {37, Action::message, "xfak", true, flag::flagged_signals},
     {34, Action::message, "fak", true, flag::alias},
     {16, Action::message, "f_nk", true},
     {12, Action::message, "_tk", true},
@@ -55,9 +59,22 @@ constexpr Form forms[] = {
     {18, Action::exit, "ftkv"},
     {30, Action::spawn_request, "rflmok", true, flag::spawn},
     {32, Action::spawn_reply, "rtbpk", false, flag::spawn},
+    {37, Action::message, "xfA", true, flag::flagged_signals},
+    {37, Action::message, "xfAk", true, flag::flagged_signals},
     {5, Action::nothing, ""},
 };
 constexpr size_t longest_layout = 6;
+
+namespace signal_flag {
+constexpr int64_t priority = 1, token = 2, alias = 4, exit = 16;
+}
+
+/// Of a form that we send, which is always to an alias.
+Term signal_flags(const Control& control, const Form& form) {
+    return Term::small(signal_flag::alias | (control.is_priority ? signal_flag::priority : 0) |
+                       (form.layout.contains('k') ? signal_flag::token : 0) |
+                       (control.action == Action::exit ? signal_flag::exit : 0));
+}
 
 constexpr Term Control::* field_of(char letter) {
     switch (letter) {
@@ -66,6 +83,7 @@ constexpr Term Control::* field_of(char letter) {
         case 't':
         case 'T':
         case 'n':
+        case 'A':
         case 'a': return &Control::to;
         case 'r':
         case 'i': return &Control::ref;
@@ -98,6 +116,8 @@ bool fits(char letter, Term term) {
         case 'a':
         case 'r': return term.is_ref();
         case 'i': return term.is_integer();
+        case 'A': return term.is_pid() || term.is_atom() || term.is_ref();
+        case 'x':
         case 'b': return term.is_small();
         case 'm': return is_function_name(term);
         case 'o': return vm::list_length(term).has_value();
@@ -107,7 +127,7 @@ bool fits(char letter, Term term) {
 
 const Form* form_for(const Control& control, Flags flags) {
     const auto fits_control = [&](char letter) {
-        return letter == '_' || fits(letter, control.*field_of(letter));
+        return !field_of(letter) || fits(letter, control.*field_of(letter));
     };
     const bool sends_token = !control.token.is_none() && (flags & flag::big_trace_labels) != 0;
     for (const Form& form : forms)
@@ -125,8 +145,10 @@ bool encode_control(vm::Runtime& runtime, const Control& control, Flags flags, R
     if (!form) return false;
     std::array<Term, 2 + longest_layout> words{
         Term::from_raw(vm::make_header(vm::Kind::tuple, 1 + form->layout.size())), Term::small(form->opcode)};
-    std::ranges::transform(form->layout, words.begin() + 2,
-                           [&](char letter) { return letter == '_' ? ""_atom : control.*field_of(letter); });
+    std::ranges::transform(form->layout, words.begin() + 2, [&](char letter) {
+        if (letter == 'x') return signal_flags(control, *form);
+        return letter == '_' ? ""_atom : control.*field_of(letter);
+    });
     const Term tuple = Term::boxed_at(words.data());
 
     const vm::EncodeOptions options{.version_byte = !uses_headers(flags), .utf8_atoms = true, .meter = meter};
@@ -152,15 +174,18 @@ Control decode_control(vm::Runtime& runtime, vm::Heap& heap, const WireMessage& 
     if (!term.is_tuple()) throw ProtocolError{"bad_control_message"};
     const vm::Tuple tuple(term);
     const Form* form = std::ranges::find_if(forms, [&](const Form& candidate) {
-        return tuple.size() == 1 + candidate.layout.size() && tuple[0] == Term::small(candidate.opcode);
+        return tuple.size() == 1 + candidate.layout.size() && tuple[0] == Term::small(candidate.opcode) &&
+               std::ranges::equal(candidate.layout, tuple.elements().subspan(1), fits);
     });
     if (form == std::end(forms)) throw ProtocolError{"bad_control_message"};
 
     Control control{form->action};
     for (size_t i = 0; i < form->layout.size(); ++i) {
-        const char letter = form->layout[i];
-        if (!fits(letter, tuple[i + 1])) throw ProtocolError{"bad_control_message"};
-        if (letter != '_') control.*field_of(letter) = tuple[i + 1];
+        if (const auto field = field_of(form->layout[i])) control.*field = tuple[i + 1];
+    }
+    if (form->layout.starts_with('x')) {
+        control.is_priority = (tuple[1].small_value() & signal_flag::priority) != 0;
+        control.action = (tuple[1].small_value() & signal_flag::exit) != 0 ? Action::exit : Action::message;
     }
     if (!vm::TraceToken::is_valid(control.token)) control.token = Term::none();
     if (form->value_follows && payload == Payload::decode) control.value = next_term();

@@ -14,7 +14,7 @@ enum class Action : uint8_t {
     unlink,         // from, to, ref = an integer (none from a peer that expects no acknowledgement)
     unlink_ack,     // from, to, ref
     link_exit,      // from, to, value = reason
-    exit,           // from, to, value = reason
+    exit,           // from, to = a pid or an alias, value = reason
     monitor,        // from, to = a pid or a name, ref
     demonitor,      // the same
     down,           // from = a pid or a name, to, ref, value = reason
@@ -36,6 +36,7 @@ struct Control {
     vm::Term function = vm::Term::none();
     vm::Term options = vm::Term::none();
     vm::Term token = vm::Term::none();  // of sequential tracing: with a message, a link_exit or a spawn
+    bool is_priority = false;           // of a message or an exit to an alias
 };
 
 /// Appends the best form that a peer with `flags` understands; false if there is none. Throws std::bad_alloc

@@ -25,17 +25,6 @@ namespace {
 
 using namespace vm;
 
-std::string find_erts_version(const std::string& root) {
-    std::error_code error;
-    for (const auto& entry : std::filesystem::directory_iterator(root + "/lib", error)) {
-        const std::string name = entry.path().filename();
-        if (name.starts_with("erts-")) return name.substr(name.find('-') + 1);
-    }
-    throw std::runtime_error("there is no Erlang/OTP in " + root +
-                             "; install OTP 25 (on Debian 12: apt install erlang-nox), or set "
-                             "PURLIN_OTP_ROOT to its root");
-}
-
 /// On two threads, because nothing else can start until this is done.
 void load_preloaded(Runtime& runtime, const std::string& folder) {
     for (const std::string_view name : deferred_modules)
@@ -64,7 +53,7 @@ Term init_arguments(Heap& heap, const BootOptions& options) {
     const auto add = [&](std::initializer_list<std::string_view> arguments) {
         for (const std::string_view argument : arguments) list.push_back(heap.make_binary(argument));
     };
-    const std::string& root = options.release_root.empty() ? options.otp_root : options.release_root;
+    const std::string& root = options.release_root.empty() ? options.otp.root : options.release_root;
     add({"-root", root, "-bindir", library + "/bin", "-progname", options.program_name, "--"});
     if (const std::string home = environment_variable("HOME"); !home.empty()) add({"-home", home, "--"});
     add({"-pz", library + "/ebin", "--"});
@@ -107,15 +96,12 @@ void register_natives(NativeTable& table) {
     }
 }
 
-std::string default_otp_root() { return environment_variable("PURLIN_OTP_ROOT", PURLIN_OTP_ROOT); }
-
 std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives) {
-    const std::string erts_version = find_erts_version(options.otp_root);
     RuntimeOptions runtime_options = options.runtime;
-    runtime_options.release = Release::of_erts(std::stoi(erts_version));
+    runtime_options.release = options.otp.release;
     auto runtime = std::make_unique<Runtime>(runtime_options, natives);
-    runtime->service<SystemSettings>().erts_version = erts_version;
-    load_preloaded(*runtime, options.otp_root + "/lib/erts-" + erts_version + "/ebin");
+    runtime->service<SystemSettings>().erts_version = options.otp.erts_version;
+    load_preloaded(*runtime, options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin");
     Heap heap;
     const Term init =
         spawn(*runtime, "erl_init"_atom, "start"_atom,

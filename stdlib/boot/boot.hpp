@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "stdlib/boot/installation.hpp"
 #include "vm/native.hpp"
 #include "vm/runtime.hpp"
 
@@ -14,20 +15,16 @@ void register_natives(vm::NativeTable& table);
 
 struct BootOptions {
     vm::RuntimeOptions runtime;
-    std::string otp_root;
+    Installation otp;
     /// What `init` gets after -root, -bindir, -progname and -home: `erl`'s command line less its + flags.
     std::vector<std::string> arguments;
     std::string program_name = "erl";
-    /// Where `init` finds libraries and boot files, if not in `otp_root`: the root of a release.
+    /// Where `init` finds libraries and boot files, if not in `otp`: the root of a release.
     std::string release_root;
 };
 
-/// The root of the installed OTP: $PURLIN_OTP_ROOT, else the one found at build time.
-std::string default_otp_root();
-
 /// A runtime with OTP's preloaded modules loaded and `init` spawned; `start()` sets it going. Purlin's own
-/// modules are on its code path. Throws std::runtime_error, saying what is wrong, if OTP is missing or
-/// damaged.
+/// modules are on its code path. Throws std::runtime_error, saying what is wrong, if OTP is damaged.
 std::unique_ptr<vm::Runtime> boot(const BootOptions& options, const vm::NativeTable& natives);
 
 }  // namespace purlin::stdlib

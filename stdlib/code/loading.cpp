@@ -144,7 +144,9 @@ Result beamfile_chunk(Process& self, Binary file, List name) {
 }
 
 Term beamfile_module_md5(Process& self, Binary file) {
-    return read_chunks(file, [&](const BeamChunks& chunks) { return self.heap().make_binary(chunks.md5()); });
+    return read_chunks(file, [&](const BeamChunks& chunks) {
+        return self.heap().make_binary(chunks.md5(self.runtime().options().release));
+    });
 }
 
 }  // namespace

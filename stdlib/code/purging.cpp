@@ -4,6 +4,7 @@
 #include "stdlib/nif/nif.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/literal_sweep.hpp"
 #include "vm/runtime.hpp"
 #include "vm/term/transient.hpp"
 
@@ -12,22 +13,9 @@ namespace {
 
 using namespace vm;
 
-bool lies_in(const Code& place, const Module* module) {
-    if (place.type == Code::Type::instruction)
-        return static_cast<const Instruction&>(place).function().module == module;
-    return place.type == Code::Type::function && static_cast<const Function&>(place).module == module;
-}
-
 bool runs_old_code(const Process& process, Term name) {
-    const Module* old = process.runtime().code().versions(name).old;
-    if (!old) return false;
-    Term previous = Term::none();
-    for (const Term word : process.stack.words()) {
-        if (is_return_address(word) && std::exchange(previous, word) != word &&
-            lies_in(*return_target(word), old))
-            return true;
-    }
-    return lies_in(*process.resume_at, old);
+    const Module* unwanted = process.runtime().code().unwanted_version(name);
+    return unwanted && runs_code_of(process, *unwanted);
 }
 
 Term check_own_code(Process& self, Atom name) { return Term::boolean(runs_old_code(self, name)); }
@@ -41,13 +29,17 @@ Result delete_module(Process& self, Atom name) {
 }
 
 Result purge_module(Process& self, Atom name, Atom step) {
-    if (step == "prepare"_atom) return check_old_code(self, name);
-    // A module whose on_load has failed is gone by now.
-    if (step == "abort"_atom || step == "prepare_on_load"_atom) return atom::false_;
-    if (step != "complete"_atom) return badarg();
-    const Module* old = self.runtime().code().versions(name).old;
-    self.runtime().code().purge(name);
-    return old && old->loads_nifs ? unload_purged_libraries(self, atom::true_) : atom::true_;
+    if (!self.is_system) return raise("notsup"_atom);
+    CodeTable& code = self.runtime().code();
+    if (step == "prepare"_atom) return Term::boolean(code.begin_purge(name, CodeTable::Unwanted::old));
+    if (step == "prepare_on_load"_atom)
+        return Term::boolean(code.begin_purge(name, CodeTable::Unwanted::rejected));
+    if (step != "complete"_atom && step != "abort"_atom) return badarg();
+    const bool discards = step == "complete"_atom;
+    const Module* unwanted = code.unwanted_version(name);
+    const bool has_library = discards && unwanted && unwanted->loads_nifs;
+    code.end_purge(discards);
+    return has_library ? unload_purged_libraries(self, atom::true_) : Term::boolean(discards);
 }
 
 Result request_system_task(Process& self, LocalPid pid, Atom /*priority*/, Tuple request) {

@@ -24,6 +24,7 @@ void register_data_natives(NativeTable& table) {
     register_packet_natives(table);
     register_plumbing_natives(table);
     register_persistent_term_natives(table);
+    register_record_natives(table);
     register_regex_natives(table);
     register_term_natives(table);
     register_tuple_natives(table);

@@ -1,6 +1,8 @@
 
 #include "stdlib/natives/families.hpp"
 #include "vm/external/external_format.hpp"
+#include "vm/runtime.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -8,7 +10,10 @@ namespace {
 struct Encoding {
     static constexpr int default_level = 6;
 
-    bool set(Term option) {
+    explicit Encoding(const Runtime& runtime) : options(EncodeOptions::defaults_of(runtime)) {}
+
+    bool set(const Runtime& runtime, Term option) {
+        if (option == "local"_atom) return options.is_local = runtime.has(Feature::local_encoding);
         if (option == "deterministic"_atom) return options.deterministic = true;
         if (option == "compressed"_atom) return (level = default_level) != 0;
         if (!option.is_tuple(2)) return false;
@@ -72,11 +77,14 @@ using Output = Term (*)(Process&, Term, Encoding&);
 
 template <Output Produce>
 Result encode_with(Process& self, Term term, List options) {
-    Encoding encoding;
-    for (const Term option : options)
-        if (!encoding.set(option) ||
-            (Produce == to_size && !is_tagged_tuple(option, "minor_version"_atom, 2)))
+    Encoding encoding(self.runtime());
+    for (const Term option : options) {
+        if (!encoding.set(self.runtime(), option)) return badarg();
+        if (Produce == to_size && !is_tagged_tuple(option, "minor_version"_atom, 2) &&
+            !self.runtime().has(Feature::local_encoding))
             return badarg();
+    }
+    if (encoding.options.is_local && encoding.options.deterministic) return badarg();
     return Produce(self, term, encoding);
 }
 

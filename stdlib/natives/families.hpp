@@ -43,6 +43,7 @@ void register_packet_natives(NativeTable& table);
 void register_plumbing_natives(NativeTable& table);
 void register_persistent_term_natives(NativeTable& table);
 void register_regex_natives(NativeTable& table);
+void register_record_natives(NativeTable& table);
 void register_term_natives(NativeTable& table);
 void register_tuple_natives(NativeTable& table);
 void register_unicode_natives(NativeTable& table);

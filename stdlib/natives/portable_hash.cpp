@@ -4,6 +4,7 @@
 #include "stdlib/natives/portable_hash.hpp"
 #include "vm/external/wire_identifier.hpp"
 #include "vm/support/small_vector.hpp"
+#include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::stdlib {
@@ -13,6 +14,11 @@ constexpr uint32_t low_half(uint64_t value) { return static_cast<uint32_t>(value
 constexpr uint32_t high_half(uint64_t value) { return static_cast<uint32_t>(value >> 32); }
 bool is_byte(Term term) { return is_small_in(term, 0, UINT8_MAX); }
 uint64_t float_bits(Term term) { return std::bit_cast<uint64_t>(term.float_value() + 0.0); }  // -0.0 as 0.0
+
+/// Its layout and its values. Stock's hash of a record follows the order in which a node has made its atoms.
+std::span<const Term> parts_of(Record record) {
+    return {Term(record).object() + 1, 1 + record.values().size()};
+}
 
 /// The PJW hash of an atom's text, with Latin-1 characters as single bytes.
 uint32_t atom_hash(Term atom) {
@@ -133,6 +139,7 @@ private:
         if (term.is_float()) return absorb(real, high_half(float_bits(term)), low_half(float_bits(term)));
         if (term.is_bignum()) return visit_integer(term);
         if (term.is_map()) return visit_map(Map(term));
+        if (term.is_record()) return visit_later(parts_of(Record(term)));
         if (term.is_fun()) return visit_fun(Fun(term));
         const auto id = identifier_words(term).id;
         absorb(term.is_pid() ? pid : term.is_port() ? port : reference, id[0], term.is_port() ? id[1] : 0);
@@ -263,6 +270,7 @@ private:
         if (term.is_bitstring()) return visit_bits(SplitBits(Bitstring(term)));
         if (term.is_float()) return absorb(real, low_half(float_bits(term)) ^ high_half(float_bits(term)));
         if (term.is_map()) return absorb(map, map_offset + portable_hash2(meter_, term));
+        if (term.is_record()) return visit_later(parts_of(Record(term)));
         if (!term.is_tuple()) return visit_identifier(term);
         steps_.push_back({.prime = tuple_end, .addend = low_half(Tuple(term).size())});
         visit_later(Tuple(term).elements());

@@ -89,7 +89,7 @@ int enif_term_to_binary(ErlNifEnv* env, ERL_NIF_TERM term, ErlNifBinary* binary)
     Runtime* runtime = runtime_for(env, __builtin_return_address(0));
     if (!runtime) return 0;
     ByteBuffer encoding;
-    encode_external(*runtime, from_nif(term), encoding);
+    encode_external(*runtime, from_nif(term), encoding, EncodeOptions::defaults_of(*runtime));
     if (!enif_alloc_binary(encoding.size(), binary)) return 0;
     std::ranges::copy(encoding.bytes(), binary->data);
     return 1;

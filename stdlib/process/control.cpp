@@ -78,7 +78,9 @@ Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List /*argum
 
 Result hibernate_in_place(Process& self) {
     return finish_at_rest(self, [](Process& sleeper) {
-        come_to_rest(sleeper, entry_points.return_value, &atom::ok, 1);
+        static const InternalNative wake({atom::erlang, "hibernate"_atom, 0},
+                                         [](Process&, const Term*) -> Result { return atom::ok; });
+        come_to_rest(sleeper, wake, nullptr, 0);
         sleeper.collect({.shrink = true});
         sleeper.activity = Process::Activity::hibernating;
         return suspended();

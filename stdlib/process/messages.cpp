@@ -1,5 +1,6 @@
 // Sending, and the names and aliases that messages can be sent to.
 
+#include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
@@ -34,6 +35,7 @@ Result route(Process& self, Term to, Term message, SendOptions options, Term sen
         trace(self, "send"_atom, {message, to});
         SignalPtr signal = Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain,
                                         message, literals_for_message());
+        signal->is_priority = options.is_priority;
         runtime.deliver(to.as<AliasRef>().owner,
                         Signal::with_token(std::move(signal), pass_token(self, to, message)));
     } else if (to.is_tuple(2) && Tuple(to)[0].is_atom() && Tuple(to)[1].is_atom()) {
@@ -57,6 +59,8 @@ Result send_with_options(Process& self, Term to, Term message, Term list) {
             options.no_connect = true;
         else if (list.is_cons() && list.head() == "nosuspend"_atom)
             options.no_suspend = true;
+        else if (list.is_cons() && is_priority_option(self, list.head()))
+            options.is_priority = true;
         else
             return badarg().because("badopt"_atom);
     }
@@ -101,12 +105,17 @@ Term registered(Process& self) { return self.heap().make_list(self.runtime().reg
 
 Result alias(Process& self, List options) {
     AliasMode mode = AliasMode::explicit_unalias;
+    bool is_priority = false;
     for (const Term option : options) {
-        if (option != "reply"_atom && option != "explicit_unalias"_atom) return badarg();
-        mode = option == "reply"_atom ? AliasMode::reply : AliasMode::explicit_unalias;
+        if (is_priority_option(self, option))
+            is_priority = true;
+        else if (option == "reply"_atom || option == "explicit_unalias"_atom)
+            mode = option == "reply"_atom ? AliasMode::reply : AliasMode::explicit_unalias;
+        else
+            return badarg();
     }
     const Term ref = make_alias_ref(self.heap(), make_ref(), self.pid());
-    self.relations().set_alias(ref, mode);
+    self.relations().set_alias(ref, mode, is_priority);
     return ref;
 }
 

@@ -37,7 +37,7 @@ std::optional<Target> find_target(Process& self, Term type, Term item) {
 }
 
 Result monitor_with_options(Process& self, Term type, Term item, Term list) {
-    const std::optional<MonitorOptions> options = parse_monitor_options(list);
+    const std::optional<MonitorOptions> options = parse_monitor_options(self, list);
     if (!options) return badarg().because("badopt"_atom);
     const Term ref = make_monitor_ref(self, *options);
     if (type != atom::process && type != atom::port) {

@@ -1,6 +1,7 @@
 #include "stdlib/process/options.hpp"
 
 #include "vm/native.hpp"
+#include "vm/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 
@@ -48,9 +49,30 @@ Term describe(Heap& heap, const RuntimeOptions& node, const MaxHeapSize& limit) 
     return map.put(heap, "include_shared_binaries"_atom, Term::boolean(counts));
 }
 
-std::optional<MonitorOptions> parse_monitor_options(Term list) {
+bool is_priority_option(const Process& self, Term option) {
+    return option == "priority"_atom && self.runtime().has(Feature::priority_messages);
+}
+
+std::optional<bool> parse_priority_options(const Process& self, Term list) {
+    const bool has_any = list.is_cons();
+    while (list.is_cons() && is_priority_option(self, list.head())) list = list.tail();
+    return list.is_nil() ? std::optional(has_any) : std::nullopt;
+}
+
+std::optional<bool> parse_link_option(const Process& self, Term option) {
+    if (option == "link"_atom) return false;
+    if (!is_tagged_tuple(option, "link"_atom, 2) || !self.runtime().has(Feature::priority_messages))
+        return std::nullopt;
+    return parse_priority_options(self, Tuple(option)[1]);
+}
+
+std::optional<MonitorOptions> parse_monitor_options(const Process& self, Term list) {
     MonitorOptions options;
     for (; list.is_cons(); list = list.tail()) {
+        if (is_priority_option(self, list.head())) {
+            options.is_priority = true;
+            continue;
+        }
         if (!list.head().is_tuple(2)) return std::nullopt;
         const Term key = Tuple(list.head())[0];
         const Term value = Tuple(list.head())[1];
@@ -76,6 +98,7 @@ Term make_monitor_ref(Process& self, const MonitorOptions& options) {
 
 void hold_monitor(Process& self, Term ref, Monitor monitor, const MonitorOptions& options) {
     monitor.tag = OwnedTerm(options.tag);
+    monitor.is_priority = options.is_priority;
     self.relations().add_monitor(ref, std::move(monitor));
     if (options.alias != AliasMode::inactive) self.relations().set_alias(ref, options.alias);
 }

@@ -13,11 +13,19 @@ vm::Term priority_name(vm::Priority priority);
 std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Release release, vm::Term setting);
 vm::Term describe(vm::Heap& heap, const vm::RuntimeOptions& node, const vm::MaxHeapSize& limit);
 
+/// Whether `option` asks for priority messages, on a release that has them.
+bool is_priority_option(const vm::Process& self, vm::Term option);
+/// Whether a list of options, of which that is the only kind, has it.
+std::optional<bool> parse_priority_options(const vm::Process& self, vm::Term list);
+/// Whether a spawn's `link` or {link, Options} asks for priority.
+std::optional<bool> parse_link_option(const vm::Process& self, vm::Term option);
+
 struct MonitorOptions {
     vm::AliasMode alias = vm::AliasMode::inactive;
     vm::Term tag = vm::Term::none();
+    bool is_priority = false;
 };
-std::optional<MonitorOptions> parse_monitor_options(vm::Term list);
+std::optional<MonitorOptions> parse_monitor_options(const vm::Process& self, vm::Term list);
 /// A new reference of the form that a monitor with these options needs.
 vm::Term make_monitor_ref(vm::Process& self, const MonitorOptions& options);
 /// Enters the monitor, and its alias, in the books of `self`.

@@ -208,6 +208,11 @@ Inspector::Item Inspector::find(Release release, Term name) {
         return [](I i) { return Term::boolean(has_async_dist(i.target_)); };
     if (name == "label"_atom && release.has(Feature::process_labels))
         return [](I i) { return i.stored("$process_label"_atom); };
+    if (name == "priority_messages"_atom && release.has(Feature::priority_messages))
+        return [](I i) {
+            return Term::boolean(i.target_.relations_if_any &&
+                                 i.target_.relations_if_any->takes_priority_messages());
+        };
     static const std::pair<Term, Item> items[] = {
         {"registered_name"_atom, [](I i) { return i.name(); }},
         {"message_queue_len"_atom, [](I i) { return Term::small(i.target_.mailbox.size()); }},

@@ -15,15 +15,19 @@ using namespace vm;
 
 struct Request {
     bool take(const Process& self, Term option) {
-        if (option == "link"_atom) return options.link = true;
+        if (const std::optional<bool> is_priority = parse_link_option(self, option)) {
+            has_priority_link = *is_priority;
+            return options.link = true;
+        }
         if (option == "monitor"_atom) return (monitor = MonitorOptions()).has_value();
         if (is_tagged_tuple(option, "monitor"_atom, 2))
-            return (monitor = parse_monitor_options(Tuple(option)[1])).has_value();
+            return (monitor = parse_monitor_options(self, Tuple(option)[1])).has_value();
         return parse_spawn_option(self.runtime().options().release, option, options);
     }
 
     SpawnOptions options;
     std::optional<MonitorOptions> monitor;
+    bool has_priority_link = false;
     Term option_list = Term::nil();
     Term reply_tag = Term::none();  // only for spawn_request, whose reply is a message
 };
@@ -54,7 +58,7 @@ Term start(Process& self, Term module, Term function, Term arguments, Request& r
     constexpr size_t cost = 10;
     self.consume(cost);
     const Term pid = spawn(self.runtime(), module, function, arguments, options, [&](Process& child) {
-        if (options.link) self.relations().add_link(child.pid());
+        if (options.link) self.relations().add_link(child.pid(), request.has_priority_link);
         if (request.monitor)
             hold_monitor(self, ref, {.target = OwnedTerm(child.pid()), .type = atom::process},
                          *request.monitor);

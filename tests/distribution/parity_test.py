@@ -59,6 +59,23 @@ CASES = {
         Pid ! done, {'EXIT', Pid, done} = Next(), AfterExit = Token(),
         Spawned = erpc:call(Far, seq_trace, get_token, [label]), seq_trace:set_token([]),
         {ByPid, ByName, AfterExit, Spawned}""",
+    "priority messages and exits to aliases cross, on a release that has them": """
+        case erlang:function_exported(erlang, exit, 3) of
+            false -> none;
+            true ->
+                Alias = alias([priority]), self() ! first,
+                {_, Ref} = spawn_opt(Far, fun() -> Alias ! plain, erlang:send(Alias, urgent, [priority]),
+                                                   exit(Alias, calm), exit(Alias, why, [priority]) end,
+                                     [{link, [priority]}, monitor]),
+                receive {'DOWN', Ref, _, _, _} -> ok end,
+                [case Message of {'EXIT', _, Why} -> Why; _ -> Message end || Message <- Settle()]
+        end""",
+    "a native record crosses, on a release that has them": """
+        case code:which(records) of
+            non_existing -> none;
+            _ -> Record = records:create(m, r, [{b, 1}, {a, [2]}], #{is_exported => true}),
+                 erpc:call(Far, records, update, [Record, m, r, #{a => 3}])
+        end""",
     "noconnect does not dial": """
         {erlang:send({name, 'gone@127.0.0.1'}, x, [noconnect]), lists:member('gone@127.0.0.1', nodes())}""",
 }

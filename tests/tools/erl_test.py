@@ -106,15 +106,6 @@ class ErlTest(CommandTest):
         self.assertIn("undefined macro", ours.stdout + ours.stderr)
         self.assertEqual((ours.stdout, ours.stderr), (stock.stdout, stock.stderr))
 
-    def test_a_missing_otp_says_what_to_install(self) -> None:
-        self.variables["PURLIN_OTP_ROOT"] = str(self.folder)
-        self.assertIn("apt install erlang", self.purlin("erl", status=1).stderr)
-
-    def test_another_release_of_otp_is_named(self) -> None:
-        self.write("lib/erts-14.2/ebin/init.beam", "")
-        self.variables["PURLIN_OTP_ROOT"] = str(self.folder)
-        self.assertRegex(self.purlin("erl", status=1).stderr, "has erts 14.2, but Purlin runs OTP 25.*apt install")
-
     def test_a_mix_release_starts(self) -> None:
         self.execute("mix", "new", "demo", "--sup")
         project = self.folder / "demo/mix.exs"

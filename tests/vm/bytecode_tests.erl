@@ -23,9 +23,10 @@ every_installed_module_passes_the_verifier_test() ->
                                      {error, Why} <- [purlin_code:explain(unpacked(Beam))]]).
 
 a_file_from_a_later_release_is_called_too_new_test() ->
-    Later = with_code(beam(queue), fun(<<Head:8/binary, _:32, Rest/binary>>) -> <<Head/binary, 182:32, Rest/binary>> end),
+    Later = with_code(beam(queue), fun(<<Head:8/binary, _:32, Rest/binary>>) -> <<Head/binary, 192:32, Rest/binary>> end),
     {error, Why} = purlin_code:explain(Later),
-    ?assertNotEqual(nomatch, string:find(Why, "newer release")).
+    ?assertMatch({match, _}, re:run(Why, "later OTP release than 29.*upgrade Purlin.*with OTP " ++
+                                         erlang:system_info(otp_release))).
 
 every_truncation_is_refused_test() ->
     Beam = beam(ordsets),

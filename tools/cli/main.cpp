@@ -3,6 +3,7 @@
 #include <new>
 #include <string_view>
 
+#include "stdlib/boot/installation.hpp"
 #include "tools/cli/allocation.hpp"
 #include "tools/cli/commands.hpp"
 
@@ -39,6 +40,17 @@ void print_help() {
     std::puts("Example:\n  purlin run hello.erl world");
 }
 
+void print_version() {
+    std::puts("purlin " PURLIN_VERSION);
+    try {
+        const stdlib::Installation otp = stdlib::Installation::find();
+        std::printf("Erlang/OTP %u (erts %s) in %s\n", otp.release.number, otp.erts_version.c_str(),
+                    otp.root.c_str());
+    } catch (const std::runtime_error& problem) {
+        std::printf("no Erlang/OTP to run: %s\n", problem.what());
+    }
+}
+
 int dispatch(std::string_view program, const Arguments& arguments) {
     const std::string_view link = program.substr(program.rfind('/') + 1);
     if (link == "erl") return erl_link(arguments);
@@ -53,7 +65,7 @@ int dispatch(std::string_view program, const Arguments& arguments) {
     if (first == "--help" || first == "-h" || first == "help") {
         print_help();
     } else if (first == "--version") {
-        std::puts("purlin " PURLIN_VERSION);
+        print_version();
     } else if (first.starts_with("--")) {
         return shell_command(arguments);
     } else {

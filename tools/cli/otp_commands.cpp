@@ -46,11 +46,9 @@ int erl_command(const Arguments& arguments) {
 }
 
 int erl_link(const Arguments& arguments) {
-    // The library folder mirrors the default OTP root, but holds our own programs.
-    const std::string root = vm::environment_variable("PURLIN_OTP_ROOT").empty()
-                                 ? command_runtime_options().library_directory
-                                 : "";
-    return run_node({.arguments = arguments, .interrupt = Interrupt::break_menu, .root = root});
+    return run_node({.arguments = arguments,
+                     .interrupt = Interrupt::break_menu,
+                     .mirrors_root = vm::environment_variable("PURLIN_OTP_ROOT").empty()});
 }
 
 int erlexec_link(const Arguments& arguments) {

@@ -18,6 +18,7 @@
 #include "tools/cli/break_menu.hpp"
 #include "tools/cli/erl_flags.hpp"
 #include "tools/cli/erl_words.hpp"
+#include "tools/cli/mirror_root.hpp"
 #include "vm/support/environment.hpp"
 
 namespace purlin::cli {
@@ -51,11 +52,13 @@ void detach() {
 }
 
 /// Sets what `erl` does, so that a program which the node starts finds this VM under that name.
-void export_variables(const ErlFlags& flags, const std::string& otp_root) {
+void export_variables(const ErlFlags& flags, const stdlib::Installation& otp, const std::string& root) {
     const std::string bin = flags.runtime.library_directory + "/bin";
     const std::string path = vm::environment_variable("PATH", "/usr/bin:/bin");
-    if (!path.starts_with(bin + ":")) setenv("PATH", (bin + ":" + otp_root + "/bin:" + path).c_str(), 1);
-    setenv("ROOTDIR", otp_root.c_str(), 1);
+    // OTP's folders follow, so that such a program also finds the same release.
+    const std::string first = bin + ":" + otp.root + "/bin:" + otp.root + "/" + otp.erts_folder() + "/bin:";
+    if (!path.starts_with(first)) setenv("PATH", (first + path).c_str(), 1);
+    setenv("ROOTDIR", root.c_str(), 1);
     setenv("BINDIR", bin.c_str(), 1);
     setenv("EMU", "beam", 1);
     setenv("PROGNAME", "erl", 1);
@@ -112,22 +115,23 @@ vm::RuntimeOptions command_runtime_options() {
 int run_node(const NodePlan& plan) {
     ErlFlags flags =
         ErlFlags::parse(expand_erl_words(plan.arguments, plan.reads_erl_flags), command_runtime_options());
+    const stdlib::Installation otp = stdlib::Installation::find();
     if (flags.shows_version) {
-        std::fputs("Erlang (SMP,ASYNC_THREADS) (BEAM) emulator version 13.1.5\n", stderr);
+        std::fprintf(stderr, "Erlang (SMP,ASYNC_THREADS) (BEAM) emulator version %s\n",
+                     otp.erts_version.c_str());
         return 0;
     }
-    const std::string otp_root = stdlib::default_otp_root();
-    export_variables(flags, plan.root.empty() ? otp_root : plan.root);
+    std::string root = plan.root.empty() ? otp.root : plan.root;
+    if (plan.mirrors_root) root = mirror_root(otp, flags.runtime.library_directory);
+    export_variables(flags, otp, root);
     if (const std::string port = vm::environment_variable("ERL_EPMD_PORT"); !port.empty())
         flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
     fill_standard_descriptors();
     raise_descriptor_limit();
     if (flags.detached) detach();
 
-    const stdlib::BootOptions options{.runtime = flags.runtime,
-                                      .otp_root = otp_root,
-                                      .arguments = flags.for_init,
-                                      .release_root = plan.root};
+    const stdlib::BootOptions options{
+        .runtime = flags.runtime, .otp = otp, .arguments = flags.for_init, .release_root = root};
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
     static vm::Runtime* const runtime = stdlib::boot(options, all_natives()).release();
     configure_text(*runtime, flags);

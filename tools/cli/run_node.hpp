@@ -23,6 +23,8 @@ struct NodePlan {
     bool reads_erl_flags = true;
     /// What code:root_dir/0 gives, if not the installed OTP's root.
     std::string root;
+    /// Whether that is to be a mirror of it, in which the emulator is Purlin.
+    bool mirrors_root = false;
     /// Sees the booted runtime before it starts, to configure services.
     vm::Callback<void(vm::Runtime&)> prepare;
 };

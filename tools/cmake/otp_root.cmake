@@ -1,8 +1,8 @@
 # Lays out lib/purlin as an OTP root: links to the installed libraries and helper programs, with Purlin in
 # place of the emulator. A script that finds `erl` there, or through a node's bindir, stays on Purlin.
-file(GLOB erts_folder RELATIVE ${PURLIN_OTP_ROOT} ${PURLIN_OTP_ROOT}/erts-13.*)
+file(GLOB erts_folder RELATIVE ${PURLIN_OTP_ROOT} ${PURLIN_OTP_ROOT}/erts-*)
 if(NOT erts_folder)
-  message(FATAL_ERROR "Purlin needs Erlang/OTP 25, which is not in ${PURLIN_OTP_ROOT}; set PURLIN_OTP_ROOT")
+  message(FATAL_ERROR "Building Purlin needs Erlang/OTP, which is not in ${PURLIN_OTP_ROOT}; set PURLIN_OTP_ROOT")
 endif()
 list(GET erts_folder -1 erts_folder)
 set(root ${PURLIN_LIBRARY_DIR})

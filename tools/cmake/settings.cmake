@@ -32,7 +32,8 @@ if(PURLIN_SANITIZE)
 endif()
 
 find_package(Threads REQUIRED)
-find_program(ERLC erlc REQUIRED)
+# The system's comes first: Purlin's own modules must run on the oldest release, whatever is first in PATH.
+find_program(ERLC erlc HINTS /usr/bin REQUIRED)
 file(REAL_PATH ${ERLC} erlc_path)
 string(REGEX REPLACE "(/erts-[^/]*)?/bin/erlc$" "" erlc_root ${erlc_path})
-set(PURLIN_OTP_ROOT ${erlc_root} CACHE PATH "The OTP installation that Purlin boots by default")
+set(PURLIN_OTP_ROOT ${erlc_root} CACHE PATH "The OTP installation that Purlin boots if it finds no other")

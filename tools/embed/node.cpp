@@ -38,7 +38,7 @@ std::string library_directory() {
 
 std::unique_ptr<vm::Runtime> boot(const NodeOptions& options) {
     stdlib::BootOptions plan{.runtime = vm::RuntimeOptions::from_environment(),
-                             .otp_root = stdlib::default_otp_root(),
+                             .otp = stdlib::Installation::find(),
                              .arguments = {"-noshell", "-noinput"}};
     plan.runtime.schedulers = options.schedulers.value_or(plan.runtime.schedulers);
     plan.runtime.library_directory = library_directory();

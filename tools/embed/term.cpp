@@ -112,6 +112,7 @@ Term::Type Term::type() const {
     if (term.is_float()) return Type::real;
     if (term.is_map()) return Type::map;
     if (term.is_port()) return Type::port;
+    if (term.is_record()) return native_record;
     return term.is_ref() ? Type::reference : Type::fun;
 }
 

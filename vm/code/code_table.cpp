@@ -10,6 +10,7 @@
 #include "vm/process/literal_sweep.hpp"
 #include "vm/runtime.hpp"
 #include "vm/support/unseen_ordering.hpp"
+#include "vm/term/compare.hpp"
 #include "vm/term/record.hpp"
 #include "vm/tiering/tiering.hpp"
 
@@ -37,6 +38,8 @@ struct CodeTable::State {
     std::mutex mutex;
     std::map<Word, Versions> versions;
     std::vector<std::unique_ptr<Module>> modules;
+    Module* being_purged = nullptr;
+    std::vector<Callback<void()>> after_purge;  // at most one for each process
     std::map<FunKey, FunEntry> funs;
     std::map<std::vector<Word>, SharedKeys> keys;
 };
@@ -72,6 +75,11 @@ bool CodeTable::has_natives_in(Term module) const {
 }
 Export* CodeTable::find_export(const Mfa& mfa) const { return exports_->find(mfa); }
 Export& CodeTable::intern_export(const Mfa& mfa) { return exports_->intern(mfa); }
+
+const RecordDefinition* CodeTable::find_record(Term module, Term name) const {
+    const Export* entry = find_export({module, name, 0});
+    return entry ? entry->record.load(std::memory_order_acquire) : nullptr;
+}
 
 FunEntry& CodeTable::intern_fun(const LocalFunId& id) {
     const std::scoped_lock lock(state_->mutex);
@@ -206,15 +214,19 @@ void CodeTable::make_old(Versions& versions) {
 }
 
 bool CodeTable::finish_on_load(Term module, bool keep) {
-    Module* waiting = nullptr;
-    {
-        const std::scoped_lock lock(state_->mutex);
-        Versions& versions = state_->versions[module.raw()];
-        waiting = std::exchange(versions.awaiting_on_load, nullptr);
-        if (waiting && keep) make_current(versions, *waiting);
-    }
-    if (waiting && !keep) discard(*waiting);
-    return waiting != nullptr;
+    std::unique_lock lock(state_->mutex);
+    Versions& versions = state_->versions[module.raw()];
+    Module* waiting = std::exchange(versions.awaiting_on_load, nullptr);
+    if (!waiting) return false;
+    // Another version may have come and gone while the on_load function ran.
+    Module* displaced = nullptr;
+    if (!keep) displaced = std::exchange(versions.rejected, waiting);
+    if (keep && versions.current) displaced = versions.old;
+    if (keep) make_current(versions, *waiting);
+    if (displaced == state_->being_purged) displaced = nullptr;
+    lock.unlock();
+    if (displaced) discard(*displaced);
+    return true;
 }
 
 bool CodeTable::retire(Term module) {
@@ -225,32 +237,86 @@ bool CodeTable::retire(Term module) {
     return true;
 }
 
-void CodeTable::purge(Term module) {
+/// A version with the same digest shares the entries of its funs, and takes them over.
+void CodeTable::close_funs(const Module& module) {
+    const Versions& versions = state_->versions[module.name.raw()];
+    for (size_t i = 0; i < module.lambdas.size(); ++i) {
+        const Lambda& lambda = module.lambdas[i];
+        Callee* heir = nullptr;
+        for (const Module* other : {versions.old, versions.awaiting_on_load, versions.current}) {
+            if (other && other != &module && other != state_->being_purged && i < other->lambdas.size() &&
+                other->lambdas[i].entry == lambda.entry)
+                heir = other->lambdas[i].function;
+        }
+        if (lambda.entry->target == lambda.function) lambda.entry->target = heir;
+    }
+}
+
+bool CodeTable::begin_purge(Term module, Unwanted which) {
+    const std::scoped_lock lock(state_->mutex);
+    const Versions& versions = state_->versions[module.raw()];
+    Module* unwanted = which == Unwanted::old ? versions.old : versions.rejected;
+    if (!unwanted || state_->being_purged) return false;
+    close_funs(*unwanted);
+    state_->being_purged = unwanted;
+    return true;
+}
+
+void CodeTable::end_purge(bool discards) {
     std::unique_lock lock(state_->mutex);
-    Module* old = std::exchange(state_->versions[module.raw()].old, nullptr);
+    Module* module = std::exchange(state_->being_purged, nullptr);
+    if (!module) return;
+    Versions& versions = state_->versions[module->name.raw()];
+    if (discards) {
+        for (Module** place : {&versions.old, &versions.rejected}) {
+            if (*place == module) *place = nullptr;
+        }
+    } else {
+        for (const Lambda& lambda : module->lambdas) {
+            if (!lambda.entry->target) lambda.entry->target = lambda.function;
+        }
+    }
+    const std::vector<Callback<void()>> waiting = std::exchange(state_->after_purge, {});
     lock.unlock();
-    if (old) discard(*old);
+    if (discards) discard(*module);
+    for (const Callback<void()>& proceed : waiting) proceed();
+}
+
+const Module* CodeTable::unwanted_version(Term module) const {
+    const std::scoped_lock lock(state_->mutex);
+    if (state_->being_purged && state_->being_purged->name == module) return state_->being_purged;
+    const auto found = state_->versions.find(module.raw());
+    return found == state_->versions.end() ? nullptr : found->second.old;
+}
+
+std::optional<const Callee*> CodeTable::target_of(const FunEntry& fun) const {
+    if (const Callee* target = fun.target) return target;
+    const std::scoped_lock lock(state_->mutex);
+    const Module* module = state_->being_purged;
+    if (!fun.target && module && module->name == fun.module && module->md5 == fun.module_md5)
+        return std::nullopt;
+    return fun.target.load();
+}
+
+void CodeTable::after_purge(Callback<void()> proceed) {
+    std::unique_lock lock(state_->mutex);
+    if (state_->being_purged) return state_->after_purge.push_back(std::move(proceed));
+    lock.unlock();
+    proceed();
 }
 
 void CodeTable::discard(Module& module) {
-    const Module* current = versions(module.name).current;
-    for (size_t i = 0; i < module.lambdas.size(); ++i) {
-        const Lambda& lambda = module.lambdas[i];
-        const bool is_shared =
-            current && i < current->lambdas.size() && current->lambdas[i].entry == lambda.entry;
-        Callee* expected = lambda.function;
-        lambda.entry->target.compare_exchange_strong(expected,
-                                                     is_shared ? current->lambdas[i].function : nullptr);
+    {
+        const std::scoped_lock lock(state_->mutex);
+        close_funs(module);
     }
-    // A process that entered through a fun just now, or that a failed on_load left behind, stops at its next
-    // call.
     const std::scoped_lock compiler_waits(runtime_.tiering().purging_mutex());
     runtime_.tiering().retire(module);
     std::unique_lock lock(state_->decoding);
     module.code = {};
-
     lock.unlock();
-    retire_literals(runtime_, std::move(module.literal_area));
+    // Code that was displaced has had no purge, so processes may still be in it.
+    retire_literals(runtime_, std::move(module.literal_area), &module);
 }
 
 void set_up_native(Native& native, const Mfa& mfa) {
@@ -272,6 +338,12 @@ const Native& running_native(const Process& self) {
 
 const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uint32_t arity) {
     return runtime.code().intern_export({module, name, arity}).link;
+}
+
+Term shared_record_layout(Runtime& runtime, Term layout) {
+    const RecordDefinition* known =
+        runtime.code().find_record(RecordLayout(layout).module(), RecordLayout(layout).name());
+    return known && exactly_equal(known->layout, layout) ? known->layout : layout;
 }
 
 const FunEntry& local_fun_entry(Runtime& runtime, const LocalFunId& id) {

@@ -6,10 +6,13 @@ namespace purlin::vm {
 
 class Runtime;
 
-// For code that makes funs from their descriptions. Safe to call from any thread.
+// For code that makes funs and records from their descriptions. Safe to call from any thread.
 
 /// The entry of `fun module:name/arity`.
 const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uint32_t arity);
+
+/// The equal layout that loaded code uses, for which its instructions are quick; else `layout` itself.
+Term shared_record_layout(Runtime& runtime, Term layout);
 
 struct LocalFunId {
     Term module;

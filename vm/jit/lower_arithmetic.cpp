@@ -78,8 +78,10 @@ void Region::lower_float_arithmetic(std::span<Value> operands) {
         constexpr Binary operations[] = {Binary::add, Binary::subtract, Binary::multiply, Binary::divide};
         result = emit_.apply(operations[static_cast<size_t>(in_->op) - static_cast<size_t>(Op::add)], left,
                              as_double(read(in_->b), 1));
-    } else if (in_->op == Op::abs) {  // which keeps the sign of a zero
-        result = emit_.choose(left < emit_.real(0), apply(Unary::negate, left), left);
+    } else if (in_->op == Op::abs) {
+        // What becomes of a negative zero depends on the release.
+        guard(differ(apply(Unary::to_bits, left), std::bit_cast<Word>(-0.0)), nullptr);
+        result = apply(Unary::absolute, left);
     } else if (in_->op != Op::to_float) {
         result = apply(in_->op == Op::negate ? Unary::negate : Unary::square_root, left);
     }

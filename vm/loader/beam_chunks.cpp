@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "vm/support/features.hpp"
+
 namespace purlin::vm {
 
 BeamChunks::BeamChunks(std::span<const uint8_t> file) {
@@ -38,13 +40,13 @@ std::span<const uint8_t> BeamChunks::require(std::string_view id) const {
     return *chunk;
 }
 
-std::array<uint8_t, 16> BeamChunks::md5() const {
+std::array<uint8_t, 16> BeamChunks::md5(Release release) const {
     MD5_CTX context;
     MD5Init(&context);
     for (const std::string_view id :
          {"Atom", "AtU8", "Code", "StrT", "ImpT", "ExpT", "FunT", "LitT", "Meta", "Recs", "DbgB"}) {
         const auto chunk = find(id);
-        if (!chunk) continue;
+        if (!chunk || (id == "DbgB" && !release.has(Feature::debug_info_in_digest))) continue;
         if (id != "FunT") {
             MD5Update(&context, chunk->data(), chunk->size());
             continue;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "vm/loader/byte_reader.hpp"
+#include "vm/support/release.hpp"
 
 namespace purlin::vm {
 
@@ -16,7 +17,7 @@ public:
     std::optional<std::span<const uint8_t>> find(std::string_view id) const;
     std::span<const uint8_t> require(std::string_view id) const;
     /// The digest that identifies the code, as beam_lib:md5/1 computes it.
-    std::array<uint8_t, 16> md5() const;
+    std::array<uint8_t, 16> md5(Release release) const;
 
 private:
     std::vector<std::pair<std::string_view, std::span<const uint8_t>>> chunks_;

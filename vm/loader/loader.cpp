@@ -42,7 +42,7 @@ public:
     std::unique_ptr<Module> load() {
         const uint32_t function_count = read_code_header();
         read_atoms();
-        module_->md5 = chunks_.md5();
+        module_->md5 = chunks_.md5(runtime_.options().release);
         read_imports();
         read_literals();
         if (const auto lambdas = chunks_.find("FunT"))
@@ -171,7 +171,10 @@ private:
             else
                 damaged("the line table is malformed");
         }
-        for (uint32_t i = 0; i < file_count; ++i) module_->files.emplace_back(chunk.text(chunk.u16()));
+        for (uint32_t i = 0; i < file_count; ++i) {
+            const std::string_view name = chunk.text(chunk.u16());
+            module_->files.push_back(name.empty() ? module_->files.front() : std::string(name));
+        }
     }
 
     /// Each is spelt as an instruction: a name, whether it is exported, and a list of fields and defaults.

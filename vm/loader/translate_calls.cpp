@@ -66,7 +66,10 @@ bool never_returns(const Mfa& mfa) {
 
 const Native& Translation::required_native(Term name, uint32_t count) const {
     const Native* native = code_.find_native(atom::erlang, name, count);
-    if (!native) damaged("it needs the missing built-in function " + std::string(atom_text(name)));
+    if (!native)
+        throw BadBeam("it uses the guard " + std::string(atom_text(name)) + "/" + std::to_string(count) +
+                      ", which OTP " + std::to_string(code_.runtime().options().release.number) +
+                      " does not have; run it on the release that compiled it");
     return *native;
 }
 

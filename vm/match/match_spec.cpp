@@ -44,7 +44,9 @@ bool MatchSpec::matches(std::span<const Test> tests, Term* slots) {
             case Test::Op::same_as_slot:
                 passes = exactly_equal(term, slots[test.operand.small_value()]);
                 break;
-            case Test::Op::constant: passes = exactly_equal(term, test.operand); break;
+            case Test::Op::constant:  // a head tells the zeros apart on every release
+                passes = term.is_flonum() ? term == test.operand : exactly_equal(term, test.operand);
+                break;
             case Test::Op::tuple: passes = term.is_tuple(Tuple(test.operand).size()); break;
             case Test::Op::cons: passes = term.is_cons(); break;
             case Test::Op::map: passes = term.is_map(); break;

@@ -3,6 +3,7 @@
 #include <cstdio>
 
 #include "vm/process/extras.hpp"
+#include "vm/process/literal_sweep.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/signal_handling.hpp"
@@ -65,6 +66,7 @@ void finish_exit(Process& self) {
         trace(self, atom::exit, {reason});
         extras->fiber.reset();
         if (is_blocking) {
+            extras->held_literals = hold_literals(self.runtime());
             Process stand_in(self.runtime());  // a pool thread is still using the real heap
             stand_in.begin_life(self.pid());
             detach_all(*extras, stand_in, reason);

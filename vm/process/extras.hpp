@@ -58,6 +58,7 @@ struct ProcessExtras {
     std::vector<Task> postponed;
     /// Set by the first to be done, of a blocking native and the exit of its process. The other frees it.
     std::atomic<bool> is_abandoned = false;
+    std::shared_ptr<void> held_literals;  // until then
 };
 
 /// Tells the process's tracer, if it has one.

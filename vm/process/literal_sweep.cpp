@@ -1,7 +1,9 @@
 #include "vm/process/literal_sweep.hpp"
 
 #include <algorithm>
+#include <mutex>
 
+#include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/runtime.hpp"
@@ -22,13 +24,44 @@ void evict(Process& self, const LiteralArea& area) {
     if (is_used || self.memory.may_refer_to(area)) self.collect({.evicted = &area});
 }
 
+bool lies_in(const Code& place, const Module& module) {
+    switch (place.type) {
+        case Code::Type::instruction:
+            return static_cast<const Instruction&>(place).function().module == &module;
+        case Code::Type::function: return static_cast<const Function&>(place).module == &module;
+        case Code::Type::body: return lies_in(*static_cast<const FunctionBody&>(place).entry, module);
+        case Code::Type::native:
+        case Code::Type::missing:
+        case Code::Type::boundary: return false;
+    }
+    std::unreachable();
+}
+
+/// The areas that were retired while some thread held the literals. They go with the last of those holds.
+struct Holds final : Service {
+    using Areas = std::vector<std::shared_ptr<LiteralArea>>;
+    explicit Holds(Runtime& /*runtime*/) {}
+
+    std::mutex mutex;
+    std::vector<std::weak_ptr<Areas>> holds;
+};
+
 /// While one lives, messages copy their literals, so that none reaches a process that has been swept.
 struct Retiree {
-    explicit Retiree(std::unique_ptr<LiteralArea> retired) : area(std::move(retired)) {
+    Retiree(Runtime& runtime, std::unique_ptr<LiteralArea> retired)
+        : holds(runtime.service<Holds>()), area(std::move(retired)) {
         ++LiteralArea::retiring;
     }
-    ~Retiree() { --LiteralArea::retiring; }
-    std::unique_ptr<LiteralArea> area;
+    ~Retiree() {
+        --LiteralArea::retiring;
+        const std::scoped_lock lock(holds.mutex);
+        for (const std::weak_ptr<Holds::Areas>& hold : holds.holds) {
+            if (const auto areas = hold.lock()) areas->push_back(area);
+        }
+    }
+
+    Holds& holds;
+    std::shared_ptr<LiteralArea> area;
 };
 
 /// Dropped once every process has been at rest, and so has delivered whatever it packed with sharing.
@@ -46,12 +79,34 @@ struct SendsInFlight {
 
 }  // namespace
 
-void retire_literals(Runtime& runtime, std::unique_ptr<LiteralArea> area) {
+bool runs_code_of(const Process& process, const Module& module) {
+    Term previous = Term::none();
+    for (const Term word : process.stack.words()) {
+        if (is_return_address(word) && std::exchange(previous, word) != word &&
+            lies_in(*return_target(word), module))
+            return true;
+    }
+    return lies_in(*process.resume_at, module);
+}
+
+void retire_literals(Runtime& runtime, std::unique_ptr<LiteralArea> area, const Module* owner) {
     if (!area || area->words().empty()) return;
     const auto in_flight =
-        std::make_shared<SendsInFlight>(runtime, std::make_shared<Retiree>(std::move(area)));
-    for (const Term pid : runtime.processes().pids())
-        run_when_movable(runtime, pid, [in_flight](Process*) {});
+        std::make_shared<SendsInFlight>(runtime, std::make_shared<Retiree>(runtime, std::move(area)));
+    for (const Term pid : runtime.processes().pids()) {
+        run_when_movable(runtime, pid, [in_flight, owner](Process* self) {
+            if (self && owner && runs_code_of(*self, *owner)) self->doom(atom::killed);
+        });
+    }
+}
+
+std::shared_ptr<void> hold_literals(Runtime& runtime) {
+    Holds& all = runtime.service<Holds>();
+    const auto hold = std::make_shared<Holds::Areas>();
+    const std::scoped_lock lock(all.mutex);
+    std::erase_if(all.holds, [](const std::weak_ptr<Holds::Areas>& other) { return other.expired(); });
+    all.holds.push_back(hold);
+    return hold;
 }
 
 }  // namespace purlin::vm

@@ -2,12 +2,14 @@
 
 namespace purlin::vm {
 
-void Mailbox::append_control(SignalPtr message) {
-    Signal** link = &head_;
-    while (*link && (*link)->kind == SignalKind::control_message) link = &(*link)->next;
+void Mailbox::append_ahead(SignalPtr message) {
+    Signal** link = message->kind == SignalKind::control_message ? &head_ : ordinary_;
+    while (link != ordinary_ && (*link)->kind == SignalKind::control_message) link = &(*link)->next;
     message->next = *link;
     *link = message.release();
-    if (tail_ == link) tail_ = &(*link)->next;
+    for (Signal*** place : {&tail_, &ordinary_}) {
+        if (*place == link) *place = &(*link)->next;
+    }
     ++size_;
     // The message may now lie before places that the receive takes as already seen.
     mark_ref_ = Term::none();
@@ -25,7 +27,7 @@ void Mailbox::move_to_heap(Signal& message, Heap& heap) {
 void Mailbox::remove(Signal** link) {
     const SignalPtr message(*link);
     *link = message->next;
-    for (Signal*** place : {&tail_, &cursor_, &mark_}) {
+    for (Signal*** place : {&tail_, &cursor_, &mark_, &ordinary_}) {
         if (*place == &message->next) *place = link;
     }
     --size_;

@@ -19,8 +19,9 @@ public:
         *tail_ = nullptr;
         ++size_;
     }
-    /// Queues behind earlier control messages, and before all others.
-    void append_control(SignalPtr message);
+    /// Queues a control or a priority message behind earlier ones of its kind, and before all ordinary ones.
+    /// Control messages come before priority messages.
+    void append_ahead(SignalPtr message);
 
     /// The message at the cursor, moved into `heap`; none at the end of the queue.
     Term peek(Heap& heap) {
@@ -70,6 +71,7 @@ private:
     Signal** tail_ = &head_;
     Signal** cursor_ = &head_;
     Signal** mark_ = &head_;
+    Signal** ordinary_ = &head_;  // the link to the first message that has not been put ahead
     Term mark_ref_ = Term::none();
     uint32_t size_ = 0;
     uint32_t in_heap_ = 0;

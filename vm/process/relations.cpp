@@ -1,5 +1,6 @@
 #include "vm/process/relations.hpp"
 
+#include <algorithm>
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <vector>
 
@@ -55,6 +56,7 @@ private:
 struct Link {
     OwnedTerm other;
     Term unlinking = Term::none();  // the number of an unlink that awaits its acknowledgement
+    bool is_priority = false;
     Term key() const { return other.get(); }
     bool is_active() const { return unlinking.is_none(); }
 };
@@ -64,6 +66,7 @@ struct HeldRef {
     Term plain;
     std::optional<Monitor> monitor;
     AliasMode alias = AliasMode::inactive;
+    bool is_priority_alias = false;
     Term key() const { return plain; }
 };
 
@@ -90,11 +93,18 @@ struct Relations::Tables {
 Relations::Relations() : tables_(std::make_unique<Tables>()) {}
 Relations::~Relations() = default;
 
-bool Relations::add_link(Term other) {
-    if (Link* link = tables_->links.find(other))
+bool Relations::add_link(Term other, bool is_priority) {
+    if (Link* link = tables_->links.find(other)) {
+        link->is_priority = is_priority;
         return !std::exchange(link->unlinking, Term::none()).is_none();
-    tables_->links.add({OwnedTerm(other)});
+    }
+    tables_->links.add({.other = OwnedTerm(other), .is_priority = is_priority});
     return true;
+}
+
+bool Relations::is_priority_link(Term other) const {
+    const Link* link = tables_->links.find(other);
+    return link && link->is_priority;
 }
 
 void Relations::accept_link(Term other) {
@@ -150,15 +160,29 @@ void Relations::for_each_monitor(FunctionRef<void(Term, const Monitor&)> visit) 
     }
 }
 
-void Relations::set_alias(Term ref, AliasMode mode) {
+void Relations::set_alias(Term ref, AliasMode mode, bool is_priority) {
     HeldRef& held = tables_->hold(ref);
     held.alias = mode;
+    held.is_priority_alias = is_priority;
     if (mode == AliasMode::inactive && !held.monitor) tables_->refs.erase(held);
 }
 
 AliasMode Relations::alias_mode(Term ref) const {
     const HeldRef* held = tables_->refs.find(plain_form(ref));
     return held ? held->alias : AliasMode::inactive;
+}
+
+bool Relations::is_priority_alias(Term ref) const {
+    const HeldRef* held = tables_->refs.find(plain_form(ref));
+    return held && held->is_priority_alias;
+}
+
+bool Relations::takes_priority_messages() const {
+    return std::ranges::any_of(tables_->links.entries(),
+                               [](const Link& link) { return link.is_priority && link.is_active(); }) ||
+           std::ranges::any_of(tables_->refs.entries(), [](const HeldRef& held) {
+               return held.is_priority_alias || (held.monitor && held.monitor->is_priority);
+           });
 }
 
 void Relations::add_watcher(Term pid, Term ref, Term name) {

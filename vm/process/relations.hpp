@@ -24,6 +24,7 @@ struct Monitor {
     OwnedTerm tag;                // what replaces 'DOWN', if anything
     Term type = Term::none();     // process, port or time_offset
     bool has_alias_form = false;  // whether its holder knows the reference as an AliasRef
+    bool is_priority = false;
 };
 
 /// A monitor that another holds on a process or port.
@@ -39,8 +40,9 @@ public:
     Relations();
     ~Relations();
 
-    /// False if the link was already there.
-    bool add_link(Term other);
+    /// False if the link was already there. Its priority is set either way.
+    bool add_link(Term other, bool is_priority = false);
+    bool is_priority_link(Term other) const;
     /// For a link signal, which has no effect while our own unlink awaits its acknowledgement.
     void accept_link(Term other);
     /// Deactivates the link. Returns the integer to send in the unlink signal, if there was a link.
@@ -57,8 +59,11 @@ public:
     std::optional<Monitor> take_monitor(Term ref);
     /// Gives each reference in its plain form.
     void for_each_monitor(FunctionRef<void(Term ref, const Monitor&)> visit) const;
-    void set_alias(Term ref, AliasMode mode);
+    void set_alias(Term ref, AliasMode mode, bool is_priority = false);
     AliasMode alias_mode(Term ref) const;
+    bool is_priority_alias(Term ref) const;
+    /// Whether any link, monitor or alias may bring a priority message.
+    bool takes_priority_messages() const;
 
     // `ref` is any reference.
     void add_watcher(Term pid, Term ref, Term name);

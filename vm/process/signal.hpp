@@ -18,7 +18,7 @@ enum class SignalKind : uint8_t {
     unlink,           // from, ref = an integer that the acknowledgement repeats
     unlink_ack,       // from, ref
     link_exit,        // from, value = reason. Ignored unless the receiver is linked to `from`.
-    exit,             // from, value = reason: exit/2
+    exit,             // from, value = reason: exit/2; ref = the alias that it was sent to, if any
     monitor,  // from, ref; value = the name if it was made by name. A dead target answers with down, noproc.
     demonitor,     // from, ref
     down,          // ref, value = reason; from = the pid, port or name that was monitored
@@ -58,7 +58,7 @@ struct Signal {
     uint32_t words = 0;
     SignalKind kind = SignalKind::message;
     bool in_heap = false;      // a message that its receiver has looked at: `value` is now in that heap
-    bool is_priority = false;  // of a message or an exit signal to an alias, which must allow it too
+    bool is_priority = false;  // as its sender asks; only an alias that allows it grants that
 };
 
 /// Runs on a scheduler, in order with the sender's other signals, while the target is at rest. It may read

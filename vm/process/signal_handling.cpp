@@ -10,22 +10,44 @@ namespace {
 
 // Nothing here allocates on the process's heap, which a pool thread may be using.
 
-void accept_message(Process& self, SignalPtr message) {
+void accept_message(Process& self, SignalPtr message, bool is_priority = false) {
     if (is_traced(self)) [[unlikely]]
         trace(self, "receive"_atom, {message->value, message->from});
-    if (message->kind == SignalKind::control_message)
-        self.mailbox.append_control(std::move(message));
+    if (is_priority || message->kind == SignalKind::control_message)
+        self.mailbox.append_ahead(std::move(message));
     else
         self.mailbox.append(std::move(message));
 }
 
-void accept_exit(Process& self, Term from, Term reason, Term token = Term::none()) {
-    const Term sender = from.is_pointer() ? Term::nil() : from;
+void accept_exit(Process& self, const Signal& exit, bool is_priority) {
+    const Term sender = exit.from.is_pointer() ? Term::nil() : exit.from;
     if (self.traps_exits)
-        accept_message(self, Signal::with_token(
-                                 Signal::message(transient_tuple(atom::EXIT, from, reason), sender), token));
-    else if (reason != atom::normal)
-        self.doom(reason);
+        accept_message(
+            self,
+            Signal::with_token(Signal::message(transient_tuple(atom::EXIT, exit.from, exit.value), sender),
+                               exit.token.get()),
+            is_priority);
+    else if (exit.value != atom::normal)
+        self.doom(exit.value);
+}
+
+void accept_link_exit(Process& self, const Signal& exit) {
+    const bool is_priority = self.traps_exits && self.relations().is_priority_link(exit.from);
+    if (self.relations().remove_link(exit.from)) accept_exit(self, exit, is_priority);
+}
+
+void accept_sent_exit(Process& self, const Signal& exit) {
+    const bool is_to_alias = !exit.ref.is_none();
+    if (is_to_alias &&
+        (!exit.ref.is_local_ref() || self.relations().alias_mode(exit.ref) == AliasMode::inactive))
+        return;
+    const bool is_priority = is_to_alias && exit.is_priority && self.relations().is_priority_alias(exit.ref);
+    if (exit.value == atom::kill)
+        self.doom(atom::killed);
+    else if (exit.value == atom::normal && exit.from == self.pid() && !is_to_alias && !self.traps_exits)
+        self.doom(atom::normal);
+    else
+        accept_exit(self, exit, is_priority);
 }
 
 void accept_alias_message(Process& self, SignalPtr message) {
@@ -34,12 +56,13 @@ void accept_alias_message(Process& self, SignalPtr message) {
     Relations& relations = *self.relations_if_any;
     const AliasMode mode = relations.alias_mode(ref);
     if (mode == AliasMode::inactive) return;
+    const bool is_priority = message->is_priority && relations.is_priority_alias(ref);
     if (mode == AliasMode::reply) relations.set_alias(ref, AliasMode::inactive);
     if (mode == AliasMode::reply_demonitor) {
         if (const std::optional<Monitor> monitor = relations.take_monitor(ref))
             send_demonitor(self, ref, *monitor);
     }
-    accept_message(self, std::move(message));
+    accept_message(self, std::move(message), is_priority);
 }
 
 /// The reference as its holder knows it.
@@ -61,8 +84,10 @@ void accept_down(Process& self, const Signal& down) {
     if (!monitor) return;
     const Term tag = monitor->tag.get().is_none() ? atom::DOWN : monitor->tag.get();
     const Term item = (monitor->item.get().is_none() ? monitor->target : monitor->item).get();
-    accept_message(self, Signal::message(transient_tuple(tag, KnownRef(self, down.ref, *monitor),
-                                                         monitor->type, item, down.value)));
+    accept_message(self,
+                   Signal::message(transient_tuple(tag, KnownRef(self, down.ref, *monitor), monitor->type,
+                                                   item, down.value)),
+                   monitor->is_priority);
 }
 
 void handle(Process& self, SignalPtr signal) {
@@ -81,11 +106,8 @@ void handle(Process& self, SignalPtr signal) {
                 from, Signal::make(SignalKind::unlink_ack, self.pid(), signal->ref, Term::none()));
             break;
         case SignalKind::unlink_ack: self.relations().finish_unlink(from, signal->ref); break;
-        case SignalKind::link_exit:
-            if (self.relations().remove_link(from))
-                accept_exit(self, from, signal->value, signal->token.get());
-            break;
-        case SignalKind::exit: handle_exit(self, from, signal->value); break;
+        case SignalKind::link_exit: accept_link_exit(self, *signal); break;
+        case SignalKind::exit: accept_sent_exit(self, *signal); break;
         case SignalKind::monitor: self.relations().add_watcher(from, signal->ref, signal->value); break;
         case SignalKind::demonitor: self.relations().remove_watcher(signal->ref); break;
         case SignalKind::down: accept_down(self, *signal); break;
@@ -121,15 +143,6 @@ void handle_last_signal(Process& self, SignalPtr signal) {
         case SignalKind::task: run_task(*signal, nullptr); break;
         default: break;
     }
-}
-
-void handle_exit(Process& self, Term from, Term reason) {
-    if (reason == atom::kill)
-        self.doom(atom::killed);
-    else if (reason == atom::normal && from == self.pid() && !self.traps_exits)
-        self.doom(reason);
-    else
-        accept_exit(self, from, reason);
 }
 
 void send_demonitor(Process& self, Term ref, const Monitor& monitor) {

@@ -9,9 +9,6 @@ namespace purlin::vm {
 void handle_signals(Process& self);
 /// Acts on a signal that was still in the inbox when the process ended.
 void handle_last_signal(Process& self, SignalPtr signal);
-/// The effect of an exit signal that exit/2 sent.
-void handle_exit(Process& self, Term from, Term reason);
-
 /// Tells the target of a monitor, which `self` has dropped, to forget it.
 void send_demonitor(Process& self, Term ref, const Monitor& monitor);
 

@@ -30,6 +30,22 @@ Result call_handler(Process& self, const Callee& handler, std::initializer_list<
     return tail_call_to(handler);
 }
 
+/// Takes a fun and a list of arguments, and makes that call once the purge of the fun's code has ended.
+Result call_after_purge(Process& self, const Term* /*arguments*/) {
+    self.runtime().code().after_purge([reply = self.defer()] {
+        reply.resume([](Process& caller) {
+            return caller.tail_call(atom::erlang, "apply"_atom, {caller.stack.top[0], caller.stack.top[1]});
+        });
+    });
+    return suspended();
+}
+
+const Native& after_purge() {
+    static const InternalNative native({"erts_code_purger"_atom, "pending_purge_lambda"_atom, 2},
+                                       call_after_purge);
+    return native;
+}
+
 }  // namespace
 
 Result call_fun(Process& self, Term fun, uint32_t arity) {
@@ -40,9 +56,11 @@ Result call_fun(Process& self, Term fun, uint32_t arity) {
         return self.raise(
             atom::error,
             self.heap().make_tuple("badarity"_atom, self.heap().make_tuple(fun, argument_list(self, arity))));
-    if (const Callee* target = entry.target) {
+    const std::optional<const Callee*> target = self.runtime().code().target_of(entry);
+    if (!target) return call_handler(self, after_purge(), {fun, argument_list(self, arity)});
+    if (*target) {
         std::ranges::copy(Fun(fun).captured(), self.x + arity);
-        return tail_call_to(*target);
+        return tail_call_to(**target);
     }
     const Callee* handler = error_handler(self, "undefined_lambda"_atom);
     if (!handler || self.runtime().code().versions(entry.module).current) return bad_fun();

@@ -84,6 +84,8 @@ Result size(Process& /*self*/, Term term) {
 }
 
 Result absolute(Process& self, Number number) {
+    if (number.is_float() && self.runtime().has(Feature::distinct_zeros))
+        return self.heap().make_float(std::fabs(number.float_value()));
     return compare_numbers(number, Term::small(0)) < 0 ? negate(self, &number) : number;
 }
 

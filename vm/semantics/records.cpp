@@ -6,14 +6,7 @@
 #include "vm/native.hpp"
 #include "vm/runtime.hpp"
 
-namespace purlin::vm {
-
-const RecordDefinition* find_record(const CodeTable& code, Term module, Term name) {
-    const Export* entry = code.find_export({module, name, 0});
-    return entry ? entry->record.load(std::memory_order_acquire) : nullptr;
-}
-
-namespace semantics {
+namespace purlin::vm::semantics {
 namespace {
 
 Result field_error(Process& self, Term tag, RecordLayout layout, Term field) {
@@ -66,7 +59,7 @@ Result update_record(Process& self, const Term* arguments) {
 }
 
 Result create_record(Process& self, const Term* arguments) {
-    const RecordDefinition* definition = find_record(self.runtime().code(), arguments[0], arguments[1]);
+    const RecordDefinition* definition = self.runtime().code().find_record(arguments[0], arguments[1]);
     if (!definition || !RecordLayout(definition->layout).is_exported())
         return bad_record(self, self.heap().make_tuple(arguments[0], arguments[1]));
     const RecordLayout layout(definition->layout);
@@ -78,5 +71,4 @@ Result create_record(Process& self, const Term* arguments) {
                                     : field_error(self, "novalue"_atom, layout, layout.fields()[missing]);
 }
 
-}  // namespace semantics
-}  // namespace purlin::vm
+}  // namespace purlin::vm::semantics

@@ -3,15 +3,7 @@
 #include "vm/result.hpp"
 #include "vm/term/record.hpp"
 
-namespace purlin::vm {
-
-class CodeTable;
-struct RecordDefinition;
-
-/// The record as the current version of its module declares it, or null.
-const RecordDefinition* find_record(const CodeTable& code, Term module, Term name);
-
-namespace semantics {
+namespace purlin::vm::semantics {
 
 Result bad_record(Process& self, Term culprit);
 Result bad_field(Process& self, RecordLayout layout, Term field);
@@ -27,5 +19,4 @@ Result update_record(Process& self, const Term* arguments);
 /// Takes the module and name of an exported record, a count, and that many fields with their values.
 Result create_record(Process& self, const Term* arguments);
 
-}  // namespace semantics
-}  // namespace purlin::vm
+}  // namespace purlin::vm::semantics

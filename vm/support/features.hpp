@@ -14,10 +14,12 @@ enum class Feature : uint8_t {
     local_encoding = 26,
     distinct_zeros = 27,  // 0.0 =:= -0.0 is false
     native_records = 29,
+    debug_info_in_digest = 29,  // of a module
 
     // Processes.
     million_processes = 27,  // the default limit
     priority_messages = 28,
+    exits_to_aliases = 28,
 
     // Tables, match specifications and regular expressions.
     ordered_bag_inserts = 26,

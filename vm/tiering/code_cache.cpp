@@ -15,7 +15,7 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/runtime.hpp"
-#include "vm/support/environment.hpp"
+#include "vm/support/cache_folder.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -70,23 +70,6 @@ std::string describe_build(const std::string& plug_in) {
     }
 #endif
     return identity;
-}
-
-/// The files are run as code, so nobody else may be able to write them.
-std::string private_folder() {
-    std::string parent = environment_variable("XDG_CACHE_HOME");
-    if (const std::string home = environment_variable("HOME"); !parent.starts_with('/'))
-        parent = home.empty() ? "" : home + "/.cache";
-    if (parent.empty()) return {};
-    std::error_code ignored;
-    fs::create_directories(parent, ignored);
-    std::string folder = parent + "/purlin";
-    mkdir(folder.c_str(), S_IRWXU);
-    struct stat status{};
-    return stat(folder.c_str(), &status) == 0 && status.st_uid == geteuid() &&
-                   (status.st_mode & (S_IWGRP | S_IWOTH)) == 0
-               ? folder
-               : "";
 }
 
 size_t index_in_module(const Function& function) {
@@ -160,7 +143,7 @@ XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
 
 CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried)
     : code_(code),
-      folder_(private_folder()),
+      folder_(private_cache_folder()),
       build_(describe_build(plug_in) + std::to_string(code.runtime().options().release.number) +
              (is_hurried ? "hurried" : "")) {}
 

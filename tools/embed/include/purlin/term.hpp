@@ -56,6 +56,9 @@ public:
         reference,
         fun
     };
+    /// The type of a native record of OTP 29. It is no enumerator, so that a switch over those stays
+    /// complete.
+    static constexpr Type native_record = Type{12};
 
     /// The atom `undefined`.
     Term();
