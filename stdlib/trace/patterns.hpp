@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "stdlib/trace/meter.hpp"
 #include "vm/match/match_spec.hpp"
