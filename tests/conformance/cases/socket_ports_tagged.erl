@@ -21,7 +21,8 @@ main() ->
        {shared_port, fun shared_port/0},
        {without_read_ahead, fun without_read_ahead/2, [[2, <<0, 3, "abc">>], [line, <<"abc\n">>]]},
        {udp_connect, fun udp_connect/0},
-       {protocol, fun protocol/1, [tcp, mptcp]}]).
+       {protocol, fun() -> protocol(tcp) end},
+       {multipath, fun multipath/0}]).
 
 tag(Term) ->
     Bytes = term_to_binary(Term),
@@ -102,6 +103,11 @@ udp_connect() ->
         {ok, _, Ref} -> receive {inet_async, _, Ref, Status} -> {Data, later, Status} end;
         Status -> {Data, at_once, Status}
     end.
+
+%% A kernel may lack it, and so may the headers that a stock VM was built with.
+multipath() ->
+    lists:member(protocol(mptcp), [{ok, [{raw, 1, 38, <<262:32/native>>}]}, {error, eprotonosupport},
+                                   {error, enoprotoopt}]).
 
 protocol(Protocol) ->
     {SolSocket, SoProtocol} = {1, 38},
