@@ -265,10 +265,12 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
     if (mfa.module != atom::erlang || mfa.arity != arguments.size() || !semantics::is_guard_function(mfa))
         damaged("a guard calls a function that it may not");
     if (test_as_value(mfa, arguments, to) || choice_as_value(mfa, arguments, to)) return;
-    // The stock VM has an instruction for adding a constant to a register, whose errors show no operator.
+    // An earlier stock VM has an instruction for adding a constant to a register, whose errors show no
+    // operator.
     const Op op = op_for(mfa);
     constexpr int64_t stock_small_limit = int64_t{1} << 59;
     const auto is_step = [&](size_t index) {
+        if (code_.runtime().has(Feature::operator_frame_for_steps)) return false;
         const Operand operand = arguments.begin()[index];
         if (arguments.begin()[1 - index].is(Operand::Kind::constant)) return false;
         if (!operand.is(Operand::Kind::constant) || !out_.value_of(operand).is_small()) return false;

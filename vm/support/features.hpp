@@ -16,6 +16,9 @@ enum class Feature : uint8_t {
     native_records = 29,
     debug_info_in_digest = 29,  // of a module
 
+    // Errors.
+    operator_frame_for_steps = 26,  // the stack trace of a failed `X + 1` starts at erlang:'+'/2
+
     // Processes.
     million_processes = 27,  // the default limit
     priority_messages = 28,
