@@ -1,3 +1,4 @@
+# otp: 28
 import os
 import re
 import subprocess

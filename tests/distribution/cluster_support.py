@@ -15,7 +15,7 @@ from command import PURLIN, CommandTest, free_port
 HOST = "127.0.0.1"
 COOKIE = "a-cookie-for-tests"
 PATIENCE = 60
-STOCK = "/usr/bin/erl"
+STOCK = "erl"
 # Evaluates what comes on stdin, keeping its bindings.
 SERVE = """(fun Serve(Bindings) ->
     Expressions = case io:parse_erl_exprs('') of {ok, Parsed, _} -> Parsed; _ -> halt() end,

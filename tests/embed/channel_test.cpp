@@ -1,3 +1,4 @@
+// otp: 25 26 27 28 29
 #include <thread>
 
 #include "tests/embed/embedding.hpp"

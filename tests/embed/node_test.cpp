@@ -1,3 +1,4 @@
+// otp: 25 26 27 28 29
 #include <poll.h>
 
 #include <csignal>

@@ -18,7 +18,15 @@ program(Name, Function, Loop, [First | _] = Rows) ->
     Cold = [outcome(Function, First), outcome(Loop, [?WARM_UP_ROUNDS | First])],
     Warm = lists:usort([outcome(Function, First) || _ <- lists:seq(1, ?WARM_UP_ROUNDS)]),
     Changed = [{outcome(Function, Row), outcome(Loop, [5 | Row])} || Row <- Rows],
-    io:format("~w ~w~n", [Name, {Cold, Warm, Changed, erase(cleaned)}]).
+    io:format("~w ~w~n", [Name, in_order({Cold, Warm, Changed, erase(cleaned)})]).
+
+%% From OTP 26, stock prints a map's atom keys in the order in which the atoms were made. The pairs are sorted
+%% as text, since 1 and 1.0 compare equal.
+in_order(Map) when is_map(Map) ->
+    {'#', [Pair || {_, Pair} <- lists:sort([{io_lib:write(Pair), Pair} || Pair <- in_order(maps:to_list(Map))])]};
+in_order(Tuple) when is_tuple(Tuple) -> list_to_tuple(in_order(tuple_to_list(Tuple)));
+in_order([Head | Tail]) -> [in_order(Head) | in_order(Tail)];
+in_order(Other) -> Other.
 
 -spec call(fun((A) -> B), A) -> B.
 call(Fun, Argument) -> Fun(Argument).

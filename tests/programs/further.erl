@@ -68,8 +68,10 @@ run(ejabberd, Lib) ->
         {"<iq type='set' id='1'><bind xmlns='urn:ietf:params:xml:ns:xmpp-bind'><resource>r</resource></bind></iq>", "me@localhost/r"},
         {"<message to='me@localhost/r'><body>hello</body></message>", "<body>hello</body>"}]];
 run(rabbitmq, Lib) ->
-    add_paths(Lib, "rabbitmq/lib/*/plugins/*/ebin"),
-    [Plugins] = filelib:wildcard(filename:join(Lib, "rabbitmq/lib/*/plugins")),
+    %% conda-forge's lies beside the OTP that it brings, and is preferred to Debian's.
+    [Plugins | _] = filelib:wildcard(filename:join(filename:dirname(code:root_dir()), "rabbitmq/plugins"))
+        ++ filelib:wildcard(filename:join(Lib, "rabbitmq/lib/*/plugins")),
+    add_paths(Plugins, "*/ebin"),
     Port = free_port(),
     ok = file:write_file("rabbitmq.conf", io_lib:format("listeners.tcp.1 = 127.0.0.1:~b\nlog.file = false\n", [Port])),
     [os:putenv("RABBITMQ_" ++ Name, filename:absname(Value))
@@ -92,7 +94,8 @@ queue_round_trip(Channel, Type) ->
     [amqp_channel:cast(Channel, {'basic.publish', 0, <<>>, Type, false, false}, {amqp_msg, Persistent, <<N:32>>}) || N <- lists:seq(1, 500)],
     true = amqp_channel:wait_for_confirms(Channel),
     Received = [N || _ <- lists:seq(1, 500), {_, {amqp_msg, _, <<N:32>>}} <- [amqp_channel:call(Channel, {'basic.get', 0, Type, true})]],
-    {Type, Received =:= lists:seq(1, 500)}.
+    Received = lists:seq(1, 500),
+    {Type, length(Received)}.
 
 add_paths(Lib, Pattern) ->
     [_ | _] = Folders = filelib:wildcard(filename:join(Lib, Pattern)),

@@ -41,7 +41,7 @@ class MemoryCapTest(CommandTest):
 
     def setUp(self) -> None:
         super().setUp()
-        self.variables["ERL_FLAGS"] = "+S 2"  # each thread's stack counts
+        self.variables["ERL_FLAGS"] = "+S 2 +P 262144"  # each thread's stack counts, and each process
         self.execute("erlc", Path(__file__).with_name("limit_cases") / "passing_limits.erl")
 
     def assert_outcomes(self, outcomes: dict[str, str], megabytes: int = 1024, stderr: str = "") -> None:

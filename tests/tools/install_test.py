@@ -1,4 +1,5 @@
 """What `cmake --install` delivers."""
+# otp: 25
 import os
 import re
 

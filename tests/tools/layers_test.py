@@ -1,4 +1,5 @@
 """The check that layers depend one way."""
+# otp: 25
 import sys
 from pathlib import Path
 

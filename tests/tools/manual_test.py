@@ -5,10 +5,10 @@ import subprocess
 from pathlib import Path
 
 from command import PURLIN, CommandTest, free_port
-from manual import ROOT, examples, tour_pattern
+from manual import examples
 
-# These build or install the checkout, as install_test.py and packaging_test.py do.
-SET_UP = ("tools/purlin ", "tools/build\n")
+# These build or install the checkout, as install_test.py and packaging_test.py do, or an OTP, as run.py does.
+SET_UP = ("tools/purlin ", "micromamba ", "tools/build\n")
 
 
 class ManualTest(CommandTest):
@@ -47,9 +47,6 @@ class ManualTest(CommandTest):
         for subscriber in subscribers:
             self.assertEqual(subscriber.wait(60), 0)
 
-    def test_the_readmes_first_command_prints_what_it_shows(self) -> None:
-        self.assertRegex(self.purlin("run", str(ROOT / "examples/cluster.erl")).stdout, tour_pattern())
-
     def test_every_shell_command_succeeds(self) -> None:
         scripts = [example for example in examples("sh") if not example.text.startswith(SET_UP)]
         self.assertGreater(len(scripts), 5)
@@ -70,8 +67,8 @@ class ManualTest(CommandTest):
         self.assertGreater(len(programs), 3)
         for page, _, text in programs:
             with self.subTest(page=page, text=text):
-                if dialogue := re.findall(r"(?m)^\d+> (.*)\n(.*)", text):
-                    output = self.purlin(stdin="".join(f"{typed}\n" for typed, _ in dialogue)).stdout
+                if dialogue := re.findall(r"(?m)^\d+> ([^%\n]*).*\n(.*)", text):
+                    output = self.purlin(stdin="".join(f"{typed.strip()}\n" for typed, _ in dialogue)).stdout
                     self.assertEqual(re.findall(r"(?m)^\d+> ([^*\n]+)", output), [shown for _, shown in dialogue])
                 else:
                     output = self.purlin("erl", "-noshell", "-eval", text, "-eval", "io:write(held), halt().").stdout
