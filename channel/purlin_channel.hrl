@@ -1,6 +1,3 @@
-%% The pg scope of channels and jobs.
--define(SCOPE, purlin_groups).
-
 %% The table of this node's open channels, which purlin_channel_sup writes and publishers read.
 -define(CHANNELS, purlin_channels).
 

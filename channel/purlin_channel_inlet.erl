@@ -20,7 +20,7 @@
 -spec start_link(binary(), purlin_channel_core:core()) -> pid().
 start_link(Key, Core) ->
     Inlet = proc_lib:spawn_link(?MODULE, init, [Key, Core]),
-    ok = pg:join(?SCOPE, group(Key), Inlet),
+    ok = purlin_groups:join(group(Key), Inlet),
     Inlet.
 
 -spec group(binary()) -> {channel, binary()}.

@@ -30,7 +30,7 @@
 
 -spec open(binary(), purlin_channel:options(), none | purlin_schema:schema()) -> kept().
 open(Key, Options, Schema) ->
-    {GroupMonitor, Inlets} = pg:monitor(?SCOPE, purlin_channel_inlet:group(Key)),
+    {GroupMonitor, Inlets} = purlin_groups:watch(purlin_channel_inlet:group(Key)),
     Kept = #kept{key = Key, core = purlin_channel_core:new(is_lossy(Options)), options = Options,
                  schema = Schema, group_monitor = GroupMonitor},
     lists:foldl(fun add_peer/2, start_actor(Kept), Inlets).
@@ -208,7 +208,7 @@ fail(Reason, Kept) ->
 wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
     purlin_channel_core:close(Core),
     _ = stop_child(Actor),
-    _ = pg:demonitor(?SCOPE, Kept#kept.group_monitor),
+    ok = purlin_groups:unwatch(purlin_channel_inlet:group(Kept#kept.key), Kept#kept.group_monitor),
     _ = [demonitor(Monitor, [flush]) || Monitor <- maps:values(Kept#kept.peer_monitors)],
     lists:foreach(fun purlin_channel_subscription:stop/1, maps:values(Kept#kept.subscriptions)),
     _ = is_pid(Inlet) andalso purlin_channel_inlet:finish(Inlet, Why),

@@ -35,8 +35,8 @@
 -spec ensure_started() -> ok.
 ensure_started() ->
     _ = whereis(?MODULE) =:= undefined andalso
-        [supervisor:start_child(kernel_safe_sup, #{id => Id, start => Start, restart => temporary})
-         || {Id, Start} <- [{?SCOPE, {pg, start_link, [?SCOPE]}}, {?MODULE, {?MODULE, start_link, []}}]],
+        [supervisor:start_child(kernel_safe_sup, #{id => Id, start => {Id, start_link, []}, restart => temporary})
+         || Id <- [purlin_groups, ?MODULE]],
     ok.
 
 %% Stops the ranks on this node, gives their forwarders and other nodes a few seconds to finish, and closes

@@ -92,6 +92,6 @@ info_if_running(Job) -> try [info(Job)] catch exit:_Ended -> [] end.
 
 %% The running jobs of all connected nodes.
 -spec running() -> [job()].
-running() -> pg:get_members(?SCOPE, jobs).
+running() -> purlin_groups:members(jobs).
 
 call(Job, Request) -> gen_server:call(Job, Request, infinity).

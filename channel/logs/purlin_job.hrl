@@ -1,5 +1,3 @@
--include("../purlin_channel.hrl").
-
 %% How often a job's client and its hosts show each other that they are alive. Silence is counted in ticks,
 %% so a process that was itself paused blames nobody.
 -define(TICK_MS, 500).

@@ -130,7 +130,7 @@ await_host(Request) ->
 
 launch(Started, #state{spec = #{id := Id, ranks := Total} = Spec} = Before) ->
     Outlet = purlin_log_outlet:start_link(Spec),
-    _ = [pg:join(?SCOPE, Group, self()) || Group <- [jobs, {job, Id}]],
+    _ = [purlin_groups:join(Group, self()) || Group <- [jobs, {job, Id}]],
     _ = [monitor(process, Pid, [{tag, {host_down, Node}}]) || {Node, _, {Pid, _, _}} <- Started],
     State = Before#state{
         outlet = Outlet,
@@ -312,7 +312,7 @@ finish_if_over(#state{running = Before}, #state{running = Running, outlet = Outl
     State.
 
 finish(#state{spec = #{id := Id}, hosts = Hosts, outlet = Outlet, waiters = Waiters} = Before) ->
-    _ = [pg:leave(?SCOPE, Group, self()) || Group <- [jobs, {job, Id}]],
+    _ = [purlin_groups:leave(Group, self()) || Group <- [jobs, {job, Id}]],
     purlin_job_host:release([Pid || #host{pid = Pid} <- maps:values(Hosts)]),
     purlin_log_outlet:stop(Outlet),
     State = lists:foldl(fun(Version, Acc) -> close_barrier(Version, synced, Acc) end, Before,

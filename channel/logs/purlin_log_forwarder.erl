@@ -38,7 +38,7 @@ start_link(Plan) -> proc_lib:spawn_link(?MODULE, init, [Plan]).
 
 -spec init(plan()) -> ok.
 init(#{job := Job, rank := Rank, capture := Capture, client := Client, host := Host}) ->
-    ok = pg:join(?SCOPE, {job, Job}, self()),
+    ok = purlin_groups:join({job, Job}, self()),
     _ = monitor(process, Host, [{tag, host_down}]),
     State = #state{rank = Rank, capture = Capture, client = Client},
     advance(pump(on_timer(heartbeat, on_timer(attach, State)))).
