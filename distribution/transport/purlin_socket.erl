@@ -124,7 +124,15 @@ close(_Socket) -> erlang:nif_error(undef).
 address(_Socket, _End) -> erlang:nif_error(undef).
 
 -spec open_tls(binary(), binary(), binary()) -> {ok, tls()} | {error, binary()}.
-open_tls(_Certificate, _Key, _Authority) -> erlang:nif_error(undef).
+open_tls(Certificate, Key, Authority) ->
+    CryptoNif = case code:priv_dir(crypto) of
+        {error, bad_name} -> "";
+        Folder -> filename:join(Folder, "lib/crypto.so")
+    end,
+    open_tls(unicode:characters_to_binary(CryptoNif, unicode, file:native_name_encoding()), Certificate, Key, Authority).
+
+-spec open_tls(binary(), binary(), binary(), binary()) -> {ok, tls()} | {error, binary()}.
+open_tls(_CryptoNif, _Certificate, _Key, _Authority) -> erlang:nif_error(undef).
 
 -spec lookup(binary(), inet | inet6) -> result(inet:ip_address()).
 lookup(_Host, _Family) -> erlang:nif_error(undef).

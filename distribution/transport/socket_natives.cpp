@@ -156,10 +156,10 @@ Term close_socket(Process& /*self*/, Socket& socket) {
     return atom::ok;
 }
 
-Term open_tls(Process& self, Binary certificate, Binary key, Binary authority) try {
-    const auto tls = make_resource<Tls>(load_tls(self.runtime().options().library_directory,
-                                                 std::string(certificate.text()), std::string(key.text()),
-                                                 std::string(authority.text())));
+Term open_tls(Process& self, Binary crypto_nif, Binary certificate, Binary key, Binary authority) try {
+    const auto tls = make_resource<Tls>(
+        load_tls(self.runtime().options().library_directory, std::string(crypto_nif.text()),
+                 std::string(certificate.text()), std::string(key.text()), std::string(authority.text())));
     return self.heap().make_tuple(atom::ok, tls->to_term(self.heap()));
 } catch (const std::runtime_error& problem) {
     return self.heap().make_tuple(atom::error, self.heap().make_binary(problem.what()));

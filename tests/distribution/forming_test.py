@@ -91,7 +91,7 @@ class Forming(ClusterTest):
         self.stock("stock").eval("ok")
         self.assertEqual(self.member("m").eval(f"""
             Nodes = [node(), {atom('a')}, {atom('stock')}, {atom('z')}],
-            Own = fun() -> [whereis(init), whereis(rex), self(), make_ref(), hd(erlang:ports())] end,
+            Own = fun() -> [whereis(init), whereis(rex), self(), make_ref(), open_port({{spawn, "cat"}}, [])] end,
             Sorted = lists:sort(lists:append([erpc:call(Node, Own) || Node <- Nodes])),
             [erpc:call(Node, lists, sort, [Sorted]) =:= Sorted || Node <- Nodes]"""), "[true,true,true,true]")
 
@@ -185,6 +185,18 @@ class Tls(ClusterTest):
         self.assertEqual(stock.eval(ECHO_TO_A), "true")
         shown = self.purlin("status", "--json", "--join", f"stock@{HOST}", *self.issue("b", "ca")).stdout
         self.assertEqual([row["vm"] for row in json.loads(shown)["nodes"]], ["purlin", "beam"])
+
+    def test_tls_and_otps_crypto_load_in_either_order(self) -> None:
+        seed = self.node("a", *self.issue("a", "ca"))
+        self.issue("b", "ca")
+        digest = ('binary:encode_hex(crypto:hash(md5, "abc"))', '<<"900150983CD24FB0D6963F7D28E17F72">>')
+        for name, order in (("b", 1), ("c", -1)):
+            join = (f"""purlin_cluster:start(#{{name => {atom(name)}, join => ["{seed.address}"],
+                        tls => #{{cert => "b.pem", key => "b.key", ca => "ca.pem"}}}})""", "ok")
+            child = Child(self, [PURLIN, "erl", "-noshell", "-eval", SERVE])
+            for expression, value in [*[join, digest][::order], (ECHO_TO_A, "true")]:
+                self.assertEqual(child.eval(expression), value, child.log())
+            child.kill()
 
     def test_a_foreign_certificate_or_none_is_refused_with_the_reason(self) -> None:
         secured = self.node("a", *self.issue("a", "ca"))
