@@ -14,16 +14,20 @@ int run_on_files(const char* module, Arguments flags, const Arguments& files) {
 
 int inspect_command(const Arguments& arguments) {
     Options options("inspect",
-                    "Shows a module's exports, its code, and the imports that this VM cannot serve.",
-                    "purlin inspect --brief ebin/hello.beam");
-    std::string file;
+                    "Shows the imports that this VM cannot serve, and a single module's exports and code.",
+                    "purlin inspect --check _build/prod/lib");
+    Arguments files;
     Arguments paths;
     bool is_brief = false;
+    bool is_check = false;
     options.texts("--path", paths, "DIR", "also look for imported modules in this folder (repeatable)");
     options.flag("--brief", is_brief, "leave out the code");
-    options.positional("FILE", file, Options::Need::required, "a .beam file");
+    options.flag("--check", is_check, "exit 1 if there is an import that cannot be served");
+    options.positionals("PATH", files, Options::Need::required,
+                        "a .beam file, or a folder to search for them");
     options.parse(arguments);
-    return run_on_files("purlin_inspect", code_path_flags(paths), {is_brief ? "brief" : "full", file});
+    files.insert(files.begin(), {is_brief ? "brief" : "full", is_check ? "check" : "show"});
+    return run_on_files("purlin_inspect", code_path_flags(paths), files);
 }
 
 int precompile_command(const Arguments& arguments) {

@@ -1,7 +1,15 @@
 %% Reading the .beam files that a command is given.
 -module(purlin_beam_file).
 
--export([read/1, check/1]).
+-export([find/1, read/1, check/1]).
+
+%% Those in a folder and below it, or else the path itself.
+-spec find(file:filename()) -> [file:filename()].
+find(Path) ->
+    case filelib:is_dir(Path) of
+        true -> [filename:join(Path, Name) || Name <- filelib:wildcard("**/*.beam", Path)];
+        false -> [Path]
+    end.
 
 %% The file's bytecode, uncompressed and checked. The error names the file.
 -spec read(file:filename()) -> {ok, binary()} | {error, unicode:chardata()}.

@@ -13,19 +13,12 @@
 -spec main() -> no_return().
 main() ->
     ok = io:setopts(standard_error, [{encoding, unicode}]),
-    Files = lists:append([beam_files(Path) || Path <- init:get_plain_arguments()]),
+    Files = lists:append([purlin_beam_file:find(Path) || Path <- init:get_plain_arguments()]),
     #tally{done = Done, functions = Functions, declined = Declined, failed = Failed} =
         lists:foldl(fun(File, Tally) -> step(File, length(Files), Tally) end, #tally{}, Files),
     redraw(""),
     io:format("~w functions of ~w modules are in the cache; ~w were declined~n", [Functions, Done - Failed, Declined]),
     halt(min(Failed, 1)).
-
--spec beam_files(file:filename()) -> [file:filename()].
-beam_files(Path) ->
-    case filelib:is_dir(Path) of
-        true -> [filename:join(Path, Name) || Name <- filelib:wildcard("**/*.beam", Path)];
-        false -> [Path]
-    end.
 
 -spec step(file:filename(), pos_integer(), #tally{}) -> #tally{}.
 step(File, Total, #tally{done = Done, functions = Functions, declined = Declined, failed = Failed} = Tally) ->
