@@ -1,4 +1,5 @@
 """A project fetches Purlin; what that build installs and packages then works with its source gone."""
+# otp: 25
 import os
 import shutil
 import unittest
@@ -33,7 +34,9 @@ class PackagingTest(HostProgramTest):
         self.execute("cpack", "--config", source / "build-clang/CPackConfig.cmake", "-B", self.folder,
                      "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=zstd")
         package = next(self.folder.glob("purlin_*.deb"))
-        self.assertRegex(self.execute("dpkg-deb", "--field", package, "Depends").stdout, r"erlang-base.*libgmp10")
+        depends = self.execute("dpkg-deb", "--field", package, "Depends").stdout
+        self.assertRegex(depends, r"erlang-base \(>= 1:25\).*libgmp10")
+        self.assertEqual(depends.count("erlang-base"), 1)
         self.execute("dpkg-deb", "--extract", package, "root")
         for gone in (source, self.folder / "purlin"):
             shutil.rmtree(gone)
