@@ -7,7 +7,7 @@
 #include <mutex>
 
 #include "channel/channel_natives.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/compare.hpp"
 
 namespace purlin::channel {

@@ -6,7 +6,7 @@
 
 #include "channel/logs/stream.hpp"
 #include "stdlib/os/descriptor.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/resource.hpp"
 
 namespace purlin::channel {

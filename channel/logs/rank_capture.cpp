@@ -6,8 +6,8 @@
 #include "channel/logs/line_format.hpp"
 #include "channel/logs/write_all.hpp"
 #include "stdlib/os/environment.hpp"
-#include "vm/scheduler/poller.hpp"
 #include "vm/term/map.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::channel {
 namespace {

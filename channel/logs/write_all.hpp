@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::channel {
 

@@ -3,7 +3,7 @@
 #include "distribution/cluster/cluster_natives.hpp"
 #include "distribution/cluster/cookie.hpp"
 #include "distribution/wire/handshake.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::distribution {
 namespace {

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::distribution {
 

@@ -3,7 +3,7 @@
 #include "distribution/node/connection.hpp"
 #include "distribution/node/remote_spawn.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::distribution {

@@ -2,8 +2,8 @@
 
 #include "distribution/node/connection.hpp"
 #include "distribution/node/incoming.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::distribution {
 

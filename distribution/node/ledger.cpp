@@ -1,7 +1,7 @@
 #include "distribution/node/ledger.hpp"
 
 #include "distribution/node/remote_spawn.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/transient.hpp"
 
 namespace purlin::distribution {

@@ -1,6 +1,6 @@
 #include "distribution/node/node_watchers.hpp"
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/map.hpp"
 #include "vm/term/transient.hpp"
 

@@ -2,7 +2,7 @@
 
 #include "distribution/node/connection.hpp"
 #include "distribution/wire/framing.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/iodata.hpp"
 
 namespace purlin::distribution {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "distribution/wire/control.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::distribution {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "distribution/node/node_watchers.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::distribution {
 

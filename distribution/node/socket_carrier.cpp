@@ -3,8 +3,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-#include "vm/runtime.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::distribution {
 namespace {

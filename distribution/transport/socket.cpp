@@ -1,7 +1,7 @@
 #include "distribution/transport/socket.hpp"
 
-#include "vm/runtime.hpp"
-#include "vm/scheduler/timer_queue.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/support/timer_queue.hpp"
 
 namespace purlin::distribution {
 

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "distribution/transport/stream.hpp"
-#include "vm/native.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/process/native.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::distribution {
 

@@ -8,7 +8,7 @@
 #include "distribution/transport/tls.hpp"
 #include "stdlib/inet/address.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::distribution {
 namespace {

@@ -14,6 +14,7 @@
 #include "stdlib/terminal/terminal_natives.hpp"
 #include "stdlib/trace/trace_natives.hpp"
 #include "stdlib/zstd/natives.hpp"
+#include "vm/assembly.hpp"
 #include "vm/loader/byte_reader.hpp"
 #include "vm/loader/module_files.hpp"
 #include "vm/process/spawn.hpp"
@@ -96,10 +97,11 @@ void register_natives(NativeTable& table) {
     }
 }
 
-std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives) {
+std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& natives,
+                              std::unique_ptr<World> world) {
     RuntimeOptions runtime_options = options.runtime;
     runtime_options.release = options.otp.release;
-    auto runtime = std::make_unique<Runtime>(runtime_options, natives);
+    auto runtime = make_runtime(runtime_options, natives, std::move(world));
     runtime->service<SystemSettings>().erts_version = options.otp.erts_version;
     load_preloaded(*runtime, options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin");
     Heap heap;

@@ -5,8 +5,9 @@
 #include <vector>
 
 #include "stdlib/boot/installation.hpp"
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 
@@ -25,6 +26,7 @@ struct BootOptions {
 
 /// A runtime with OTP's preloaded modules loaded and `init` spawned; `start()` sets it going. Purlin's own
 /// modules are on its code path. Throws std::runtime_error, saying what is wrong, if OTP is damaged.
-std::unique_ptr<vm::Runtime> boot(const BootOptions& options, const vm::NativeTable& natives);
+std::unique_ptr<vm::Runtime> boot(const BootOptions& options, const vm::NativeTable& natives,
+                                  std::unique_ptr<vm::World> world = nullptr);
 
 }  // namespace purlin::stdlib

@@ -1,9 +1,10 @@
 #include <algorithm>
 
 #include "stdlib/code/code_natives.hpp"
-#include "vm/code/fun_table.hpp"
-#include "vm/semantics/calls.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/code/code_table.hpp"
+#include "vm/interpreter/calls.hpp"
+#include "vm/process/exceptions.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -21,7 +22,7 @@ bool is_too_long(List arguments) { return list_length(arguments) > max_arity; }
 
 Result apply_fun(Process& self, Term fun, List arguments) {
     if (is_too_long(arguments)) return raise(atom::system_limit);
-    const Result call = semantics::call_fun(self, fun, spread(self, arguments));
+    const Result call = call_fun(self, fun, spread(self, arguments));
     if (call.status != Status::raised) return call;
     Exception exception = Exception::from(call);
     exception.first_frame = self.heap().make_tuple(atom::erlang, "apply"_atom, Term::small(2), Term::nil());
@@ -30,13 +31,13 @@ Result apply_fun(Process& self, Term fun, List arguments) {
 
 Result apply_by_name(Process& self, Atom module, Atom name, List arguments) {
     return is_too_long(arguments) ? raise(atom::system_limit)
-                                  : semantics::call_by_name(self, module, name, spread(self, arguments));
+                                  : call_by_name(self, module, name, spread(self, arguments));
 }
 
 Result make_fun(Process& self, Atom module, Atom name, size_t arity) {
     if (arity > max_arity) return badarg();
-    return Fun::allocate(self.heap(),
-                         external_fun_entry(self.runtime(), module, name, static_cast<uint32_t>(arity)));
+    return Fun::allocate(
+        self.heap(), self.runtime().code().exports.intern({module, name, static_cast<uint32_t>(arity)}).link);
 }
 
 Term name_of(const FunEntry& entry) { return entry.name.is_none() ? Term::nil() : entry.name; }

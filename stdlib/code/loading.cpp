@@ -7,9 +7,10 @@
 #include "vm/loader/decoder.hpp"
 #include "vm/loader/loader.hpp"
 #include "vm/process/error_report.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/iodata.hpp"
 #include "vm/term/text.hpp"
+#include "vm/tiering/discarding.hpp"
 #include "vm/tiering/tiering.hpp"
 
 namespace purlin::stdlib {
@@ -53,7 +54,8 @@ Term explain(Process& self, Binary file) {
 Result precompile(Process& self, Binary file) {
     try {
         const std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
-        const std::expected<size_t, std::string> cached = self.runtime().tiering().precompile(*module);
+        const std::expected<size_t, std::string> cached =
+            self.runtime().service<Tiering>().precompile(*module);
         if (!cached)
             return self.heap().make_tuple(atom::error, make_unicode_string(self.heap(), cached.error()));
         return self.heap().make_tuple(atom::ok, Term::small(*cached),
@@ -108,7 +110,8 @@ Result finish_loading(Process& self, List prepared) {
     std::ranges::sort(names, {}, &Term::raw);
     if (const auto twice = std::ranges::adjacent_find(names); twice != names.end())
         return outcome("duplicated"_atom, {twice, 1});
-    const std::vector<Term> not_purged = self.runtime().code().install(batch.modules);
+    const auto [not_purged, displaced] = self.runtime().code().modules.install(batch.modules);
+    discard_module(self.runtime(), displaced);
     if (!not_purged.empty()) return outcome("not_purged"_atom, not_purged);
     if (has_on_load) return outcome("on_load"_atom, names);
     for (const Term name : names) trace_new_module(self.runtime(), name);
@@ -116,12 +119,14 @@ Result finish_loading(Process& self, List prepared) {
 }
 
 Result call_on_load_function(Process& self, Atom name) {
-    const Module* module = self.runtime().code().versions(name).awaiting_on_load;
+    const Module* module = self.runtime().code().modules.versions(name).awaiting_on_load;
     return module && module->on_load->mfa.arity == 0 ? tail_call_to(*module->on_load) : badarg();
 }
 
 Result finish_after_on_load(Process& self, Atom name, bool keep) {
-    if (!self.runtime().code().finish_on_load(name, keep)) return badarg();
+    const std::optional<Module*> displaced = self.runtime().code().modules.finish_on_load(name, keep);
+    if (!displaced) return badarg();
+    discard_module(self.runtime(), *displaced);
     if (keep) trace_new_module(self.runtime(), name);
     return atom::true_;
 }

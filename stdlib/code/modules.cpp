@@ -5,7 +5,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/external/external_format.hpp"
 #include "vm/loader/module_files.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -13,10 +13,10 @@ namespace {
 using namespace vm;
 
 Term module_loaded(Process& self, Atom name) {
-    return Term::boolean(self.runtime().code().versions(name).current ||
+    return Term::boolean(self.runtime().code().modules.versions(name).current ||
                          load_deferred_module(self.runtime(), name));
 }
-Term loaded(Process& self) { return self.heap().make_list(self.runtime().code().loaded_modules()); }
+Term loaded(Process& self) { return self.heap().make_list(self.runtime().code().modules.names()); }
 
 Term pre_loaded(Process& self) {
     ListBuilder names(self.heap());
@@ -27,14 +27,14 @@ Term pre_loaded(Process& self) {
 
 const Export* find_export(Process& self, Term module, Term name, Term arity) {
     if (arity.small_value() < 0 || arity.small_value() > max_arity) return nullptr;
-    return self.runtime().code().find_export({module, name, static_cast<uint32_t>(arity.small_value())});
+    return self.runtime().code().exports.find({module, name, static_cast<uint32_t>(arity.small_value())});
 }
 
 Term function_exported(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
     load_deferred_module(self.runtime(), module);
     const Export* entry = find_export(self, module, name, arity);
     return Term::boolean(entry && entry->is_defined() &&
-                         (!entry->native || self.runtime().code().versions(module).current));
+                         (!entry->native || self.runtime().code().modules.versions(module).current));
 }
 
 Term is_builtin(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
@@ -76,7 +76,7 @@ Term module_item(Process& self, const Module& module, Term item) {
 
 const Module* find_module(Process& self, Term name) {
     load_deferred_module(self.runtime(), name);
-    const CodeTable::Versions versions = self.runtime().code().versions(name);
+    const ModuleTable::Versions versions = self.runtime().code().modules.versions(name);
     return versions.current ? versions.current : versions.awaiting_on_load;
 }
 

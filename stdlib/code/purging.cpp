@@ -5,8 +5,9 @@
 #include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/literal_sweep.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/transient.hpp"
+#include "vm/tiering/discarding.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -14,31 +15,32 @@ namespace {
 using namespace vm;
 
 bool runs_old_code(const Process& process, Term name) {
-    const Module* unwanted = process.runtime().code().unwanted_version(name);
+    const Module* unwanted = process.runtime().code().modules.unwanted_version(name);
     return unwanted && runs_code_of(process, *unwanted);
 }
 
 Term check_own_code(Process& self, Atom name) { return Term::boolean(runs_old_code(self, name)); }
 Term check_old_code(Process& self, Atom name) {
-    return Term::boolean(self.runtime().code().versions(name).old != nullptr);
+    return Term::boolean(self.runtime().code().modules.versions(name).old != nullptr);
 }
 
 Result delete_module(Process& self, Atom name) {
-    if (self.runtime().code().versions(name).old) return badarg();
-    return self.runtime().code().retire(name) ? atom::true_ : atom::undefined;
+    if (self.runtime().code().modules.versions(name).old) return badarg();
+    return self.runtime().code().modules.retire(name) ? atom::true_ : atom::undefined;
 }
 
 Result purge_module(Process& self, Atom name, Atom step) {
-    if (!self.is_system) return raise("notsup"_atom);
+    if (!self.inbox.is_system) return raise("notsup"_atom);
     CodeTable& code = self.runtime().code();
-    if (step == "prepare"_atom) return Term::boolean(code.begin_purge(name, CodeTable::Unwanted::old));
+    if (step == "prepare"_atom)
+        return Term::boolean(code.modules.begin_purge(name, ModuleTable::Unwanted::old));
     if (step == "prepare_on_load"_atom)
-        return Term::boolean(code.begin_purge(name, CodeTable::Unwanted::rejected));
+        return Term::boolean(code.modules.begin_purge(name, ModuleTable::Unwanted::rejected));
     if (step != "complete"_atom && step != "abort"_atom) return badarg();
     const bool discards = step == "complete"_atom;
-    const Module* unwanted = code.unwanted_version(name);
-    const bool has_library = discards && unwanted && unwanted->loads_nifs;
-    code.end_purge(discards);
+    Module* purged = code.modules.end_purge(discards);
+    const bool has_library = purged && purged->loads_nifs;
+    discard_module(self.runtime(), purged);
     return has_library ? unload_purged_libraries(self, atom::true_) : Term::boolean(discards);
 }
 

@@ -32,6 +32,10 @@ Table* Catalogue::find_named(Runtime& runtime, Term name) {
     return cached.get();
 }
 
+void Catalogue::verify() {
+    for (const Ref<Table>& table : all()) table->verify();
+}
+
 void Catalogue::stop() {
     for (const Ref<Table>& table : all()) remove(*table);
 }

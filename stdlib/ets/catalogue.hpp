@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "stdlib/ets/table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib::ets {
 
@@ -26,6 +26,7 @@ class Catalogue final : public Service {
 public:
     explicit Catalogue(Runtime& runtime) : runtime_(runtime) {}
     void stop() override;
+    void verify() override;
 
     /// Null if there is none. The table stays valid until this thread looks up another name.
     static Table* find_named(Runtime& runtime, Term name);

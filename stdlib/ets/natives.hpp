@@ -1,7 +1,7 @@
 #pragma once
 
 #include "stdlib/ets/catalogue.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 // What the files of ETS natives share.
 

@@ -1,7 +1,8 @@
 #include "stdlib/ets/table.hpp"
 
-#include "vm/runtime.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/term/verification.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib::ets {
 namespace {
@@ -35,6 +36,20 @@ bool Table::walk(const Shard& shard, Key key, Direction direction, RowVisitor vi
         return direction == Direction::forward ? order <= 0 : order >= 0;
     };
     return shard.store.tree_index().walk(direction, skips, visit);
+}
+
+void Table::verify() {
+    for (Shard& shard : shards_) {
+        const Locked<Access::read> locked(shard);
+        size_t count = 0;
+        walk(shard, {Term::none(), 0}, Direction::forward, [&](Row* newest) {
+            for (const Row* row = newest; row; row = row->older, ++count)
+                verify_packed({Term(row->tuple()).object(), row->words}, Literals::copy);
+            PURLIN_ASSERT(shard.store.find(key_of(newest->tuple())) == newest);
+            return true;
+        });
+        PURLIN_ASSERT(count == shard.store.size());
+    }
 }
 
 Table::Usage Table::usage() {

@@ -88,6 +88,8 @@ public:
         size_t words = 0;
     };
     Usage usage();
+    /// Checks that each row is well formed, and is found by its key.
+    void verify();
     /// Removes every row, and returns how many there were.
     size_t clear();
 

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/spin_lock.hpp"
 #include "vm/term/heap.hpp"
 

@@ -7,7 +7,7 @@
 
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib {
 

@@ -10,9 +10,9 @@
 #include "stdlib/os/network_namespace.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/external/external_format.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/timer_queue.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
+#include "vm/support/timer_queue.hpp"
 #include "vm/term/bits.hpp"
 #include "vm/term/iodata.hpp"
 

@@ -3,7 +3,7 @@
 #include "stdlib/inet/socket.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "stdlib/ports/drivers.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/iodata.hpp"
 

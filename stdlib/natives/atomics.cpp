@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "stdlib/natives/families.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {

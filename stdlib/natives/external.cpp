@@ -1,7 +1,7 @@
 
 #include "stdlib/natives/families.hpp"
 #include "vm/external/external_format.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 
 namespace purlin::stdlib {

@@ -4,7 +4,7 @@
 
 #include "stdlib/natives/families.hpp"
 #include "vm/process/literal_sweep.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/hash.hpp"
 
 namespace purlin::stdlib {

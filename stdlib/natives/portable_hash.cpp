@@ -2,10 +2,10 @@
 
 #include "stdlib/natives/families.hpp"
 #include "stdlib/natives/portable_hash.hpp"
-#include "vm/external/wire_identifier.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
+#include "vm/term/wire_identifier.hpp"
 
 namespace purlin::stdlib {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "stdlib/natives/families.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/semantics/maps.hpp"
 
 namespace purlin::stdlib {
@@ -62,7 +62,7 @@ Result update(Process& self, Term term, Term module, Term name, Term changes) {
 }
 
 Result get_definition(Process& self, Atom module, Atom name) {
-    const RecordDefinition* definition = self.runtime().code().find_record(module, name);
+    const RecordDefinition* definition = self.runtime().code().exports.find_record(module, name);
     if (!definition) return badarg();
     Heap& heap = self.heap();
     const RecordLayout layout(definition->layout);

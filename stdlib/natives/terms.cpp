@@ -7,13 +7,13 @@
 #include "stdlib/natives/families.hpp"
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "vm/external/wire_identifier.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/identifier_text.hpp"
 #include "vm/term/packing.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/text.hpp"
+#include "vm/term/wire_identifier.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -45,7 +45,8 @@ Result identifier_on_node(Process& self, Kind kind, uint64_t node_index, const I
         node_index == 0 ? std::pair(own.name, own.creation)
                         : numbered_node(static_cast<uint32_t>(std::min<uint64_t>(node_index, UINT32_MAX)));
     if (node.is_none()) return badarg();
-    const Term identifier = identifier_from_words(self.runtime(), self.heap(), kind, node, creation, words);
+    const Term identifier =
+        identifier_from_words(self.runtime().node(), self.heap(), kind, node, creation, words);
     const bool is_impossible = node_index == 0 && identifier.is_external() && kind != Kind::external_ref;
     return is_impossible ? badarg() : Result(identifier);
 }

@@ -9,7 +9,7 @@
 
 #include <memory>
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib::nif {
 using namespace vm;  // NOLINT(google-build-using-namespace): the API is written in the VM's vocabulary

@@ -6,6 +6,7 @@
 
 #include "stdlib/nif/nif.hpp"
 #include "vm/code/code_table.hpp"
+#include "vm/interpreter/entry_points.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/text.hpp"
@@ -127,7 +128,7 @@ void Libraries::retire_purged(const std::shared_ptr<void>& waiter) {
     std::erase_if(libraries_, [&](const auto& library) {
         library->is_retired = is_purged(library);
         if (library->is_retired && library->on_unload_thread)  // a pair lets go of its second part first
-            runtime_.schedulers().run_on_each(
+            runtime_.service<SchedulerPool>().run_on_each(
                 [kept = std::pair(waiter, library)] { leave_scheduler(*kept.second); });
         return library->is_retired;
     });
@@ -155,7 +156,7 @@ std::optional<Libraries::Failure> Libraries::load(Process& self, const std::stri
         return Failure{"load_failed"_atom,
                        "NIF library '" + path + "' belongs to another node of this OS process."};
 
-    const auto versions = runtime_.code().versions(find_atom(latin1_to_utf8(entry->name)));
+    const auto versions = runtime_.code().modules.versions(find_atom(latin1_to_utf8(entry->name)));
     Module* module = versions.awaiting_on_load ? versions.awaiting_on_load : versions.current;
     if (!module || !module->loads_nifs)
         return Failure{"bad_lib"_atom, std::string("Library module name '") + entry->name +
@@ -200,7 +201,9 @@ std::optional<Libraries::Failure> Libraries::start(Process& self, const std::sha
         binding.job = {function.fptr, function.flags};
         binding.native.set_function(call_binding);
         binding.native.data = &binding;
-        replace_function(*function_for(*library->module, function), binding.native);
+        Function& stub = *function_for(*library->module, function);
+        set_up_native(entry_points, binding.native, stub.mfa);
+        stub.replace_with(binding.native, entry_points);
     }
     return std::nullopt;
 }

@@ -6,7 +6,7 @@
 
 #include "stdlib/nif/environment.hpp"
 #include "vm/code/module.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib::nif {
 

@@ -1,7 +1,7 @@
 #include "stdlib/nif/library.hpp"
 #include "stdlib/nif/nif.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
 #include "vm/term/text.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

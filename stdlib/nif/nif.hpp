@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/result.hpp"
+#include "vm/code/result.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/release.hpp"
 

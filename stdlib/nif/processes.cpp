@@ -4,9 +4,9 @@
 #include "stdlib/ports/port.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/iodata.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 using namespace purlin::stdlib::nif;
 

@@ -1,5 +1,5 @@
 #include "stdlib/nif/object.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/world/poller.hpp"
 
 using namespace purlin::stdlib::nif;
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/spin_lock.hpp"
 
 namespace purlin::stdlib {

@@ -14,7 +14,7 @@
 #include <unordered_map>
 
 #include "stdlib/os/keeper_protocol.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "stdlib/os/descriptor.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 

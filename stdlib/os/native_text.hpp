@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/heap.hpp"
 
 namespace purlin::stdlib {

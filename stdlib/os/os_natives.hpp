@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib {
 

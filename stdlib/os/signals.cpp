@@ -10,9 +10,9 @@
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/os_natives.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/scheduler/poller.hpp"
-#include "vm/scheduler/timer_queue.hpp"
 #include "vm/support/features.hpp"
+#include "vm/support/timer_queue.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -3,7 +3,7 @@
 #include <csignal>
 #include <memory>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 

@@ -8,7 +8,7 @@
 #include "stdlib/os/descriptor.hpp"
 #include "vm/process/process.hpp"
 #include "vm/process/relations.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
 

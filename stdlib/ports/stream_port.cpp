@@ -8,8 +8,8 @@
 
 #include "stdlib/os/posix_error.hpp"
 #include "stdlib/ports/wire.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

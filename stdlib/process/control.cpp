@@ -9,7 +9,7 @@
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/receive_timer.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
@@ -44,15 +44,13 @@ Result is_process_alive(Process& self, Pid pid) {
 
 Term is_system_process(Process& self, LocalPid pid) {
     bool is_system = false;
-    self.runtime().processes().with_inbox(pid,
-                                          [&](const Process& process) { is_system = process.is_system; });
+    self.runtime().processes().with_inbox(
+        pid, [&](const Process& process) { is_system = process.inbox.is_system; });
     return Term::boolean(is_system);
 }
 
-/// Ends the time slice, but charges for no more than was used of it.
 Result yield(Process& self) {
-    self.slice_reductions = static_cast<int16_t>(std::min<uint64_t>(self.reductions_in_slice(), INT16_MAX));
-    self.memory.budget = {};
+    self.give_up_slice();
     return {Status::pause, atom::true_};
 }
 
@@ -68,21 +66,21 @@ Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List /*argum
         const std::array call{sleeper.stack.top[0], sleeper.stack.top[1], sleeper.stack.top[2]};
         sleeper.stack.clear();
         sleeper.stack.push(make_return_address(&entry_points.end_of_process));
-        come_to_rest(sleeper, sleeper.runtime().code().intern_export({atom::erlang, "apply"_atom, 3}),
+        come_to_rest(sleeper, sleeper.runtime().code().exports.intern({atom::erlang, "apply"_atom, 3}),
                      call.data(), call.size());
         sleeper.collect({.shrink = true});
-        sleeper.activity = Process::Activity::hibernating;
+        sleeper.state.hibernate();
         return suspended();
     });
 }
 
 Result hibernate_in_place(Process& self) {
     return finish_at_rest(self, [](Process& sleeper) {
-        static const InternalNative wake({atom::erlang, "hibernate"_atom, 0},
+        static const InternalNative wake(entry_points, {atom::erlang, "hibernate"_atom, 0},
                                          [](Process&, const Term*) -> Result { return atom::ok; });
         come_to_rest(sleeper, wake, nullptr, 0);
         sleeper.collect({.shrink = true});
-        sleeper.activity = Process::Activity::hibernating;
+        sleeper.state.hibernate();
         return suspended();
     });
 }
@@ -103,17 +101,17 @@ struct HeldTimeout final : Attachment {
 void add_suspension(Process& target) {
     if (target.extras().suspensions++ != 0) return;
     if (target.runtime().has(Feature::suspended_timers)) pause_timers(target);
-    if (target.runtime().has(Feature::suspended_timeouts) && target.receive_deadline != never &&
-        !target.timed_out)
-        target.attachment<HeldTimeout>().left =
-            std::exchange(target.receive_deadline, never) - monotonic_now();
+    const Nanoseconds deadline = target.state.has_timed_out() ? never : target.state.deadline();
+    if (!target.runtime().has(Feature::suspended_timeouts) || deadline == never) return;
+    target.attachment<HeldTimeout>().left = deadline - target.runtime().now();
+    target.state.set_deadline(never);
 }
 
 void remove_suspension(Process& target) {
     if (target.extras().suspensions == 0 || --target.extras().suspensions != 0) return;
     if (target.runtime().has(Feature::suspended_timers)) resume_timers(target);
     if (const auto left = std::exchange(target.attachment<HeldTimeout>().left, std::nullopt)) {
-        target.receive_deadline = monotonic_now() + *left;
+        target.state.set_deadline(target.runtime().now() + *left);
         watch_receive_deadline(target);
     }
 }

@@ -1,7 +1,7 @@
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/exceptions.hpp"
 
 #include "stdlib/process/process_natives.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {

@@ -1,7 +1,7 @@
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/extras.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 
 namespace purlin::stdlib {

@@ -2,7 +2,7 @@
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/relations.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 

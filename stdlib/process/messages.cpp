@@ -6,8 +6,8 @@
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/trace_token.hpp"
-#include "vm/runtime.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::stdlib {
@@ -84,7 +84,7 @@ Result register_name(Process& self, Atom name, Term owner) {
     const bool is_alive = owner.is_local_port()
                               ? runtime.is_alive(owner)
                               : runtime.processes().with_inbox(
-                                    owner, [&](Process& process) { process.registered_name = name; });
+                                    owner, [&](Process& process) { process.inbox.may_have_name = true; });
     if (!is_alive) runtime.registry().remove_owner(owner);
     if (owner == self.pid()) trace(self, "register"_atom, {name});
     return is_alive ? atom::true_ : badarg().because("notalive"_atom);

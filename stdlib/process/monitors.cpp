@@ -2,8 +2,8 @@
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/signal_handling.hpp"
-#include "vm/runtime.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/identifier.hpp"
 

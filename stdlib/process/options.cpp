@@ -1,7 +1,7 @@
 #include "stdlib/process/options.hpp"
 
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "vm/process/relations.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/spawn.hpp"
-#include "vm/runtime.hpp"
 
 namespace purlin::stdlib {
 

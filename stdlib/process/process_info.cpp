@@ -2,10 +2,10 @@
 #include "stdlib/process/process_natives.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/code/instruction.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/runtime.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/print.hpp"
@@ -14,7 +14,6 @@ namespace purlin::stdlib {
 namespace {
 
 using namespace vm;
-using Activity = Process::Activity;
 
 /// Describes a process at rest. Its answers are built on `heap`, and may point into the process.
 class Inspector {
@@ -60,7 +59,7 @@ private:
     }
     const ProcessExtras& extras() const {
         static const ProcessExtras defaults;
-        return target_.extras_if_any ? *target_.extras_if_any : defaults;
+        return target_.extras_if_any() ? *target_.extras_if_any() : defaults;
     }
     Term pair(Term key, size_t count) const { return heap_.make_tuple(key, Term::small(count)); }
     Term triple(const Mfa& mfa) const {
@@ -72,9 +71,13 @@ private:
         return name.is_none() ? Term::nil() : name;
     }
 
+    /// As hibernate/3 does, but not hibernate/0.
+    bool has_dropped_stack() const {
+        return target_.state.activity() == Activity::hibernating && target_.saved_registers != 0;
+    }
     /// The process that asks is in process_info itself, which it is not told.
     Term stack_trace() const {
-        if (target_.activity == Activity::hibernating) return Term::nil();
+        if (has_dropped_stack()) return Term::nil();
         Exception exception{atom::error, atom::undefined};
         if (!is_caller_ && target_.resume_at->type != Code::Type::boundary)
             exception.first_frame = describe_frame(heap_, *target_.resume_at);
@@ -82,7 +85,7 @@ private:
     }
     Term location(bool with_line) const {
         Term frames = stack_trace();
-        if (target_.activity == Activity::hibernating)
+        if (has_dropped_stack())
             frames = heap_.make_list(
                 {heap_.make_tuple(atom::erlang, "hibernate"_atom, Term::small(3), Term::nil())});
         if (frames.is_nil()) return atom::undefined;
@@ -96,12 +99,11 @@ private:
     }
 
     Term status() const {
-        if (is_caller_ || target_.is_in_native()) return "running"_atom;
+        if (is_caller_ || target_.state.is_in_native()) return "running"_atom;
         if (extras().suspensions != 0) return "suspended"_atom;
-        const bool is_receiving =
-            target_.activity == Activity::receiving || target_.activity == Activity::hibernating;
-        const bool waits = is_receiving ? !target_.mailbox.has_unseen() && !target_.timed_out
-                                        : target_.activity == Activity::awaiting;
+        const bool waits = target_.state.waits_for_mail()
+                               ? !target_.mailbox.has_unseen() && !target_.state.has_timed_out()
+                               : target_.state.activity() == Activity::awaiting;
         return waits ? "waiting"_atom : "runnable"_atom;
     }
 
@@ -131,13 +133,13 @@ private:
     }
     Term links() const {
         ListBuilder list(heap_);
-        if (target_.relations_if_any)
+        if (target_.relations_if_any())
             target_.relations().for_each_link([&](Term other) { list.push_back(other); });
         return list.finish();
     }
     Term monitors() const {
         ListBuilder list(heap_);
-        if (!target_.relations_if_any) return list.finish();
+        if (!target_.relations_if_any()) return list.finish();
         target_.relations().for_each_monitor([&](Term /*ref*/, const Monitor& monitor) {
             list.push_back(heap_.make_tuple(
                 monitor.type, (monitor.item.get().is_none() ? monitor.target : monitor.item).get()));
@@ -146,7 +148,7 @@ private:
     }
     Term watchers() const {
         ListBuilder list(heap_);
-        if (target_.relations_if_any)
+        if (target_.relations_if_any())
             target_.relations().for_each_watcher(
                 [&](const Watcher& watcher) { list.push_back(watcher.pid.get()); });
         return list.finish();
@@ -210,8 +212,8 @@ Inspector::Item Inspector::find(Release release, Term name) {
         return [](I i) { return i.stored("$process_label"_atom); };
     if (name == "priority_messages"_atom && release.has(Feature::priority_messages))
         return [](I i) {
-            return Term::boolean(i.target_.relations_if_any &&
-                                 i.target_.relations_if_any->takes_priority_messages());
+            return Term::boolean(i.target_.relations_if_any() &&
+                                 i.target_.relations_if_any()->takes_priority_messages());
         };
     static const std::pair<Term, Item> items[] = {
         {"registered_name"_atom, [](I i) { return i.name(); }},
@@ -220,7 +222,7 @@ Inspector::Item Inspector::find(Release release, Term name) {
         {"current_location"_atom, [](I i) { return i.location(true); }},
         {"current_stacktrace"_atom, [](I i) { return i.stack_trace(); }},
         {"backtrace"_atom, [](I i) { return i.backtrace(); }},
-        {"initial_call"_atom, [](I i) { return i.triple(i.target_.initial_call->mfa); }},
+        {"initial_call"_atom, [](I i) { return i.triple(i.target_.origin().initial_call->mfa); }},
         {"status"_atom, [](I i) { return i.status(); }},
         {"messages"_atom, [](I i) { return i.messages(); }},
         {"links"_atom, [](I i) { return i.links(); }},
@@ -237,15 +239,17 @@ Inspector::Item Inspector::find(Release release, Term name) {
         {"priority"_atom, [](I i) { return priority_name(i.target_.priority); }},
         {"group_leader"_atom, [](I i) { return i.target_.group_leader.get(); }},
         {"parent"_atom,
-         [](I i) { return i.target_.parent.get().is_none() ? atom::undefined : i.target_.parent.get(); }},
+         [](I i) {
+             return i.target_.origin().parent.get().is_none() ? atom::undefined
+                                                              : i.target_.origin().parent.get();
+         }},
         {"heap_size"_atom, [](I i) { return Term::small(i.heap_words()); }},
         {"total_heap_size"_atom, [](I i) { return Term::small(i.total_words()); }},
         {"stack_size"_atom, [](I i) { return Term::small(i.target_.stack.words().size()); }},
         {"memory"_atom, [](I i) { return Term::small(i.bytes()); }},
         {"binary"_atom, [](I i) { return i.binaries(); }},
         {"catchlevel"_atom, [](I i) { return i.catch_level(); }},
-        {"reductions"_atom,
-         [](I i) { return Term::small(i.target_.reductions + i.target_.reductions_in_slice()); }},
+        {"reductions"_atom, [](I i) { return Term::small(i.target_.reductions()); }},
         {"garbage_collection"_atom, [](I i) { return i.collector_settings(); }},
         {"garbage_collection_info"_atom, [](I i) { return i.collector_state(); }},
         {"fullsweep_after"_atom, [](I i) { return Term::small(i.target_.memory.fullsweep_after); }},

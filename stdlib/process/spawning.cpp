@@ -3,8 +3,8 @@
 #include "stdlib/trace/process_tracer.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/trace_token.hpp"
-#include "vm/runtime.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
 

@@ -4,8 +4,8 @@
 
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/timer_queue.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/support/timer_queue.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
 
@@ -175,7 +175,8 @@ Result query_with_options(Process& self, Reference ref, Term options) {
     const std::optional<Nanoseconds> deadline =
         ref.is_plain_ref() ? self.runtime().service<MessageTimers>().look_up(ref.payload(), Cancel)
                            : std::nullopt;
-    if (Cancel && deadline && self.extras_if_any) self.attachment<OwnTimers>().forget_if_last(ref.payload());
+    if (Cancel && deadline && self.extras_if_any())
+        self.attachment<OwnTimers>().forget_if_last(ref.payload());
     if (!wants_answer) return atom::ok;
     const Term left =
         deadline ? Term::small(std::max<Nanoseconds>(0, *deadline - monotonic_now() + millisecond - 1) /

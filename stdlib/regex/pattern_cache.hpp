@@ -3,7 +3,7 @@
 #include <array>
 
 #include "stdlib/regex/pattern.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/spin_lock.hpp"
 

@@ -2,7 +2,7 @@
 #include "stdlib/regex/matcher.hpp"
 #include "stdlib/regex/pattern_cache.hpp"
 #include "stdlib/regex/stored_pattern.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/term/iodata.hpp"
 
 namespace purlin::stdlib {

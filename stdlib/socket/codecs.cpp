@@ -10,7 +10,7 @@
 #include "stdlib/ports/wire.hpp"
 #include "stdlib/socket/names.hpp"
 #include "stdlib/socket/socket_address.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/iodata.hpp"
 #include "vm/term/list.hpp"
 

@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "stdlib/os/posix_error.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib::sockets {
 using namespace vm;

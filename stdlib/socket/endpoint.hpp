@@ -5,8 +5,8 @@
 #include "stdlib/os/descriptor.hpp"
 #include "stdlib/socket/names.hpp"
 #include "stdlib/socket/socket_census.hpp"
-#include "vm/native.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/process/native.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::stdlib::sockets {
 

@@ -6,7 +6,7 @@
 
 #include "stdlib/socket/control_messages.hpp"
 #include "stdlib/socket/names.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/list.hpp"
 
 namespace purlin::stdlib::sockets {

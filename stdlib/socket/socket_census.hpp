@@ -3,7 +3,7 @@
 #include <array>
 #include <mutex>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/heap.hpp"
 
 namespace purlin::stdlib::sockets {

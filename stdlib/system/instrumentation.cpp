@@ -1,6 +1,6 @@
 #include "stdlib/natives/families.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -13,7 +13,7 @@ Result refuse_coverage(Process& /*self*/, const Term* /*arguments*/) { return ba
 Result refuse_debugging(Process& /*self*/, const Term* /*arguments*/) { return raise("undef"_atom); }
 
 Result debug_info(Process& self, Atom module) {
-    return self.runtime().code().versions(module).current ? "none"_atom : badarg();
+    return self.runtime().code().modules.versions(module).current ? "none"_atom : badarg();
 }
 
 using NameAndArity = std::pair<std::string_view, uint32_t>;

@@ -3,7 +3,7 @@
 #include <mutex>
 #include <set>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 
 namespace purlin::stdlib {
@@ -19,7 +19,7 @@ public:
     Term change(FunctionRef<void(std::multiset<Word>& all, std::multiset<Word>& normal)> edit) {
         const std::scoped_lock lock(mutex_);
         edit(all_, normal_);
-        runtime_.schedulers().set_one_at_a_time(!all_.empty() || !normal_.empty());
+        runtime_.service<SchedulerPool>().set_one_at_a_time(!all_.empty() || !normal_.empty());
         return !all_.empty() ? "blocked"_atom : !normal_.empty() ? "blocked_normal"_atom : "enabled"_atom;
     }
 
@@ -57,7 +57,7 @@ Result change_multi_scheduling(Process& self, Term command) {
     // The answer goes once every scheduler has ended the time slice that it was in.
     const std::shared_ptr<void> waiter(
         nullptr, [reply = self.defer(), state](void* /*nothing*/) { reply.send(state); });
-    self.runtime().schedulers().run_on_each([waiter] {});
+    self.runtime().service<SchedulerPool>().run_on_each([waiter] {});
     return suspended();
 }
 

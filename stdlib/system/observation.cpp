@@ -144,7 +144,9 @@ Result restore_monitoring(Process& self, Term settings) {
 
 /// Purlin has none of the allocators that `instrument` asks about, so no answers follow.
 Term gather_allocator_figures(Process& /*self*/, Tuple /*request*/) { return Term::small(0); }
-Term helper_thread_count(Process& self) { return Term::small(self.runtime().schedulers().size() + 1); }
+Term helper_thread_count(Process& self) {
+    return Term::small(self.runtime().service<SchedulerPool>().size() + 1);
+}
 
 /// For `heart`. Schedulers steal one another's work, so the node responds for as long as any of them runs
 /// this.

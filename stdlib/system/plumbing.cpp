@@ -1,5 +1,5 @@
 #include "stdlib/natives/families.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -17,7 +17,7 @@ Result refuse(Process& /*self*/, const Term* /*arguments*/) { return raise("nots
 Result is_process_executing_dirty(Process& self, LocalPid pid) {
     self.runtime().deliver(
         pid, make_task([reply = self.defer()](Process* target) {
-            reply.send(Term::boolean(target && target->activity == Process::Activity::blocking));
+            reply.send(Term::boolean(target && target->state.activity() == Activity::blocking));
         }));
     return suspended();
 }

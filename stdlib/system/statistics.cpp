@@ -37,7 +37,7 @@ Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
     ListBuilder each(heap);
     size_t total = 0;
     size_t id = 0;
-    for (const SchedulerPool::Load& load : runtime.schedulers().loads()) {
+    for (const SchedulerPool::Load& load : runtime.service<SchedulerPool>().loads()) {
         const size_t count = load.queued + (counts_running && load.is_active ? 1 : 0);
         total += count;
         each.push_back(wants_times ? heap.make_tuple(Term::small(++id), Term::small(load.busy_time),
@@ -54,7 +54,7 @@ Result statistics(Process& self, Atom item) {
     Runtime& runtime = self.runtime();
     Heap& heap = self.heap();
     auto& last = runtime.service<LastReadings>();
-    const SchedulerPool::Totals totals = runtime.schedulers().totals();
+    const SchedulerPool::Totals totals = runtime.service<SchedulerPool>().totals();
     if (item == "reductions"_atom || item == "exact_reductions"_atom)
         return with_change(heap, last.reductions,
                            static_cast<int64_t>(totals.reductions + self.reductions_in_slice()));
@@ -92,7 +92,7 @@ Term memory(Process& self) {
     for (size_t index = 0; index < atom_count(); ++index)
         atoms += sizeof(AtomEntry) + atom_entries[index].size;
     const size_t binaries = Buffer::total_bytes();
-    const size_t code = runtime.code().bytes() + runtime.tiering().figures().code_bytes;
+    const size_t code = runtime.code().modules.bytes() + runtime.service<Tiering>().figures().code_bytes;
     const size_t tables = ets_usage(runtime).bytes;
     const size_t total = std::max(processes + atoms + binaries + code + tables, resident_bytes());
     ListBuilder list(self.heap());

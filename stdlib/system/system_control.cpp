@@ -43,8 +43,9 @@ Result system_flag(Process& self, Atom flag, Term value) {
     if (flag == "trace_control_word"_atom) return Term::small(settings.trace_control_word.exchange(count));
     // These tune the stock VM. They are accepted, and the answer shows that they stay as they are.
     if (flag == "min_heap_size"_atom) return Term::small(ProcessHeap::default_min_words);
-    return count >= 1 && count <= runtime.schedulers().size() ? Term::small(runtime.schedulers().size())
-                                                              : badarg();
+    return count >= 1 && count <= runtime.service<SchedulerPool>().size()
+               ? Term::small(runtime.service<SchedulerPool>().size())
+               : badarg();
 }
 
 Term scheduler_wall_time(Process& self, bool enable) {

@@ -12,11 +12,11 @@
 #include "stdlib/trace/tokens.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/scheduler/time_slice.hpp"
 #include "vm/support/features.hpp"
 #include "vm/tiering/tiering.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -142,7 +142,7 @@ Term machine_item(Heap& heap, Term item) {
 
 Term describe_jit(Heap& heap, Runtime& runtime) {
     const Term modes[] = {"off"_atom, "on"_atom, "eager"_atom};
-    const Tiering::Figures figures = runtime.tiering().figures();
+    const Tiering::Figures figures = runtime.service<Tiering>().figures();
     return Map::of(heap, {{"mode"_atom, modes[static_cast<size_t>(runtime.options().jit)]},
                           {"baseline"_atom, Term::small(figures.baseline)},
                           {"compiled"_atom, Term::small(figures.compiled)},
@@ -155,7 +155,7 @@ Term describe_jit(Heap& heap, Runtime& runtime) {
 }
 
 Term node_item(Heap& heap, Runtime& runtime, Term item) {
-    const Term schedulers = Term::small(runtime.schedulers().size());
+    const Term schedulers = Term::small(runtime.service<SchedulerPool>().size());
     for (const Term same : {"schedulers"_atom, "schedulers_online"_atom, "dirty_cpu_schedulers"_atom,
                             "dirty_cpu_schedulers_online"_atom}) {
         if (item == same) return schedulers;
@@ -164,7 +164,7 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     if (item == "schedulers_state"_atom) return heap.make_tuple(schedulers, schedulers, schedulers);
     if (item == "scheduler_bindings"_atom)
         return heap.make_tuple(
-            std::span<const Term>(std::vector(runtime.schedulers().size(), "unbound"_atom)));
+            std::span<const Term>(std::vector(runtime.service<SchedulerPool>().size(), "unbound"_atom)));
     if (item == "process_count"_atom) return Term::small(runtime.processes().count());
     if (item == "process_limit"_atom) return Term::small(runtime.processes().limit());
     if (item == "port_count"_atom) return Term::small(runtime.service<PortTable>().count());
@@ -191,7 +191,7 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const std::string& release = settings.otp_release;
     if (item == "otp_release"_atom) return heap.make_string(release);
     if (item != "system_version"_atom) return Term::none();
-    const std::string count = std::to_string(runtime.schedulers().size());
+    const std::string count = std::to_string(runtime.service<SchedulerPool>().size());
     return heap.make_string("Erlang/OTP " + release + " [erts-" + settings.erts_version +
                             "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
                             (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));

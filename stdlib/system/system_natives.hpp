@@ -1,7 +1,7 @@
 #pragma once
 
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 
 namespace purlin::stdlib {

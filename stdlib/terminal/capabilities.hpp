@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 

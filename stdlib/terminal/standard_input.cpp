@@ -5,8 +5,8 @@
 #include <mutex>
 
 #include "stdlib/os/signals.hpp"
-#include "vm/scheduler/poller.hpp"
 #include "vm/term/packing.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

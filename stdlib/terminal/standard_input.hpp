@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "stdlib/os/descriptor.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 

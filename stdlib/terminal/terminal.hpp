@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/spin_lock.hpp"
 

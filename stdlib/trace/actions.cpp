@@ -6,9 +6,9 @@
 #include "stdlib/trace/process_tracer.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/code/instruction.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/trace_token.hpp"
-#include "vm/semantics/exceptions.hpp"
 #include "vm/term/print.hpp"
 
 namespace purlin::stdlib {

@@ -20,7 +20,7 @@ struct Tracepoints final : Service {
 };
 
 Native* builtin_for(Runtime& runtime, const Function& stub) {
-    return runtime.code().find_native(stub.mfa.module, stub.mfa.name, stub.mfa.arity);
+    return runtime.code().exports.find_native(stub.mfa.module, stub.mfa.name, stub.mfa.arity);
 }
 
 /// A built-in function outlasts the stubs that stand for it in each version of its module.
@@ -45,7 +45,7 @@ void update(Runtime& runtime, const SessionPtr& session, Function& function,
 }
 
 void visit_functions(Runtime& runtime, Term name, bool only_exported, FunctionRef<void(Function&)> visit) {
-    const Module* module = runtime.code().versions(name).current;
+    const Module* module = runtime.code().modules.versions(name).current;
     if (!module) return;
     if (only_exported)
         for (Function* function : module->exports) visit(*function);
@@ -74,9 +74,9 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
         update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); });
         ++count;
     };
-    for (const Term name : wanted[0] == any ? runtime.code().loaded_modules() : std::vector{wanted[0]})
+    for (const Term name : wanted[0] == any ? runtime.code().modules.names() : std::vector{wanted[0]})
         visit_functions(runtime, name, change.is_global(), visit);
-    if (count != 0 && change.pattern) runtime.tiering().discard_optimised_code();
+    if (count != 0 && change.pattern) runtime.service<Tiering>().discard_optimised_code();
     return Term::small(count);
 }
 
@@ -99,7 +99,7 @@ void untrace_functions(Runtime& runtime, const SessionPtr& session) {
 }
 
 std::optional<FunctionTracing> tracing_of(Runtime& runtime, const Session& session, const Mfa& mfa) {
-    const Module* module = runtime.code().versions(mfa.module).current;
+    const Module* module = runtime.code().modules.versions(mfa.module).current;
     const Function* function = module ? module->find_function(mfa.name, mfa.arity) : nullptr;
     if (!function) return std::nullopt;
     auto& all = runtime.service<Tracepoints>();

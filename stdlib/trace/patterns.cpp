@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/list.hpp"
 

@@ -6,9 +6,9 @@
 #include "stdlib/time/system_clock.hpp"
 #include "stdlib/trace/actions.hpp"
 #include "stdlib/trace/return_hooks.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
-#include "vm/semantics/exceptions.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/timestamp.hpp"
 

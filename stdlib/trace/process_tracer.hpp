@@ -14,7 +14,7 @@ class ProcessTracer final : public vm::Tracer {
 public:
     /// Null if the process has never been traced.
     static ProcessTracer* of(const vm::Process& process) {
-        return vm::is_traced(process) ? static_cast<ProcessTracer*>(process.extras_if_any->tracer.get())
+        return vm::is_traced(process) ? static_cast<ProcessTracer*>(process.extras_if_any()->tracer.get())
                                       : nullptr;
     }
     static ProcessTracer& attach(vm::Process& process);

@@ -3,6 +3,7 @@
 #include "stdlib/trace/process_tracer.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/code/instruction.hpp"
+#include "vm/interpreter/entry_points.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/term/list.hpp"
 #include "vm/term/transient.hpp"
@@ -76,9 +77,7 @@ Result pass_hook(Process& self, const Term* value) {
 }
 
 void push_hook(Process& self, Term frame) {
-    static Native hook;
-    [[maybe_unused]] static const bool is_set_up =
-        (set_up_native(hook, {.arity = 1}), hook.set_function(pass_hook), true);
+    static const InternalNative hook(entry_points, {.arity = 1}, pass_hook);
     ProcessTracer::attach(self);  // to hear of exceptions
     self.stack.reserve(2);
     self.stack.push(frame);

@@ -2,7 +2,7 @@
 
 #include "stdlib/trace/flags.hpp"
 #include "stdlib/trace/patterns.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 

@@ -2,7 +2,7 @@
 
 #include "stdlib/trace/call_tracing.hpp"
 #include "vm/process/observer.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "stdlib/trace/session.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib {
 

@@ -89,7 +89,7 @@ Result set_token_part(Process& self, Atom part, Term value) {
 }
 
 Term copy_token(Heap& heap, const Process& process) {
-    return has_token(process) ? process.extras_if_any->token.copy_to(heap) : Term::nil();
+    return has_token(process) ? process.extras_if_any()->token.copy_to(heap) : Term::nil();
 }
 
 Term system_tracer(Runtime& runtime) {

@@ -6,6 +6,7 @@
 #include "stdlib/trace/process_tracer.hpp"
 #include "stdlib/trace/return_hooks.hpp"
 #include "vm/interpreter/entry_points.hpp"
+#include "vm/loader/decoder.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/tiering/tiering.hpp"
 
@@ -78,18 +79,18 @@ private:
 Tracepoint::Tracepoint(Runtime& runtime, Function& function, Native* builtin)
     : function_(function), builtin_(builtin) {
     for (Native* entry : {&local_entry_, &global_entry_}) {
-        set_up_native(*entry, function.mfa);
+        set_up_native(entry_points, *entry, function.mfa);
         entry->set_function(pass);
         entry->data = this;
     }
     if (builtin) {
-        set_up_native(untraced_builtin_, function.mfa);
+        set_up_native(entry_points, untraced_builtin_, function.mfa);
         untraced_builtin_.set_function(builtin->function);
         builtin->data = this;
         return;
     }
     body_.mfa = function.mfa;
-    body_.entry = runtime.code().body_of(function).entry;
+    body_.entry = body_of(runtime.code(), function).entry;
     body_.set_handler(entry_points.function_body);
 }
 
@@ -135,9 +136,9 @@ void Tracepoint::route(Runtime& runtime, const Watches& watches) {
     if (is_nif)
         function_.replacement = watches.empty() ? displaced_nif_.load() : &global_entry_;
     else
-        runtime.tiering().intercept(function_,
-                                    std::ranges::all_of(watches, is_global) ? nullptr : &local_entry_);
-    Export* link = runtime.code().find_export(function_.mfa);
+        runtime.service<Tiering>().intercept(
+            function_, std::ranges::all_of(watches, is_global) ? nullptr : &local_entry_);
+    Export* link = runtime.code().exports.find(function_.mfa);
     if (!link) return;
     Callee* from = &global_entry_;
     Callee* to = &function_;

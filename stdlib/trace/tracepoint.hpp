@@ -2,7 +2,7 @@
 
 #include "stdlib/trace/session.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib {
 

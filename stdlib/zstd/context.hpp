@@ -5,7 +5,7 @@
 
 #include <memory>
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::stdlib::zstd {
 

@@ -2,11 +2,11 @@
 
 #include <cstdlib>
 
+#include "vm/assembly.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/loader/decoder.hpp"
 #include "vm/loader/loader.hpp"
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
 #include "vm/semantics/operators.hpp"
 
 using namespace purlin::vm;
@@ -23,7 +23,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     static size_t inputs = 0;
     static Runtime* runtime = nullptr;
     if (inputs++ % inputs_per_runtime == 0)
-        delete std::exchange(runtime, new Runtime({.schedulers = 0, .jit = JitMode::off}, natives));
+        delete std::exchange(runtime,
+                             make_runtime({.schedulers = 0, .jit = JitMode::off}, natives).release());
     try {
         const std::unique_ptr<Module> module = load_module(*runtime, {data, size});
         for (Function& function : module->functions()) {

@@ -2,7 +2,8 @@
 // The first byte of the input is the size of the pieces that the rest arrives in.
 
 #include "distribution/node/router.hpp"
-#include "vm/native.hpp"
+#include "vm/assembly.hpp"
+#include "vm/process/native.hpp"
 
 using namespace purlin;
 using namespace purlin::distribution;
@@ -10,8 +11,9 @@ using namespace purlin::distribution;
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     // It never runs a process, so the few that a peer may spawn just fill its table.
     static auto* const runtime = [] {
-        auto* made = new vm::Runtime({.schedulers = 0, .max_processes = 1024, .jit = vm::JitMode::off},
-                                     vm::NativeTable());
+        auto* made = vm::make_runtime({.schedulers = 0, .max_processes = 1024, .jit = vm::JitMode::off},
+                                      vm::NativeTable())
+                         .release();
         made->set_node({vm::intern("a@h"), 9});
         return made;
     }();

@@ -2,9 +2,9 @@
 
 #include <cstdlib>
 
+#include "vm/assembly.hpp"
 #include "vm/external/external_format.hpp"
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/hash.hpp"
 #include "vm/term/print.hpp"
@@ -12,7 +12,8 @@
 using namespace purlin::vm;
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-    static auto* const runtime = new Runtime({.schedulers = 0, .jit = JitMode::off}, NativeTable());
+    static auto* const runtime =
+        make_runtime({.schedulers = 0, .jit = JitMode::off}, NativeTable()).release();
     const bool has_version = size > 0 && data[0] == external_version;
     Heap heap;
     const auto first = decode_external(*runtime, heap, {data, size}, {.version_byte = has_version});

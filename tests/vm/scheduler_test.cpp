@@ -3,8 +3,8 @@
 #include <random>
 
 #include "vm/process/dictionary.hpp"
-#include "vm/scheduler/fiber.hpp"
-#include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/fiber.hpp"
+#include "vm/support/timer_queue.hpp"
 
 namespace purlin::vm {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::cli {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "tools/cli/options.hpp"
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::cli {
 

@@ -27,8 +27,7 @@ add_link_options(-fuse-ld=lld-19 LINKER:--as-needed)
 if(PURLIN_SANITIZE)
   add_compile_options(-fsanitize=${PURLIN_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -O1)
   add_link_options(-fsanitize=${PURLIN_SANITIZE})
-  # Clang 19 crashes on preserve_none under AddressSanitizer.
-  add_compile_definitions(PURLIN_PLAIN_CALLS)
+  add_compile_definitions(PURLIN_SANITIZED)
 endif()
 
 find_package(Threads REQUIRED)

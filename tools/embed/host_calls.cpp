@@ -4,7 +4,7 @@
 
 #include "tools/embed/term_access.hpp"
 #include "vm/process/spawn.hpp"
-#include "vm/scheduler/fiber.hpp"
+#include "vm/support/fiber.hpp"
 
 namespace purlin::embed {
 namespace {

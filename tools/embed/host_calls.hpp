@@ -4,7 +4,7 @@
 #include <mutex>
 
 #include "purlin/node.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 // Calls between C++ and Erlang, in both directions. purlin_host.erl is the other half. An outcome is
 // {ok, Value} or {Class, Reason, Stack}.

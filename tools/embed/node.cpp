@@ -13,9 +13,9 @@
 #include "stdlib/boot/boot.hpp"
 #include "tools/embed/host_calls.hpp"
 #include "tools/embed/term_access.hpp"
-#include "vm/scheduler/poller.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/term/print.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin {
 namespace {
@@ -101,7 +101,7 @@ struct Node::State {
     void drive(vm::FunctionRef<bool()> done, milliseconds patience) {
         if (std::unique_lock turn(driver, std::try_to_lock); !turn) {
             std::this_thread::sleep_for(std::chrono::microseconds(200));
-        } else if (!runtime->schedulers().run_once() && (turn.unlock(), !done())) {
+        } else if (!runtime->service<vm::SchedulerPool>().run_once() && (turn.unlock(), !done())) {
             pollfd work{runtime->poller().descriptor(), POLLIN, 0};
             poll(&work, 1, static_cast<int>(patience.count()));
         }
@@ -190,7 +190,7 @@ int Node::shutdown() {
 
 bool Node::dispatch_next() {
     const std::unique_lock turn(state_->driver, std::try_to_lock);
-    return turn && !state_->has_threads() && state_->runtime->schedulers().run_once();
+    return turn && !state_->has_threads() && state_->runtime->service<vm::SchedulerPool>().run_once();
 }
 
 bool Node::run_until(const std::function<bool()>& done, std::optional<milliseconds> timeout) {

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "tools/embed/term_access.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/text.hpp"

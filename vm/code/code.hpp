@@ -2,13 +2,9 @@
 
 #include <atomic>
 
-#include "vm/result.hpp"
+#include "vm/code/result.hpp"
 
-#ifdef PURLIN_PLAIN_CALLS
-#define PURLIN_VM_CALL
-#else
 #define PURLIN_VM_CALL __attribute__((preserve_none))
-#endif
 
 namespace purlin::vm {
 
@@ -50,6 +46,10 @@ struct Mfa {
 /// Loads the argument registers from Process::x, and goes on to the handler of `at`.
 PURLIN_VM_CALL void load_arguments(Process* self, Term* stack_top, Term* heap_top, int64_t reductions,
                                    const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
+
+/// While invariants are checked, the handler of every instruction that has been discarded.
+PURLIN_VM_CALL void poisoned_code(Process* self, Term* stack_top, Term* heap_top, int64_t reductions,
+                                  const Code* at, Term a0, Term a1, Term a2, Term a3, Term a4, Term a5);
 
 struct Callee : Code {
     void set_entries(Handler from_registers, Handler from_memory = load_arguments) {

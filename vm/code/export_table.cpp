@@ -1,7 +1,5 @@
 #include "vm/code/export_table.hpp"
 
-#include "vm/interpreter/entry_points.hpp"
-
 namespace purlin::vm {
 
 size_t ExportTable::Slots::home_of(const Mfa& mfa) const {
@@ -14,7 +12,29 @@ void ExportTable::Slots::insert(Export& entry) {
     entries[slot].store(&entry, std::memory_order_release);
 }
 
-ExportTable::ExportTable() : slots_(&generations_.emplace_back(14)) {}
+ExportTable::ExportTable(const EntryPoints& entry_points, const NativeList& natives, Release release)
+    : missing_function_(entry_points.missing_function), slots_(&generations_.emplace_back(14)) {
+    for (const NativeList::Entry& entry : natives.entries()) {
+        if (!entry.is_in(release)) continue;
+        Native& native = natives_.emplace_back();
+        set_up_native(entry_points, native, {entry.module, entry.name, entry.arity});
+        native.set_function(entry.function);
+        Export& link = intern(native.mfa);
+        link.native = &native;
+        link.link.target = &native;
+        modules_with_natives_.insert(entry.module.raw());
+    }
+}
+
+Native* ExportTable::find_native(Term module, Term name, uint32_t arity) const {
+    const Export* entry = find({module, name, arity});
+    return entry ? entry->native : nullptr;
+}
+
+const RecordDefinition* ExportTable::find_record(Term module, Term name) const {
+    const Export* entry = find({module, name, 0});
+    return entry ? entry->record.load(std::memory_order_acquire) : nullptr;
+}
 
 Export* ExportTable::find(const Mfa& mfa) const {
     const Slots& slots = *slots_.load(std::memory_order_acquire);
@@ -35,7 +55,7 @@ Export& ExportTable::intern(const Mfa& mfa) {
     }
     Export& entry = exports_.emplace_back();
     entry.type = Code::Type::missing;
-    entry.set_handler(entry_points.missing_function);
+    entry.set_handler(missing_function_);
     entry.mfa = mfa;
     entry.link.target = &entry;
     entry.link.module = mfa.module;

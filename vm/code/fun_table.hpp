@@ -1,18 +1,12 @@
 #pragma once
 
+#include <map>
+#include <mutex>
+#include <tuple>
+
 #include "vm/term/fun.hpp"
 
 namespace purlin::vm {
-
-class Runtime;
-
-// For code that makes funs and records from their descriptions. Safe to call from any thread.
-
-/// The entry of `fun module:name/arity`.
-const FunEntry& external_fun_entry(Runtime& runtime, Term module, Term name, uint32_t arity);
-
-/// The equal layout that loaded code uses, for which its instructions are quick; else `layout` itself.
-Term shared_record_layout(Runtime& runtime, Term layout);
 
 struct LocalFunId {
     Term module;
@@ -22,7 +16,18 @@ struct LocalFunId {
     uint32_t arity;
     uint32_t captured_count;
 };
-/// The entry of a local fun, which becomes callable when that very code is loaded.
-const FunEntry& local_fun_entry(Runtime& runtime, const LocalFunId& id);
+
+/// The entries of local funs. Safe to use from any thread.
+class FunTable {
+public:
+    /// The entry is callable while that very code is loaded.
+    FunEntry& intern(const LocalFunId& id);
+
+private:
+    using Key = std::tuple<Word, uint32_t, uint32_t, uint32_t, std::array<uint8_t, 16>>;
+
+    std::mutex mutex_;
+    std::map<Key, FunEntry> entries_;
+};
 
 }  // namespace purlin::vm

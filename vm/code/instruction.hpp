@@ -22,7 +22,11 @@ public:
 
     constexpr Kind kind() const { return static_cast<Kind>(raw_ & 7); }
     constexpr bool is(Kind wanted) const { return kind() == wanted; }
-    constexpr bool is_pooled() const { return kind() >= Kind::constant && kind() <= Kind::table; }
+    /// Whether it is a register or a constant.
+    constexpr bool is_term() const { return is(Kind::x) || is(Kind::y) || is(Kind::constant); }
+    constexpr bool is_pooled() const {
+        return is(Kind::constant) || is(Kind::address) || is(Kind::list) || is(Kind::table);
+    }
     constexpr uint32_t index() const { return raw_ >> 3; }
     /// The byte offset, given the kind. Subtracting a constant folds into the address.
     template <Kind Known>
@@ -127,31 +131,28 @@ struct Instruction : Code {
         return *start->address<Function>(start->a);
     }
 
+    /// What a put_list, put_object or update_tuple allocates at most.
+    size_t heap_words() const {
+        if (op == Op::put_list) return 2;
+        return 1 + header_words(constant(op == Op::put_object ? a : d).raw());
+    }
+
     /// How many of the first X registers it reads without naming them, in a function of `arity`.
     size_t implicit_sources(size_t arity) const {
-        if (is_call(op)) return n() + (op == Op::apply || op == Op::tail_apply ? 2 : 0);
         if (op == Op::fail && static_cast<Failure>(n()) == Failure::function_clause) return arity;
-        return op == Op::return_ ? 1 : 0;
+        return (is_call(op) ? n() : 0) + traits(op).more_registers;
     }
 
     /// Visits the arguments of a bif, or the sources of any other instruction, in order.
     template <typename Visit>
     void for_each_source(Visit&& visit) const {
-        if (a.kind() <= Operand::Kind::constant) visit(a);
-        if (op == Op::swap) visit(c);
-        if (op == Op::get_list || op == Op::kill) return;
-        if (b.kind() <= Operand::Kind::constant) visit(b);
-        if (!b.is(Operand::Kind::list)) return;
-        for (const Operand element : list(b)) visit(element);
+        for_each_operand(Role::read, visit);
     }
     template <typename Visit>
     void for_each_destination(Visit&& visit) const {
-        if (op == Op::swap) visit(a);
-        if (op == Op::get_list) visit(b);
-        if (!c.is(Operand::Kind::none)) visit(c);
-        if (op != Op::kill) return;
-        for (const Operand element : list(b)) visit(element);
+        for_each_operand(Role::written, visit);
     }
+
     /// Visits every instruction that can run next, but for exception handlers.
     template <typename Visit>
     void for_each_successor(Visit&& visit) const {
@@ -162,6 +163,20 @@ struct Instruction : Code {
     }
 
 private:
+    template <typename Visit>
+    void for_each_operand(Role wanted, Visit& visit) const {
+        const OpTraits& roles = traits(op);
+        const auto consider = [&](Role role, Operand operand) {
+            if (role != wanted && role != Role::exchanged) return;
+            if (operand.is_term()) visit(operand);
+            if (!operand.is(Operand::Kind::list)) return;
+            for (const Operand element : list(operand)) visit(element);
+        };
+        consider(roles.a, a);
+        consider(roles.b, b);
+        consider(roles.c, c);
+    }
+
     template <typename T>
     const T& at(ptrdiff_t offset) const {
         return *reinterpret_cast<const T*>(reinterpret_cast<const char*>(this) + offset);

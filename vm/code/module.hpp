@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "vm/code/entry_points.hpp"
 #include "vm/code/operand_facts.hpp"
 #include "vm/term/fun.hpp"
 #include "vm/term/literal.hpp"
@@ -28,6 +29,11 @@ struct Body {
 /// A bytecode function. It is decoded on its first call.
 struct Function : Callee {
     const Body* body() const { return decoded.load(std::memory_order_acquire); }
+    /// Makes every call, local or not, go to `native`, which must outlive this function.
+    void replace_with(const Native& native, const EntryPoints& entry_points) {
+        replacement = &native;
+        set_entries(entry_points.replaced_function);
+    }
 
     std::atomic<const Instruction*> entry = nullptr;  // the body's, one load nearer
     std::atomic<uint32_t> calls_until_hot = 0;  // the interpreter counts it down, roughly, and stops at 0
@@ -47,6 +53,12 @@ struct Function : Callee {
     std::atomic<const Body*> decoded = nullptr;
 
     ~Function() { delete body(); }
+};
+
+/// A way into a function that passes by whatever has replaced it. Its handler is EntryPoints::function_body.
+struct FunctionBody : Callee {
+    FunctionBody() { type = Type::body; }
+    const Instruction* entry = nullptr;
 };
 
 /// A native record as a module declares it.

@@ -25,10 +25,7 @@ constexpr bool is_word_comparable(Fact fact) { return is_small(fact) || fact == 
 
 /// The facts of operands `a` and `b`, which these instructions keep in `n`.
 struct OperandFacts {
-    static constexpr bool are_kept_by(Op op) {
-        return is_comparison(op) || is_arithmetic(op) || op == Op::element || op == Op::has_header ||
-               op == Op::is_tagged_tuple || op == Op::select_header;
-    }
+    static constexpr bool are_kept_by(Op op) { return traits(op).has(effect::has_facts); }
     static OperandFacts of(const Instruction& in) {
         const uint8_t packed = are_kept_by(in.op) ? in.n() : 0;
         return {static_cast<Fact>(packed & 15), static_cast<Fact>(packed >> 4)};

@@ -1,12 +1,12 @@
 #include "vm/interpreter/entry_points.hpp"
 
 #include "vm/code/code_table.hpp"
+#include "vm/code/tier_policy.hpp"
+#include "vm/interpreter/calls.hpp"
 #include "vm/interpreter/machine.hpp"
 #include "vm/interpreter/rest.hpp"
-#include "vm/runtime.hpp"
-#include "vm/semantics/calls.hpp"
-#include "vm/tiering/tiering.hpp"
-#include "vm/tiering/unit.hpp"
+#include "vm/loader/decoder.hpp"
+#include "vm/process/runtime.hpp"
 
 /// The Machine of a function that has just been entered, with its arguments in the X registers.
 #define PURLIN_ENTERED() entered(machine(self, sp, hp, reductions, at, self->x), {a0, a1, a2, a3, a4, a5})
@@ -29,7 +29,7 @@ PURLIN_VM_CALL void preempt(PURLIN_HANDLER_PARAMETERS) {
 
 PURLIN_VM_CALL void turn_hot(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions, at, self->x);
-    self->runtime().tiering().on_hot(function_of(at));
+    self->runtime().code().tiers->on_hot(function_of(at));
     PURLIN_ENTER(&function_of(at), m);
 }
 
@@ -56,8 +56,8 @@ PURLIN_VM_CALL void interpret_function(PURLIN_HANDLER_PARAMETERS) {
 PURLIN_VM_CALL void first_call(PURLIN_HANDLER_PARAMETERS) {
     const Machine m = PURLIN_ENTERED();
     m.store_state();
-    self->runtime().code().body_of(function_of(at));
-    self->runtime().tiering().on_first_call(function_of(at));
+    body_of(self->runtime().code(), function_of(at));
+    self->runtime().code().tiers->on_first_call(function_of(at));
     PURLIN_ENTER(&function_of(at), m);
 }
 
@@ -103,13 +103,11 @@ PURLIN_VM_CALL void missing_function(PURLIN_HANDLER_PARAMETERS) {
     const auto& link = static_cast<const Export&>(*at);
     if (const Callee* target = link.target(); target != at) PURLIN_ENTER(target, m);
     m.store_state();
-    transfer(*self, semantics::call_missing(*self, link.mfa));
+    transfer(*self, call_missing(*self, link.mfa));
 }
 
-bool has_typed_operands(Op op) { return is_arithmetic(op) || is_comparison(op); }
-
 void visit(const Machine& m) {
-    if (has_typed_operands(m.at->op)) note_operand_types(m);
+    if (traits(m.at->op).has(effect::notes_types)) note_operand_types(m);
     m.at->note(seen::visited);
     // The JIT may have put its own handler here meanwhile.
     Handler expected = entry_points.first_visit;
@@ -146,7 +144,7 @@ PURLIN_VM_CALL void leave_compiled_code(PURLIN_HANDLER_PARAMETERS) {
         // If what it meets here explains nothing new, the short cut itself is at fault.
         if (site.blame == m.at) visit(m);
         if (site.blame->seen() == site.feedback) site.blame->note(seen::miss);
-        self->runtime().tiering().on_failed_guard(site);
+        self->runtime().code().tiers->on_failed_guard(site);
     }
     PURLIN_GO(m.at->handler(), m);
 }
@@ -164,12 +162,6 @@ PURLIN_VM_CALL void end_of_process(PURLIN_HANDLER_PARAMETERS) {
 }
 
 }  // namespace
-
-PURLIN_VM_CALL void load_arguments(PURLIN_HANDLER_PARAMETERS) {
-    const Term* x = registers_in(a0);
-    [[clang::musttail]] return at->handler()(self, sp, hp, reductions, at, x[0], x[1], x[2], x[3], x[4],
-                                             x[5]);
-}
 
 constinit const EntryPoints entry_points = {
     .first_call = first_call,

@@ -28,7 +28,7 @@ Handler for_transfer(const Instruction& in) {
 
 template <template <Op, OperandKind, OperandKind> typename Quick, Op Operation>
 Handler for_binary(const Instruction& in) {
-    constexpr Handler fallback = is_bif(Operation) ? interpret_bif : interpret_slowly;
+    constexpr Handler fallback = is_bif(Operation) ? interpret_bif : interpret_comparison;
     if (in.a.is(x) && in.b.is(x)) return handle<Quick<Operation, x, x>, fallback>;
     if (in.a.is(x) && in.b.is(constant)) return handle<Quick<Operation, x, constant>, fallback>;
     return handle<Quick<Operation, any_kind, any_kind>, fallback>;
@@ -82,8 +82,7 @@ Handler choose_handler(const Instruction& in) {
         case Op::update_tuple: return handle<UpdateTuple>;
         case Op::allocate: return handle<Allocate>;
         case Op::deallocate: return handle<Deallocate>;
-        case Op::is_type:
-            return for_type_test(in, std::make_index_sequence<static_cast<size_t>(TypeTest::record) + 1>());
+        case Op::is_type: return for_type_test(in, std::make_index_sequence<type_test_count>());
         case Op::has_header:
             return by_source(in.a, []<OperandKind A> -> Handler { return handle<HasHeader<A, false>>; });
         case Op::is_tagged_tuple:
@@ -101,8 +100,8 @@ Handler choose_handler(const Instruction& in) {
         case Op::tail_call: return handle<Call<true>>;
         case Op::call_export: return handle<CallExport<false>>;
         case Op::tail_call_export: return handle<CallExport<true>>;
-        case Op::call_fun: return handle<CallFun<false>>;
-        case Op::tail_call_fun: return handle<CallFun<true>>;
+        case Op::call_fun: return handle<CallFun<false>, interpret_dynamic_call>;
+        case Op::tail_call_fun: return handle<CallFun<true>, interpret_dynamic_call>;
         case Op::call_native: return interpret_native_call;
         case Op::resume: return interpret_resume;
         case Op::return_: return handle<Return>;
@@ -119,7 +118,7 @@ Handler choose_handler(const Instruction& in) {
         case Op::shift_right: return for_binary<Arithmetic, Op::shift_right>(in);
         case Op::element: return handle<Element, interpret_bif>;
         case Op::self: return handle<Self>;
-        case Op::map_get: return handle<MapGet>;
+        case Op::map_get: return handle<MapGet, search_map>;
         case Op::start_match: return handle<StartMatch, interpret_bif>;
         case Op::get_position: return handle<GetPosition>;
         case Op::match_integer:
@@ -133,8 +132,36 @@ Handler choose_handler(const Instruction& in) {
         case Op::match_size: return for_length<Op::match_size>(in);
         case Op::match_skip: return for_length<Op::match_skip>(in);
         case Op::set_position: return handle<SetPosition>;
-        default: return is_bif(in.op) ? interpret_bif : interpret_slowly;
+        case Op::apply:
+        case Op::tail_apply: return interpret_dynamic_call;
+        case Op::wait:
+        case Op::wait_timeout: return interpret_wait;
+        case Op::function_start:
+        case Op::fail: return interpret_failure;
+        case Op::bif:
+        case Op::divide:
+        case Op::bit_not:
+        case Op::negate:
+        case Op::abs:
+        case Op::to_float:
+        case Op::square_root:
+        case Op::boolean_and:
+        case Op::boolean_or:
+        case Op::boolean_not:
+        case Op::set_element:
+        case Op::head:
+        case Op::tail:
+        case Op::tuple_size:
+        case Op::byte_size:
+        case Op::bit_size:
+        case Op::has_arity:
+        case Op::map_put:
+        case Op::match_segment:
+        case Op::match_utf8:
+        case Op::match_tail:
+        case Op::build_binary: return interpret_bif;
     }
+    std::unreachable();
 }
 
 }  // namespace purlin::vm

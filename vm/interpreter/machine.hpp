@@ -46,9 +46,9 @@ struct Machine {
     template <OperandKind Known = any_kind>
     [[gnu::always_inline]] Term& place(Operand operand) const {
         const auto base = [&](OperandKind kind) {
-            return kind == OperandKind::x   ? reinterpret_cast<char*>(x)
-                   : kind == OperandKind::y ? reinterpret_cast<char*>(sp)
-                                            : reinterpret_cast<char*>(const_cast<Instruction*>(at));
+            if (kind == OperandKind::x) return reinterpret_cast<char*>(x);
+            return kind == OperandKind::y ? reinterpret_cast<char*>(sp)
+                                          : reinterpret_cast<char*>(const_cast<Instruction*>(at));
         };
         if constexpr (Known == any_kind)
             return reinterpret_cast<Term*>(base(operand.kind()))[operand.index()];
@@ -81,7 +81,12 @@ struct Machine {
 inline Term* registers_in(Term a0) { return reinterpret_cast<Term*>(a0.raw()); }
 
 // The handlers that the quick ones fall back on, or compare with.
-PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void make_room_and_retry(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void search_map(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void interpret_comparison(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void interpret_wait(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void interpret_dynamic_call(PURLIN_HANDLER_PARAMETERS);
+PURLIN_VM_CALL void interpret_failure(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_native_call(PURLIN_HANDLER_PARAMETERS);
 PURLIN_VM_CALL void interpret_resume(PURLIN_HANDLER_PARAMETERS);

@@ -6,7 +6,7 @@
 #include "vm/term/map.hpp"
 
 // The common case of each frequent instruction, specialised on where its operands are. None calls a function,
-// so their handlers need no native frame; what one cannot do, it leaves untouched for interpret_slowly.
+// so their handlers need no native frame; what one cannot do, it leaves untouched for its handler's fallback.
 namespace purlin::vm::quick {
 
 enum class Flow : uint8_t {
@@ -159,18 +159,32 @@ struct Deallocate {
     }
 };
 
+[[gnu::always_inline]] inline bool passes(TypeTest test, Term term) {
+    switch (test) {
+        case TypeTest::nil: return term.is_nil();
+        case TypeTest::cons: return term.is_cons();
+        case TypeTest::list: return term.is_list();
+        case TypeTest::atom: return term.is_atom();
+        case TypeTest::boolean: return term.is_boolean();
+        case TypeTest::integer: return term.is_integer();
+        case TypeTest::float_: return term.is_float();
+        case TypeTest::number: return term.is_number();
+        case TypeTest::tuple: return term.is_tuple();
+        case TypeTest::map: return term.is_map();
+        case TypeTest::fun: return term.is_fun();
+        case TypeTest::binary: return term.is_binary();
+        case TypeTest::bitstring: return term.is_bitstring();
+        case TypeTest::pid: return term.is_pid();
+        case TypeTest::port: return term.is_port();
+        case TypeTest::ref: return term.is_ref();
+        case TypeTest::record: return term.is_record();
+    }
+    std::unreachable();
+}
+
 template <TypeTest Test, OperandKind A>
 struct IsType {
-    PURLIN_RUN(Machine& m) {
-        using Member = bool (Term::*)() const;
-        constexpr Member tests[] = {&Term::is_nil,       &Term::is_cons,    &Term::is_list,  &Term::is_atom,
-                                    &Term::is_boolean,   &Term::is_integer, &Term::is_float, &Term::is_number,
-                                    &Term::is_tuple,     &Term::is_map,     &Term::is_fun,   &Term::is_binary,
-                                    &Term::is_bitstring, &Term::is_pid,     &Term::is_port,  &Term::is_ref,
-                                    &Term::is_record};
-        constexpr Member test = tests[static_cast<size_t>(Test)];
-        return require(m, (m.place<A>(m.at->a).*test)());
-    }
+    PURLIN_RUN(Machine& m) { return require(m, passes(Test, m.place<A>(m.at->a))); }
 };
 
 template <OperandKind A, bool IsTagged>
@@ -193,17 +207,14 @@ struct Compare {
     PURLIN_RUN(Machine& m) {
         const Term a = m.place<A>(m.at->a);
         const Term b = m.place<B>(m.at->b);
-        if constexpr (Test == Op::is_exact || Test == Op::is_not_exact) {
+        constexpr Relation relation = relation_of(Test);
+        if constexpr (relation.is_exact) {
             if (a != b && !a.is_word_comparable() && !b.is_word_comparable()) return Flow::slow;
-            return require(m, (a == b) == (Test == Op::is_exact));
-        } else {
-            if (!both_small(a, b)) [[unlikely]]
-                return Flow::slow;
-            if constexpr (Test == Op::is_equal || Test == Op::is_not_equal)
-                return require(m, (a == b) == (Test == Op::is_equal));
-            else
-                return require(m, (signed_word(a) < signed_word(b)) == (Test == Op::is_less));
+        } else if (!both_small(a, b)) [[unlikely]] {
+            return Flow::slow;
         }
+        return require(m,
+                       (relation.is_order ? signed_word(a) < signed_word(b) : a == b) != relation.is_negated);
     }
 };
 
@@ -387,7 +398,8 @@ struct Fused {
 
 #undef PURLIN_RUN
 
-template <typename Quick, Handler Fallback = interpret_slowly>
+/// By default, all that can stop a quick instruction is a full heap or stack.
+template <typename Quick, Handler Fallback = make_room_and_retry>
 PURLIN_VM_CALL void handle(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions, at, registers_in(a0));
     switch (Quick::run(m)) {

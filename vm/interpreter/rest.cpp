@@ -2,8 +2,8 @@
 
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/process/error_report.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/process/extras.hpp"
-#include "vm/semantics/exceptions.hpp"
 #include "vm/term/layout.hpp"
 
 namespace purlin::vm {
@@ -42,6 +42,8 @@ void come_to_rest(Process& self, const Code& resume_at, const Term* registers, s
 }
 
 void leave_rest(Process& self) {
+    PURLIN_ASSERT(self.state.activity() == Activity::ready && !self.is_doomed() &&
+                  !self.memory.off_scheduler);
     Term* x = self.x;
     copy_words(x, self.stack.top, self.saved_registers);
     self.stack.top += std::exchange(self.saved_registers, 0);
@@ -87,7 +89,7 @@ void transfer(Process& self, Result result) {
 
 void finish_native(Process& self, Result result) {
     if (result.status == Status::suspended) {
-        if (self.activity == Process::Activity::ready) self.activity = Process::Activity::awaiting;
+        self.state.await_reply();
         return;
     }
     const std::span<const Term> arguments(self.stack.top, std::exchange(self.saved_registers, 0));

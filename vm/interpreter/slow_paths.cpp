@@ -1,9 +1,9 @@
 // The instructions, and the cases of instructions, that call C++ functions.
 
+#include "vm/interpreter/calls.hpp"
 #include "vm/interpreter/machine.hpp"
 #include "vm/interpreter/rest.hpp"
-#include "vm/semantics/calls.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/semantics/receive.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/compare.hpp"
@@ -77,8 +77,9 @@ Exception describe_failure(const Machine& m) {
             return tagged("not_implemented"_atom,
                           heap.make_tuple(mfa.module, mfa.name, Term::small(mfa.arity)));
         }
-        default: return tagged("damaged_code"_atom, value);
+        case Failure::damaged_code: break;
     }
+    return tagged("damaged_code"_atom, value);
 }
 
 void raise_here(const Machine& m, const Exception& exception) {
@@ -90,13 +91,10 @@ bool comparison_holds(const Machine& m) {
     const Term a = m.place(m.at->a);
     const Term b = m.place(m.at->b);
     note_operand_types(m);
-    switch (m.at->op) {
-        case Op::is_less: return compare(a, b) < 0;
-        case Op::is_not_less: return compare(a, b) >= 0;
-        case Op::is_equal: return compare(a, b) == 0;
-        case Op::is_not_equal: return compare(a, b) != 0;
-        default: return exactly_equal(a, b) == (m.at->op == Op::is_exact);
-    }
+    const Relation relation = relation_of(m.at->op);
+    if (relation.is_exact) return exactly_equal(a, b) != relation.is_negated;
+    const int order = compare(a, b);
+    return (relation.is_order ? order < 0 : order == 0) != relation.is_negated;
 }
 
 /// Remembers where a flat map has the key, for the next time.
@@ -127,7 +125,7 @@ const Instruction* wait_for_message(const Machine& m) {
     }
     // A receive with no clauses never looks at its messages, so they must not keep it awake.
     if (m.at->target()->op != Op::peek_message) self.mailbox.skip_all();
-    if (wait == semantics::Wait::sleep) self.activity = Process::Activity::receiving;
+    if (wait == semantics::Wait::sleep) self.state.await_message();
     const bool keeps_timeout = m.at->target() == m.at && m.at->a == Operand::x(0);
     come_to_rest(self, *m.at->target(), m.x, keeps_timeout ? 1 : 0);
     return nullptr;
@@ -136,59 +134,71 @@ const Instruction* wait_for_message(const Machine& m) {
 Result resolve_call(const Machine& m) {
     const uint8_t arity = m.at->n();
     if (m.at->op == Op::apply || m.at->op == Op::tail_apply)
-        return semantics::call_by_name(*m.self, m.x[arity], m.x[arity + 1], arity);
-    return semantics::call_fun(*m.self, m.place(m.at->a), arity);
+        return call_by_name(*m.self, m.x[arity], m.x[arity + 1], arity);
+    return call_fun(*m.self, m.place(m.at->a), arity);
 }
 
 }  // namespace
 
 void note_operand_types(const Machine& m) {
     const auto type_of = [&](Operand operand) {
-        return operand.kind() <= OperandKind::constant ? seen::type_of(m.place(operand)) : 0;
+        return operand.is_term() ? seen::type_of(m.place(operand)) : 0;
     };
     m.at->note(static_cast<uint8_t>(type_of(m.at->a) | type_of(m.at->b) << seen::second_operand));
 }
 
-PURLIN_VM_CALL void interpret_slowly(PURLIN_HANDLER_PARAMETERS) {
+PURLIN_VM_CALL void make_room_and_retry(PURLIN_HANDLER_PARAMETERS) {
     Machine m = machine(self, sp, hp, reductions, at, self->x);
     m.store_state();
-    switch (m.at->op) {
-        case Op::put_list: self->memory.make_room(2); break;
-        case Op::put_object: self->memory.make_room(m.at->list(m.at->b).size() + 1); break;
-        case Op::update_tuple: self->memory.make_room(header_words(m.at->constant(m.at->d).raw()) + 1); break;
-        case Op::allocate: self->stack.reserve(m.at->a.index()); break;
-        case Op::is_less:
-        case Op::is_not_less:
-        case Op::is_equal:
-        case Op::is_not_equal:
-        case Op::is_exact:
-        case Op::is_not_exact: m.at = comparison_holds(m) ? m.at + 1 : m.at->target(); break;
-        case Op::map_get: update_key_hint(m); PURLIN_GO(interpret_bif, m);
-        case Op::wait:
-        case Op::wait_timeout:
-            m.at = wait_for_message(m);
-            if (!m.at) return;
-            break;
-        case Op::call_fun:
-        case Op::tail_call_fun:
-        case Op::apply:
-        case Op::tail_apply: {
-            const Result result = resolve_call(m);
-            if (!is_tail_call(m.at->op))
-                push_return_address(*self, m.at + 1);
-            else if (result.status == Status::raised)
-                push_return_address(*self, m.at);
-            if (result.status == Status::raised) {
-                transfer(*self, result);
-                return;
-            }
-            m.load_state();
-            PURLIN_ENTER(reinterpret_cast<const Callee*>(result.value.raw()), m);
-        }
-        default: raise_here(m, describe_failure(m)); return;
-    }
+    if (m.at->op == Op::allocate)
+        self->stack.reserve(m.at->a.index());
+    else
+        self->memory.make_room(m.at->heap_words());
     m.load_state();
     PURLIN_GO(m.at->handler(), m);
+}
+
+PURLIN_VM_CALL void interpret_comparison(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = machine(self, sp, hp, reductions, at, self->x);
+    m.at = comparison_holds(m) ? m.at + 1 : m.at->target();
+    PURLIN_GO(m.at->handler(), m);
+}
+
+PURLIN_VM_CALL void search_map(PURLIN_HANDLER_PARAMETERS) {
+    const Machine m = machine(self, sp, hp, reductions, at, self->x);
+    update_key_hint(m);
+    PURLIN_GO(interpret_bif, m);
+}
+
+PURLIN_VM_CALL void interpret_wait(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = machine(self, sp, hp, reductions, at, self->x);
+    m.store_state();
+    m.at = wait_for_message(m);
+    if (!m.at) return;
+    m.load_state();
+    PURLIN_GO(m.at->handler(), m);
+}
+
+PURLIN_VM_CALL void interpret_dynamic_call(PURLIN_HANDLER_PARAMETERS) {
+    Machine m = machine(self, sp, hp, reductions, at, self->x);
+    m.store_state();
+    const Result result = resolve_call(m);
+    if (!is_tail_call(m.at->op))
+        push_return_address(*self, m.at + 1);
+    else if (result.status == Status::raised)
+        push_return_address(*self, m.at);
+    if (result.status == Status::raised) {
+        transfer(*self, result);
+        return;
+    }
+    m.load_state();
+    PURLIN_ENTER(reinterpret_cast<const Callee*>(result.value.raw()), m);
+}
+
+PURLIN_VM_CALL void interpret_failure(PURLIN_HANDLER_PARAMETERS) {
+    const Machine m = machine(self, sp, hp, reductions, at, self->x);
+    m.store_state();
+    raise_here(m, describe_failure(m));
 }
 
 PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS) {
@@ -197,7 +207,7 @@ PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS) {
     m.store_state();
     Term* const arguments = m.x + first_argument_register;
     if (!in.a.is(OperandKind::none)) arguments[0] = m.place(in.a);
-    if (in.b.kind() <= OperandKind::constant) arguments[1] = m.place(in.b);
+    if (in.b.is_term()) arguments[1] = m.place(in.b);
     const Result result =
         in.b.is(OperandKind::list) ? call_with_list(m) : in.native().function(*self, arguments);
     m.load_state();

@@ -10,32 +10,62 @@
 
 #include "vm/jit/optimiser.hpp"
 #include "vm/jit/unit_builder.hpp"
-#include "vm/tiering/code_space.hpp"
 
 namespace purlin::vm::jit {
 namespace {
 
 namespace orc = llvm::orc;
 
-class SpaceManager final : public llvm::RuntimeDyld::MemoryManager {
-public:
-    explicit SpaceManager(CodeSpace& space) : space_(space) {}
+/// The object that is being linked. All its sections go into one image, which is relocated for its place.
+struct Linking {
+    Compiler::Reserve reserve;
+    Compiler::Linked linked{};
+    std::vector<size_t> sections;  // their offsets
+    size_t used = 0;
+};
 
-    uint8_t* allocateCodeSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/,
+class ImageManager final : public llvm::RuntimeDyld::MemoryManager {
+public:
+    explicit ImageManager(Linking& linking) : linking_(linking) {}
+
+    bool needsToReserveAllocationSpace() override { return true; }
+    void reserveAllocationSpace(uintptr_t code, llvm::Align /*code_alignment*/, uintptr_t constants,
+                                llvm::Align /*constants_alignment*/, uintptr_t data,
+                                llvm::Align /*data_alignment*/) override {
+        constexpr size_t padding = 3 * size_t{64};  // between the three kinds
+        linking_.linked.image.resize(code + constants + data + padding);
+    }
+    uint8_t* allocateCodeSection(uintptr_t size, unsigned alignment, unsigned /*id*/,
                                  llvm::StringRef /*name*/) override {
-        return space_.allocate(size);
+        return allocate(size, alignment);
     }
-    uint8_t* allocateDataSection(uintptr_t size, unsigned /*alignment*/, unsigned /*id*/,
+    uint8_t* allocateDataSection(uintptr_t size, unsigned alignment, unsigned /*id*/,
                                  llvm::StringRef /*name*/, bool /*is_read_only*/) override {
-        return space_.allocate(size);
+        return allocate(size, alignment);
     }
+    void notifyObjectLoaded(llvm::RuntimeDyld& linker, const llvm::object::ObjectFile& /*object*/) override {
+        Compiler::Linked& linked = linking_.linked;
+        linked.place = linking_.reserve(linking_.used);
+        for (const size_t offset : linking_.sections)
+            linker.mapSectionAddress(linked.image.data() + offset,
+                                     reinterpret_cast<Word>(linked.place) + offset);
+    }
+
     // No exception passes through compiled code.
     void registerEHFrames(uint8_t* /*address*/, uint64_t /*load_address*/, size_t /*size*/) override {}
     void deregisterEHFrames() override {}
     bool finalizeMemory(std::string* /*error*/) override { return false; }
 
 private:
-    CodeSpace& space_;
+    uint8_t* allocate(size_t size, size_t alignment) {
+        const size_t offset = llvm::alignTo(linking_.used, std::max<size_t>(alignment, 1));
+        if (offset + size > linking_.linked.image.size()) return nullptr;
+        linking_.used = offset + size;
+        linking_.sections.push_back(offset);
+        return linking_.linked.image.data() + offset;
+    }
+
+    Linking& linking_;
 };
 
 /// Only integers and floats are worth keeping a loop's arguments as.
@@ -51,11 +81,10 @@ LoopTypes worth_assuming(LoopTypes found) {
 
 class OrcCompiler final : public Compiler {
 public:
-    OrcCompiler(CodeSpace& space, std::unique_ptr<llvm::TargetMachine> machine)
-        : space_(space),
-          machine_(std::move(machine)),
+    explicit OrcCompiler(std::unique_ptr<llvm::TargetMachine> machine)
+        : machine_(std::move(machine)),
           session_(std::make_unique<orc::UnsupportedExecutorProcessControl>()),
-          linker_(session_, [&space] { return std::make_unique<SpaceManager>(space); }) {}
+          linker_(session_, [this] { return std::make_unique<ImageManager>(*linking_); }) {}
     ~OrcCompiler() override { llvm::consumeError(session_.endSession()); }
 
     std::expected<Unit, std::string> compile(Function& root, std::mutex& purging, bool is_hurried) override {
@@ -78,14 +107,16 @@ public:
         return unit;
     }
 
-    std::expected<Linked, std::string> link(const Unit& unit) override {
-        constexpr size_t margin = size_t{16} << 20;  // LLVM aborts if an allocation fails
-        if (!space_.has_room(unit.object.size() + margin))
-            return std::unexpected("the space for code is full");
+    std::expected<Linked, std::string> link(const Unit& unit, Reserve reserve) override {
+        Linking linking{.reserve = reserve};
+        linking_ = &linking;
         orc::JITDylib& library = session_.createBareJITDylib("unit" + std::to_string(++linked_));
-        std::expected<Linked, std::string> linked = link_into(library, unit);
-        llvm::consumeError(session_.removeJITDylib(library));  // the code stays, as the space owns it
-        return linked;
+        const std::string problem = link_into(library, unit, linking.linked);
+        llvm::consumeError(session_.removeJITDylib(library));
+        if (!problem.empty()) return std::unexpected(problem);
+        if (!linking.linked.place) return std::unexpected("the space for code is full");
+        linking.linked.image.resize(linking.used);
+        return std::move(linking.linked);
     }
 
 private:
@@ -107,25 +138,26 @@ private:
         }
     }
 
-    std::expected<Linked, std::string> link_into(orc::JITDylib& library, const Unit& unit) {
+    /// Gives what went wrong, if anything.
+    std::string link_into(orc::JITDylib& library, const Unit& unit, Linked& linked) {
         if (llvm::Error error =
                 linker_.add(library, llvm::MemoryBuffer::getMemBuffer(unit.object, "", false)))
-            return std::unexpected(llvm::toString(std::move(error)));
-        Linked linked{};
+            return llvm::toString(std::move(error));
         for (size_t i = 0; i <= unit.entries.size(); ++i) {
             const bool is_entry = i < unit.entries.size();
             auto symbol =
                 session_.lookup({&library}, is_entry ? Emitter::entry_name(i) : Emitter::symbols_name);
-            if (!symbol) return std::unexpected(llvm::toString(symbol.takeError()));
+            if (!symbol) return llvm::toString(symbol.takeError());
+            const Word address = symbol->getAddress().getValue();
             if (is_entry)
-                linked.entries.push_back(reinterpret_cast<Handler>(symbol->getAddress().getValue()));
+                linked.entries.push_back(reinterpret_cast<Handler>(address));
             else
-                linked.symbols = symbol->getAddress().toPtr<Word*>();
+                linked.symbols = address - reinterpret_cast<Word>(linked.place);
         }
-        return linked;
+        return {};
     }
 
-    CodeSpace& space_;
+    Linking* linking_ = nullptr;
     std::unique_ptr<llvm::TargetMachine> machine_;
     orc::ExecutionSession session_;
     orc::RTDyldObjectLinkingLayer linker_;
@@ -146,9 +178,8 @@ std::unique_ptr<llvm::TargetMachine> create_machine() {
 }  // namespace
 }  // namespace purlin::vm::jit
 
-extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler(
-    purlin::vm::CodeSpace& space) {
+extern "C" [[gnu::visibility("default")]] purlin::vm::Compiler* purlin_create_compiler() {
     llvm::install_bad_alloc_error_handler([](void*, const char*, bool) { throw std::bad_alloc(); });
     auto machine = purlin::vm::jit::create_machine();
-    return machine ? new purlin::vm::jit::OrcCompiler(space, std::move(machine)) : nullptr;
+    return machine ? new purlin::vm::jit::OrcCompiler(std::move(machine)) : nullptr;
 }

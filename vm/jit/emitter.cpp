@@ -7,11 +7,7 @@
 namespace purlin::vm::jit {
 namespace {
 
-#ifdef PURLIN_PLAIN_CALLS
-constexpr llvm::CallingConv::ID handler_convention = llvm::CallingConv::C;
-#else
 constexpr llvm::CallingConv::ID handler_convention = llvm::CallingConv::PreserveNone;
-#endif
 
 }  // namespace
 
@@ -140,6 +136,14 @@ Expr Emitter::load(Expr address, int64_t offset, unsigned bytes) {
             builder.CreateZExt(builder.CreateAlignedLoad(builder.getIntNTy(8 * bytes),
                                                          state_->pointer(address, offset), llvm::Align()),
                                state_->word_type)};
+}
+
+Expr Emitter::load_shared(Expr address, int64_t offset, Ordering ordering) {
+    llvm::LoadInst* word = state_->builder.CreateAlignedLoad(
+        state_->word_type, state_->pointer(address, offset), llvm::Align(sizeof(uint64_t)));
+    word->setAtomic(ordering == Ordering::acquire ? llvm::AtomicOrdering::Acquire
+                                                  : llvm::AtomicOrdering::Monotonic);
+    return {*this, word};
 }
 
 void Emitter::store(Expr address, int64_t offset, Expr value) {

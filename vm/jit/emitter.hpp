@@ -70,6 +70,7 @@ enum class Unary : uint8_t {
     to_double
 };
 enum class Odds : uint8_t { even, likely, unlikely };
+enum class Ordering : uint8_t { relaxed, acquire };
 
 /// All that the JIT asks of LLVM's IR builder, whose headers are too slow to include in every file.
 class Emitter {
@@ -115,6 +116,8 @@ public:
     Expr symbol(size_t index);
     /// Zero-extended.
     Expr load(Expr address, int64_t offset, unsigned bytes = 8);
+    /// Of a word that another thread may store. With `acquire`, what that thread did before is seen too.
+    Expr load_shared(Expr address, int64_t offset, Ordering ordering);
     void store(Expr address, int64_t offset, Expr value);
     Expr apply(Binary operation, Expr left, Expr right);
     Expr apply(Unary operation, Expr operand);
@@ -159,6 +162,14 @@ inline Expr apply(Unary operation, Expr operand) { return operand.emitter().appl
 inline Expr operator~(Expr condition) { return apply(Unary::logical_not, condition); }
 inline Expr load(Expr address, int64_t offset = 0, unsigned bytes = 8) {
     return address.emitter().load(address, offset, bytes);
+}
+/// For a handler, or a pointer to code, that is about to be followed.
+inline Expr load_acquire(Expr address, int64_t offset = 0) {
+    return address.emitter().load_shared(address, offset, Ordering::acquire);
+}
+/// For one that is only compared.
+inline Expr load_relaxed(Expr address, int64_t offset = 0) {
+    return address.emitter().load_shared(address, offset, Ordering::relaxed);
 }
 inline void store(Expr address, int64_t offset, Expr value) {
     address.emitter().store(address, offset, value);

@@ -64,12 +64,6 @@ void Flow::find_live_registers(const Function& function, std::span<const Instruc
     }
 }
 
-/// Roughly by the size of its IR.
-static uint32_t weight_of(Op op) {
-    if (op == Op::start_match || op == Op::match_segment || op == Op::build_binary) return 6;
-    return op >= Op::map_get ? 2 : 1;
-}
-
 /// Only the targets of branches are sure to be marked as visited; the rest follows from them.
 void Flow::survey(const Function& function) {
     bool follows = false;
@@ -77,7 +71,7 @@ void Flow::survey(const Function& function) {
         const bool runs = follows || has_run(in);
         follows = runs && falls_through(in.op) && !in.has_label();
         if (!runs) continue;
-        size += weight_of(in.op);
+        size += traits(in.op).weight;
         if (is_call(in.op)) calls.push_back(&in);
         loops = loops || (in.op == Op::tail_call && in.address<Function>(in.a) == &function);
         receives = receives || in.op == Op::peek_message;

@@ -2,7 +2,7 @@
 
 #include <bitset>
 
-#include "vm/tiering/unit.hpp"
+#include "vm/codegen/unit.hpp"
 
 namespace purlin::vm::jit {
 

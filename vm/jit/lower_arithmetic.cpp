@@ -6,9 +6,14 @@
 namespace purlin::vm::jit {
 namespace {
 
-bool is_unary(Op op) { return op >= Op::bit_not; }
-bool gives_only_floats(Op op) { return op == Op::divide || op == Op::to_float || op == Op::square_root; }
-bool takes_floats(Op op) { return op <= Op::divide || op >= Op::negate; }
+bool is_unary(Op op) { return traits(op).b == Role::unused; }
+bool gives_only_floats(Op op) { return traits(op).numbers == Numbers::floats; }
+bool takes_floats(Op op) { return traits(op).numbers != Numbers::integers; }
+
+Binary float_operation(Op op) {
+    if (op == Op::add || op == Op::subtract) return op == Op::add ? Binary::add : Binary::subtract;
+    return op == Op::multiply ? Binary::multiply : Binary::divide;
+}
 
 }  // namespace
 
@@ -17,9 +22,8 @@ bool takes_floats(Op op) { return op <= Op::divide || op >= Op::negate; }
 Types Region::expected_types(const Value& value, int position) const {
     if (value.is(type::small) || value.is(type::float_)) return value.types;
     const int bits = in_->seen() >> (position * seen::second_operand) & seen::any_type;
-    const Types expected = bits == seen::float_         ? type::float_
-                           : (bits & ~seen::small) == 0 ? type::small
-                                                        : type::any;
+    Types expected = (bits & ~seen::small) == 0 ? type::small : type::any;
+    if (bits == seen::float_) expected = type::float_;
     return value.may_be(expected) ? expected : type::any;
 }
 
@@ -75,9 +79,7 @@ void Region::lower_float_arithmetic(std::span<Value> operands) {
     const Expr left = as_double(operands[0], 0);
     Expr result = left;
     if (operands.size() == 2) {
-        constexpr Binary operations[] = {Binary::add, Binary::subtract, Binary::multiply, Binary::divide};
-        result = emit_.apply(operations[static_cast<size_t>(in_->op) - static_cast<size_t>(Op::add)], left,
-                             as_double(read(in_->b), 1));
+        result = emit_.apply(float_operation(in_->op), left, as_double(read(in_->b), 1));
     } else if (in_->op == Op::abs) {
         // What becomes of a negative zero depends on the release.
         guard(differ(apply(Unary::to_bits, left), std::bit_cast<Word>(-0.0)), nullptr);

@@ -154,7 +154,7 @@ void Region::finish_call(Expr callee, size_t arity) {
     Emitter::HandlerArguments arguments = handler_arguments(callee);
     for (size_t i = 0; i < arity; ++i) pass_register(arguments, i, state_.x[i].word);
     if (callee)
-        emit_.tail_call(load(callee), arguments);
+        emit_.tail_call(load_acquire(callee), arguments);
     else
         emit_.tail_call_entry(0, arguments);
 }
@@ -186,12 +186,12 @@ void Region::lower_call() {
                !has_missed() && should_inline(callee)) {
         // Loading a new version of the module changes the link, and so undoes this.
         const auto& function = static_cast<const Function&>(*callee);
-        guard(equal(load(pool_word(in_->a), offset::export_target),
+        guard(equal(load_relaxed(pool_word(in_->a), offset::export_target),
                     unit_.symbol(Symbol::Kind::function, function)));
         inline_call(function);
     } else {
         box_arguments(arity);
-        finish_call(load(pool_word(in_->a), offset::export_target), arity);
+        finish_call(load_acquire(pool_word(in_->a), offset::export_target), arity);
     }
 }
 
@@ -201,7 +201,7 @@ void Region::lower_fun_call() {
     const Value fun = read_boxed(in_->a);
     guard(has_type(fun, type::fun), nullptr);
     const Expr entry = load(fun.word, offset::field(0));
-    const Expr target = load(entry, offset::fun_target);
+
     const Word profile = in_->call_profile().load(std::memory_order_relaxed);
     const FunEntry* expected = fun.fun_entry ? fun.fun_entry
                                : profile > Instruction::many_targets
@@ -211,7 +211,7 @@ void Region::lower_fun_call() {
         callee && !has_missed() && !expected->is_external && expected->arity == arity &&
         should_inline(callee)) {
         const auto& function = static_cast<const Function&>(*callee);
-        guard(equal(target, unit_.symbol(Symbol::Kind::function, function)));
+        guard(equal(load_relaxed(entry, offset::fun_target), unit_.symbol(Symbol::Kind::function, function)));
         guard(equal(load(entry, offset::fun_arity, sizeof(uint32_t)), arity), nullptr);
         for (size_t i = 0; i < expected->captured_count; ++i)
             state_.x[arity + i] = field_of(fun, offset::field(1 + i));
@@ -219,6 +219,7 @@ void Region::lower_fun_call() {
         return;
     }
     box_arguments(arity);
+    const Expr target = load_acquire(entry, offset::fun_target);
     const Expr captured = load(entry, offset::fun_captured_count, sizeof(uint32_t));
     // The interpreter takes the rare fun whose captured values do not all fit the argument registers.
     const size_t spare = register_arguments - std::min(arity, register_arguments);
@@ -253,7 +254,7 @@ void Region::lower_return() {
         unless(differ(address, unit_.symbol(Symbol::Kind::instruction, root, call + 1)), Odds::even,
                [&] { emit_.tail_call_entry(unit_.entry_at(call + 1), arguments); });
     }
-    emit_.tail_call(load(address), arguments);
+    emit_.tail_call(load_acquire(address), arguments);
 }
 
 }  // namespace purlin::vm::jit

@@ -16,7 +16,7 @@ Emitter::Pair Region::call_native(Expr arguments) {
     store(self_, offset::reductions, state_.reductions);
     const Expr function = unit_.symbol(Symbol::Kind::native_function, active_->function, in_);
     const Emitter::Pair result =
-        emit_.call(in_->op == Op::call_native ? load(function) : function, {self_, arguments});
+        emit_.call(in_->op == Op::call_native ? load_acquire(function) : function, {self_, arguments});
     state_.heap_top = load(self_, offset::heap_top);
     state_.reductions = load(self_, offset::reductions);
     state_.room = 0;

@@ -9,17 +9,32 @@ namespace {
 
 /// Nothing for the tests that Types cannot express.
 std::optional<Types> types_passing(TypeTest test) {
-    constexpr Types types[] = {
-        type::nil,     type::cons,      type::nil | type::cons, type::atom,  type::boolean,
-        type::integer, type::float_,    type::number,           type::tuple, type::map,
-        type::fun,     type::bitstring, type::bitstring};
-    return test <= TypeTest::bitstring ? std::optional(types[static_cast<size_t>(test)]) : std::nullopt;
+    switch (test) {
+        case TypeTest::nil: return type::nil;
+        case TypeTest::cons: return type::cons;
+        case TypeTest::list: return type::nil | type::cons;
+        case TypeTest::atom: return type::atom;
+        case TypeTest::boolean: return type::boolean;
+        case TypeTest::integer: return type::integer;
+        case TypeTest::float_: return type::float_;
+        case TypeTest::number: return type::number;
+        case TypeTest::tuple: return type::tuple;
+        case TypeTest::map: return type::map;
+        case TypeTest::fun: return type::fun;
+        case TypeTest::binary: return type::bitstring;
+        case TypeTest::bitstring: return type::bitstring;
+        case TypeTest::pid:
+        case TypeTest::port:
+        case TypeTest::ref:
+        case TypeTest::record: break;
+    }
+    return std::nullopt;
 }
 
-Binary relation_of(Op op) {
-    if (op == Op::is_less || op == Op::is_not_less)
-        return op == Op::is_less ? Binary::less : Binary::not_less;
-    return op == Op::is_equal || op == Op::is_exact ? Binary::equal : Binary::not_equal;
+Binary word_relation(Op op) {
+    const Relation relation = relation_of(op);
+    if (relation.is_order) return relation.is_negated ? Binary::not_less : Binary::less;
+    return relation.is_negated ? Binary::not_equal : Binary::equal;
 }
 
 }  // namespace
@@ -133,10 +148,10 @@ void Region::lower_header_test() {
 }
 
 Expr Region::compare_generally(const Value& left, const Value& right) {
-    const Binary relation = relation_of(in_->op);
+    const Binary relation = word_relation(in_->op);
     const Expr by_words = emit_.apply(relation, left.word, right.word);
     Outcomes outcomes;
-    if (in_->op == Op::is_exact || in_->op == Op::is_not_exact) {
+    if (relation_of(in_->op).is_exact) {
         unless(
             equal(left.word, right.word) | equal(left.word & 3, 0) | equal(right.word & 3, 0), Odds::even,
             [&] {
@@ -161,8 +176,8 @@ Expr Region::compare_generally(const Value& left, const Value& right) {
 void Region::lower_comparison() {
     Value left = read(in_->a);
     Value right = read(in_->b);
-    const Binary relation = relation_of(in_->op);
-    const bool is_exact = in_->op == Op::is_exact || in_->op == Op::is_not_exact;
+    const Binary relation = word_relation(in_->op);
+    const bool is_exact = relation_of(in_->op).is_exact;
     const Types left_types = expected_types(left, 0);
     const Types right_types = expected_types(right, 1);
     // A small constant has a double of the same value; a variable may not.

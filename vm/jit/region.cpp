@@ -135,15 +135,33 @@ void Region::lower() {
         case Op::match_segment: lower_match_segment(); break;
         case Op::match_tail: lower_match_tail(); break;
         case Op::build_binary: lower_build_binary(); break;
-        default:
-            if (is_comparison(in_->op))
-                lower_comparison();
-            else if (is_arithmetic(in_->op))
-                lower_arithmetic();
-            else if (is_bif(in_->op))
-                lower_bif();
-            else
-                leave(in_, nullptr);  // to raise or to wait
+        case Op::is_less:
+        case Op::is_not_less:
+        case Op::is_equal:
+        case Op::is_not_equal:
+        case Op::is_exact:
+        case Op::is_not_exact: lower_comparison(); break;
+        case Op::add:
+        case Op::subtract:
+        case Op::multiply:
+        case Op::divide:
+        case Op::int_divide:
+        case Op::remainder:
+        case Op::bit_and:
+        case Op::bit_or:
+        case Op::bit_xor:
+        case Op::shift_left:
+        case Op::shift_right:
+        case Op::bit_not:
+        case Op::negate:
+        case Op::abs:
+        case Op::to_float:
+        case Op::square_root: lower_arithmetic(); break;
+        case Op::bif: lower_bif(); break;
+        case Op::function_start:
+        case Op::fail:
+        case Op::wait:
+        case Op::wait_timeout: leave(in_, nullptr); break;
     }
 }
 
@@ -311,11 +329,8 @@ void Region::fail() {
 
 void Region::require(Expr condition) {
     const bool has_failed = in_->has_label() && has_run(*in_->target()) && in_->target()->op != Op::fail;
-    unless(condition,
-           !has_failed       ? Odds::likely
-           : has_run(in_[1]) ? Odds::even
-                             : Odds::unlikely,
-           [&] { fail(); });
+    const Odds once_failed = has_run(in_[1]) ? Odds::even : Odds::unlikely;
+    unless(condition, has_failed ? once_failed : Odds::likely, [&] { fail(); });
 }
 
 }  // namespace purlin::vm::jit

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "vm/codegen/offsets.hpp"
 #include "vm/jit/unit_builder.hpp"
 #include "vm/semantics/bit_fields.hpp"
 #include "vm/support/callback.hpp"
-#include "vm/tiering/offsets.hpp"
 
 namespace purlin::vm::jit {
 

@@ -21,9 +21,8 @@ Types types_of(Term term) {
 /// The words that a straight run of instructions from `in` allocates, so that one test covers them.
 size_t words_ahead(const Instruction* in) {
     size_t words = 0;
-    for (; in->op >= Op::move && in->op <= Op::deallocate; ++in) {
-        if (in->op == Op::put_list) words += 2;
-        if (in->op == Op::put_object) words += 1 + in->list(in->b).size();
+    for (; traits(in->op).has(effect::straight); ++in) {
+        if (traits(in->op).has(effect::allocates)) words += in->heap_words();
     }
     return words;
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "vm/interpreter/entry_points.hpp"
 #include "vm/loader/byte_reader.hpp"
 
 namespace purlin::vm {
@@ -13,12 +12,14 @@ constexpr size_t instruction_words = sizeof(Instruction) / sizeof(Word);
 
 }  // namespace
 
-Assembler::Assembler(Function& function) {
+Assembler::Assembler(Function& function, Handler first_visit) : first_visit_(first_visit) {
     drafts_.reserve((function.code_end - function.code_begin) / 3 + 2);
     emit({.op = Op::function_start, .a = address(&function)});
 }
 
 void Assembler::emit(Draft draft) {
+    PURLIN_ASSERT(draft.label == no_label || traits(draft.op).has(effect::jumps));
+    PURLIN_ASSERT(traits(draft.op).c != Role::unused || draft.c.is(Operand::Kind::none));
     draft.location = location_;
     drafts_.push_back(draft);
     is_after_label_ = false;
@@ -86,7 +87,7 @@ void Assembler::place(size_t index, Instruction& instruction, Word* pool) const 
         return static_cast<int64_t>(index_of(label)) - static_cast<int64_t>(index);
     };
 
-    instruction.current_handler.store(entry_points.first_visit, std::memory_order_relaxed);
+    instruction.current_handler.store(first_visit_, std::memory_order_relaxed);
     instruction.op = draft.op;
     instruction.feedback.store(draft.feedback, std::memory_order_relaxed);
     instruction.small_operand.store(draft.n, std::memory_order_relaxed);

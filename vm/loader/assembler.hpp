@@ -25,7 +25,8 @@ public:
         Label label;
     };
 
-    explicit Assembler(Function& function);
+    /// Each instruction starts with the handler `first_visit`.
+    Assembler(Function& function, Handler first_visit);
 
     void emit(Draft draft);
     /// The last instruction, if nothing can jump between it and the next; it may be changed.
@@ -59,6 +60,7 @@ private:
     size_t index_of(Label label) const;
     void place(size_t index, Instruction& instruction, Word* pool) const;
 
+    Handler first_visit_;
     std::vector<Draft> drafts_;
     std::vector<Word> pool_;
     std::vector<PendingCatcher> catchers_;

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "vm/code/code_table.hpp"
 #include "vm/loader/translation.hpp"
 #include "vm/loader/verifier.hpp"
+#include "vm/support/unseen_ordering.hpp"
 
 namespace purlin::vm {
 
@@ -14,7 +16,7 @@ Translation::Translation(CodeTable& code, Function& function)
       function_(function),
       module_(*function.module),
       reader_(module_, function.code_begin, function.code_end),
-      out_(function) {}
+      out_(function, code.entry_points.first_visit) {}
 
 std::unique_ptr<Body> Translation::run(bool jumps_to_labels) {
     BeamInstruction in;
@@ -132,7 +134,7 @@ std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {
     try {
         return decode_strictly(code, function);
     } catch (const BadBeam& error) {
-        Assembler out(function);
+        Assembler out(function, code.entry_points.first_visit);
         const Assembler::Label entry = out.new_label();
         out.bind(entry);
         const Term cause = intern(error.what());
@@ -141,6 +143,18 @@ std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {
                   .n = static_cast<uint8_t>(Failure::damaged_code)});
         return out.finish(entry);
     }
+}
+
+const Body& body_of(CodeTable& code, Function& function) {
+    if (const Body* body = function.body()) return *body;
+    const std::scoped_lock lock(code.modules.bytecode_mutex());
+    if (!function.body()) {
+        const Body* body = decode_function(code, function).release();
+        for (const Instruction& instruction : body->instructions) note_published(&instruction);
+        function.entry.store(body->entry, std::memory_order_release);
+        function.decoded.store(body, std::memory_order_release);
+    }
+    return *function.body();
 }
 
 }  // namespace purlin::vm

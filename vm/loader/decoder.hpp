@@ -4,11 +4,14 @@
 
 namespace purlin::vm {
 
-class CodeTable;
+struct CodeTable;
 
 /// Reduces a function's bytecode to the VM's instructions, and checks them. Throws BadBeam.
 std::unique_ptr<Body> decode_strictly(CodeTable& code, Function& function);
 /// As decode_strictly, but a damaged function gets a body that raises an error saying so.
 std::unique_ptr<Body> decode_function(CodeTable& code, Function& function);
+
+/// Decodes `function` unless that is done. Safe to call from any thread.
+const Body& body_of(CodeTable& code, Function& function);
 
 }  // namespace purlin::vm

@@ -6,11 +6,10 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/external/external_format.hpp"
-#include "vm/interpreter/entry_points.hpp"
 #include "vm/loader/beam_chunks.hpp"
 #include "vm/loader/beam_reader.hpp"
 #include "vm/loader/type_table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/integer.hpp"
 #include "vm/term/record.hpp"
@@ -103,7 +102,7 @@ private:
             throw BadBeam("the atom table is full");
         }
         module_->name = module_->atoms[1];
-        module_->expects_natives = runtime_.code().has_natives_in(module_->name);
+        module_->expects_natives = runtime_.code().exports.has_natives_in(module_->name);
     }
 
     Term atom_at(uint32_t index) const {
@@ -201,7 +200,7 @@ private:
                 layout.fields()[i / 2] = atom_of(in.list[i]);
                 record.defaults.push_back(default_of(in.list[i + 1], reader));
             }
-            record.layout = runtime_.code().intern_keys(Tuple(layout).elements());
+            record.layout = runtime_.code().shapes.intern(Tuple(layout).elements());
         }
     }
 
@@ -248,7 +247,7 @@ private:
     Function& begin_function(const BeamInstruction& info, size_t offset) {
         Function& function = module_->function_storage[module_->function_count++];
         function.type = Code::Type::function;
-        function.set_handler(entry_points.first_call);
+        function.set_handler(runtime_.code().entry_points.first_call);
         function.mfa = {module_->name, atom_at(info[1].index()), checked_arity(info[2].value)};
         function.module = module_.get();
         function.code_begin = static_cast<uint32_t>(offset);
@@ -280,8 +279,8 @@ private:
             const uint32_t captured = chunk.u32();
             const uint32_t old_uniq = chunk.u32();
             if (captured > lambda.function->mfa.arity) damaged("a fun captures more than it takes");
-            lambda.entry = &runtime_.code().intern_fun({module_->name, module_->md5, index, old_uniq,
-                                                        lambda.function->mfa.arity - captured, captured});
+            lambda.entry = &runtime_.code().funs.intern({module_->name, module_->md5, index, old_uniq,
+                                                         lambda.function->mfa.arity - captured, captured});
         }
     }
 

@@ -6,7 +6,7 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/loader/loader.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -20,7 +20,7 @@ bool load_once(Runtime& runtime, Term module, const std::string& path) {
     static std::mutex one_at_a_time;
     const std::scoped_lock lock(one_at_a_time);
     try {
-        if (!runtime.code().versions(module).current) load_module_file(runtime, path);
+        if (!runtime.code().modules.versions(module).current) load_module_file(runtime, path);
         return true;
     } catch (const BadBeam&) {
         return false;
@@ -40,7 +40,7 @@ void load_module_file(Runtime& runtime, const std::string& path) {
         bytes.resize(bytes.size() - step + got);
     }
     std::unique_ptr<Module> module = load_module(runtime, bytes);
-    runtime.code().install({&module, 1});
+    runtime.code().modules.install({&module, 1});
 }
 
 void defer_module_file(Runtime& runtime, Term module, std::string path) {

@@ -2,7 +2,6 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/loader/translation.hpp"
-#include "vm/runtime.hpp"
 #include "vm/semantics/operators.hpp"
 #include "vm/support/features.hpp"
 
@@ -65,10 +64,10 @@ bool never_returns(const Mfa& mfa) {
 }  // namespace
 
 const Native& Translation::required_native(Term name, uint32_t count) const {
-    const Native* native = code_.find_native(atom::erlang, name, count);
+    const Native* native = code_.exports.find_native(atom::erlang, name, count);
     if (!native)
         throw BadBeam("it uses the guard " + std::string(atom_text(name)) + "/" + std::to_string(count) +
-                      ", which OTP " + std::to_string(code_.runtime().options().release.number) +
+                      ", which OTP " + std::to_string(code_.release.number) +
                       " does not have; run it on the release that compiled it");
     return *native;
 }
@@ -103,7 +102,7 @@ void Translation::end_with_native(const Native& native, const BeamOperand* frame
 void Translation::call_local(const BeamInstruction& in, const BeamOperand* frame, bool is_tail) {
     const Function* callee = module_.function_at(in[1].index());
     if (!callee || callee->mfa.arity != in[0].value) damaged("a call does not match any function");
-    if (const Native* native = code_.find_native(module_.name, callee->mfa.name, callee->mfa.arity)) {
+    if (const Native* native = code_.exports.find_native(module_.name, callee->mfa.name, callee->mfa.arity)) {
         end_with_native(*native, frame, is_tail);
         return;
     }
@@ -118,7 +117,7 @@ void Translation::call_import(const BeamInstruction& in, const BeamOperand* fram
         fail(Failure::not_implemented);
         return;
     }
-    const Export& callee = code_.intern_export(mfa);
+    const Export& callee = code_.exports.intern(mfa);
     if (callee.native) {
         end_with_native(*callee.native, frame, is_tail);
         return;
@@ -319,7 +318,7 @@ bool Translation::translate_bif(const BeamInstruction& in) {
         case BeamOp::fmul: float_op.operator()<semantics::multiply>(Op::multiply); break;
         case BeamOp::fdiv: float_op.operator()<semantics::divide>(Op::divide); break;
         case BeamOp::fnegate:
-            if (code_.runtime().has(Feature::distinct_zeros)) {
+            if (code_.release.has(Feature::distinct_zeros)) {
                 emit<semantics::negate>(Op::negate, raises, {source(in[1])}, destination(in[2]));
             } else {  // subtracting from zero never gives a negative one
                 emit<semantics::subtract>(Op::subtract, raises,

@@ -2,8 +2,8 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/loader/translation.hpp"
-#include "vm/semantics/exceptions.hpp"
 #include "vm/semantics/operators.hpp"
+#include "vm/semantics/raising.hpp"
 #include "vm/semantics/receive.hpp"
 
 namespace purlin::vm {
@@ -163,7 +163,7 @@ bool Translation::translate_control(const BeamInstruction& in) {
             // The stock VM drops this line, so code after it that has none shows the one before.
             if (follows_move_to_x0_ && peek() &&
                 (next_.op == BeamOp::call_ext_last || next_.op == BeamOp::call_ext_only) &&
-                !code_.intern_export(module_.imports[next_[1].index()]).native)
+                !code_.exports.intern(module_.imports[next_[1].index()]).native)
                 break;
             out_.set_location(in[0].index() < module_.locations.size() ? in[0].index() : 0);
             break;

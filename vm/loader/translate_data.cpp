@@ -144,7 +144,7 @@ void Translation::put_map(const BeamInstruction& in) {
             words.push_back(source(value));
         }
         if (std::ranges::adjacent_find(keys) == keys.end()) {
-            words[0] = out_.constant(code_.intern_keys(keys));
+            words[0] = out_.constant(code_.shapes.intern(keys));
             put_object(Kind::flat_map, words, destination(in[2]));
             return;
         }

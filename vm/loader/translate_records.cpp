@@ -44,7 +44,7 @@ void Translation::name_record(Term id) {
 Term Translation::likely_layout(std::span<const Term> fields) const {
     const RecordDefinition* named = record_module_ == module_.name
                                         ? own_record(record_name_)
-                                        : code_.find_record(record_module_, record_name_);
+                                        : code_.exports.find_record(record_module_, record_name_);
     return named && has_all(RecordLayout(named->layout), fields) ? named->layout : Term::none();
 }
 

@@ -2,13 +2,13 @@
 
 #include "vm/loader/assembler.hpp"
 #include "vm/loader/beam_reader.hpp"
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 #include "vm/semantics/bit_fields.hpp"
 #include "vm/term/record.hpp"
 
 namespace purlin::vm {
 
-class CodeTable;
+struct CodeTable;
 
 /// The translation of one function. Each family of instructions has its own file, translate_*.cpp.
 class Translation {

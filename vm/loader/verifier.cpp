@@ -34,7 +34,8 @@ std::optional<Catcher> catcher_set_by(const Instruction& in) {
 bool follows_possible_failure(const Instruction& in) {
     if (in.op != Op::jump) return false;
     const Instruction& previous = (&in)[-1];
-    return previous.op == Op::resume || (is_bif(previous.op) && !previous.has_label());
+    return previous.op == Op::resume ||
+           (traits(previous.op).has(effect::raises | effect::is_native) && !previous.has_label());
 }
 
 class Verifier {
@@ -93,7 +94,7 @@ private:
             instruction.for_each_successor([&](const Instruction* next) {
                 // A test writes nothing when it fails.
                 State there = next == &instruction + 1 ? after : before;
-                if (instruction.op == Op::wait || instruction.op == Op::wait_timeout) there.set_registers = 0;
+                if (traits(instruction.op).has(effect::waits)) there.set_registers = 0;
                 reach(next, there);
             });
         }
@@ -135,22 +136,23 @@ private:
             state.set_registers |= bit_of(operand);
         });
 
+        const OpTraits& op = traits(in.op);
         if (const std::optional<Catcher> catcher = catcher_set_by(in)) {
             reach(catcher->handler,
                   {state.frame, first_registers(catcher->is_old_style ? 1 : 3), state.least_slots});
-        } else if (in.op == Op::allocate) {
+        } else if (op.has(effect::pushes_frame)) {
             require(state.frame == no_frame, "a frame is allocated twice");
             state.least_slots = state.frame = static_cast<int32_t>(in.a.index());
-        } else if (in.op == Op::deallocate) {
+        } else if (op.has(effect::pops_frame)) {
             const auto slots = static_cast<int32_t>(in.a.index());
             require(in.n() == 1 ? slots <= state.frame : slots == state.frame,
                     "a frame is popped with the wrong size");
             state.frame = in.n() == 1 ? state.frame - slots : no_frame;
             state.least_slots = state.frame;
-        } else if (is_tail_call(in.op) || in.op == Op::return_) {
+        } else if (op.has(effect::leaves)) {
             require(state.frame == no_frame, "a function ends without popping its frame");
-        } else if (is_call(in.op)) {
-            require(in.op == Op::call_native || state.frame >= 0, "a call is made without a frame");
+        } else if (op.has(effect::calls)) {
+            require(op.has(effect::is_native) || state.frame >= 0, "a call is made without a frame");
             state.set_registers = 1;
         }
         return state;

@@ -4,7 +4,7 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/match/match_spec.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/list.hpp"
@@ -274,7 +274,7 @@ private:
         if (name == "current_stacktrace"_atom && arity <= 1 && runtime_.has(Feature::more_match_functions))
             return translate_stacktrace(name, operands);
         if (is_guard_function(text, arity))
-            if (const Native* native = runtime_.code().find_native(atom::erlang, name, arity))
+            if (const Native* native = runtime_.code().exports.find_native(atom::erlang, name, arity))
                 return combine(operands, {.op = Op::native, .function = native->function});
 
         const auto* action = std::ranges::find(trace_functions, text, &TraceFunction::name);

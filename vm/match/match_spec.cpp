@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "vm/native.hpp"
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/exceptions.hpp"
+#include "vm/process/native.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/compare.hpp"
 

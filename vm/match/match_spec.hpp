@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "vm/result.hpp"
+#include "vm/code/result.hpp"
 
 namespace purlin::vm {
 

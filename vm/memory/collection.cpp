@@ -132,6 +132,7 @@ void Collection::minor(ProcessHeap& heap, RootSet roots, size_t capacity) {
     scan(heap.old_top_, mover.old_top,
          [&](Term term) { return mover.survivors.contains(term) ? move_to(term, mover.old_top) : term; });
 
+    PURLIN_ASSERT(mover.young_top <= young->end() && (!heap.old_ || mover.old_top <= heap.old_->end()));
     int64_t young_weight = 0;
     sweep(std::exchange(heap.handles_, nullptr), [&](Handle& handle) {
         const bool promoted = old.contains(Term::boxed_at(&handle));
@@ -168,6 +169,7 @@ void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity, const 
         shared = mover;
     }
 
+    PURLIN_ASSERT(shared.top <= old->end());
     Handle* kept = nullptr;
     int64_t weight = 0;
     for (Handle** list : {&heap.handles_, &heap.old_handles_, &private_copy.handles_}) {

@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "vm/memory/collection.hpp"
-#include "vm/support/clock.hpp"
 #include "vm/term/literal.hpp"
 #include "vm/term/packing.hpp"
+#include "vm/term/verification.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -54,8 +54,7 @@ void ProcessHeap::set_pace(uint32_t words) {
 }
 
 /// The nursery follows the rate of allocation, so a busy process collects rarely and a quiet one stays small.
-size_t ProcessHeap::choose_nursery() {
-    const Nanoseconds now = monotonic_now();
+size_t ProcessHeap::choose_nursery(Nanoseconds now) {
     const Nanoseconds interval = now - std::exchange(last_collection_time_, now);
     const uint32_t pace = std::max(pace_words_, base_nursery_words);
     if (interval < 250 * microsecond)
@@ -95,11 +94,12 @@ void ProcessHeap::collect_major(RootSet roots, Request request, size_t nursery) 
     minor_collections_ = 0;
 }
 
-void ProcessHeap::collect(RootSet roots, Request request) {
+void ProcessHeap::collect(RootSet roots, Request request, Nanoseconds now) {
+    PURLIN_ASSERT(!off_scheduler);
     size_t root_words = 0;
     roots([&](std::span<Term> run) { root_words += run.size(); });
     // Every collection reads all roots, so a deep stack needs a nursery to match.
-    const size_t nursery = std::max(choose_nursery(), std::bit_floor(2 * root_words));
+    const size_t nursery = std::max(choose_nursery(now), std::bit_floor(2 * root_words));
     if (!old_ && survivor_words_ > 0) {
         old_word_limit_ = 3 * survivor_words_ + nursery / 4;
         old_ = Chunk::allocate(old_word_limit_, nullptr);
@@ -119,6 +119,22 @@ void ProcessHeap::collect(RootSet roots, Request request) {
         set_pace(0);
     else
         open_nursery(nursery);
+}
+
+void ProcessHeap::verify(RootSet roots) const {
+    Chunk* oldest = chunks_;
+    while (oldest && oldest->previous) oldest = oldest->previous;
+    const std::span<const Term> old(old_ ? old_->begin() : nullptr, old_words());
+    const std::span<const Term> survivors(oldest ? oldest->begin() : nullptr, survivor_words_);
+    const std::array both{old, survivors};
+    PURLIN_ASSERT(young_words() == survivor_words_ && fresh == top);
+    verify_objects(old, {&old, 1}, Literals::share);  // nothing points at a younger term
+    verify_objects(survivors, both, Literals::share);
+    roots([&](std::span<Term> run) {
+        for (const Term root : run) verify_term(root, both, Literals::share);
+    });
+    for_each_handle(
+        [&](const Handle& handle) { verify_term(Term::boxed_at(&handle), both, Literals::copy); });
 }
 
 bool ProcessHeap::may_refer_to(const LiteralArea& area) const {

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "vm/support/callback.hpp"
+#include "vm/support/clock.hpp"
 #include "vm/term/heap.hpp"
 
 namespace purlin::vm {
@@ -42,7 +43,9 @@ public:
     void reserve(size_t words);
     /// Frees everything, and forgets all settings.
     void release();
-    void collect(RootSet roots, Request request);
+    void collect(RootSet roots, Request request, Nanoseconds now);
+    /// Checks every object, and `roots`, which must all be terms. Only right after a collection.
+    void verify(RootSet roots) const;
 
     bool wants_collection() const { return wants_collection_; }
     void request_collection() { on_pressure(); }
@@ -70,7 +73,7 @@ private:
         if (!off_scheduler) budget.interrupt();
     }
 
-    size_t choose_nursery();
+    size_t choose_nursery(Nanoseconds now);
     void collect_major(RootSet roots, Request request, size_t nursery);
     void set_pace(uint32_t words);
     void open_nursery(size_t words);

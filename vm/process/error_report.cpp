@@ -2,12 +2,13 @@
 
 #include <cstdio>
 
-#include "vm/external/wire_identifier.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/registry.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/map.hpp"
 #include "vm/term/print.hpp"
+#include "vm/term/wire_identifier.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::vm {
 
@@ -24,10 +25,11 @@ void report_error(Process& self, std::string_view format, Term arguments) {
     }
     Heap heap;
     const Term origin = Map::of(heap, {{"emulator"_atom, atom::true_}, {"tag"_atom, atom::error}});
-    const Term metadata = Map::of(heap, {{"gl"_atom, self.group_leader.get()},
-                                         {"pid"_atom, self.pid()},
-                                         {"time"_atom, Term::small(read_clock(CLOCK_REALTIME) / microsecond)},
-                                         {"error_logger"_atom, origin}});
+    const Term metadata =
+        Map::of(heap, {{"gl"_atom, self.group_leader.get()},
+                       {"pid"_atom, self.pid()},
+                       {"time"_atom, Term::small(runtime.world().wall_time() / microsecond)},
+                       {"error_logger"_atom, origin}});
     runtime.send(logger,
                  heap.make_tuple("log"_atom, atom::error, heap.make_string(format), arguments, metadata));
 }

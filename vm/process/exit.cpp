@@ -6,9 +6,9 @@
 #include "vm/process/literal_sweep.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/signal_handling.hpp"
 #include "vm/process/trace_token.hpp"
-#include "vm/runtime.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/transient.hpp"
 
@@ -19,7 +19,7 @@ namespace {
 Signal* close_inbox(Process& self) {
     for (;; self.runtime().registry().remove_owner(self.pid())) {
         const SpinGuard guard(self.inbox.lock);
-        if (!std::exchange(self.registered_name, Term::none()).is_none()) continue;
+        if (std::exchange(self.inbox.may_have_name, false)) continue;
         self.inbox.owner = Term::none();
         self.inbox.tail = nullptr;
         return self.inbox.head.exchange(nullptr, std::memory_order_relaxed);
@@ -58,10 +58,12 @@ void halt_for_system_process(Process& self, Term reason) {
 }  // namespace
 
 void finish_exit(Process& self) {
-    const Term reason = self.exit_reason.get();
-    const bool is_blocking = self.activity == Process::Activity::blocking;
-    self.activity = Process::Activity::exiting;
-    ProcessExtras* extras = self.extras_if_any.get();
+    PURLIN_ASSERT(self.is_doomed());
+    const Term reason = self.exit_reason();
+    // A blocking native's work may not have been handed to the pool yet, or may already have come back.
+    const bool is_blocking = self.memory.off_scheduler && !self.extras().finish;
+    self.state.begin_exit();
+    ProcessExtras* extras = self.extras_if_any();
     if (extras) {
         trace(self, atom::exit, {reason});
         extras->fiber.reset();
@@ -79,8 +81,8 @@ void finish_exit(Process& self) {
     ProcessTable& processes = self.runtime().processes();
     processes.remove(self);
     while (left) handle_last_signal(self, SignalPtr(std::exchange(left, left->next)));
-    if (self.relations_if_any) tell_relations(self, *self.relations_if_any, reason);
-    if (self.is_system) halt_for_system_process(self, reason);
+    if (self.relations_if_any()) tell_relations(self, *self.relations_if_any(), reason);
+    if (self.inbox.is_system) halt_for_system_process(self, reason);
     if (!is_blocking || self.extras().is_abandoned.exchange(true)) processes.recycle(self);
 }
 

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "vm/process/spawn.hpp"
-#include "vm/scheduler/fiber.hpp"
+#include "vm/support/fiber.hpp"
 
 namespace purlin::vm {
 
@@ -63,10 +63,10 @@ struct ProcessExtras {
 
 /// Tells the process's tracer, if it has one.
 inline void trace(Process& self, Term what, std::initializer_list<Term> details) {
-    if (self.extras_if_any && self.extras_if_any->tracer) [[unlikely]]
-        self.extras_if_any->tracer->on_event(self, what, {details.begin(), details.size()});
+    if (self.extras_if_any() && self.extras_if_any()->tracer) [[unlikely]]
+        self.extras_if_any()->tracer->on_event(self, what, {details.begin(), details.size()});
 }
-inline bool is_traced(const Process& self) { return self.extras_if_any && self.extras_if_any->tracer; }
+inline bool is_traced(const Process& self) { return self.extras_if_any() && self.extras_if_any()->tracer; }
 
 /// Whether the process goes on sending to a busy connection, where others wait.
 bool has_async_dist(const Process& self);

@@ -6,7 +6,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -37,6 +37,14 @@ bool lies_in(const Code& place, const Module& module) {
     std::unreachable();
 }
 
+void poison_code(const Module& module) {
+    for (const Function& function : module.functions()) {
+        if (!function.body()) continue;
+        for (const Instruction& instruction : function.body()->instructions)
+            instruction.set_handler(poisoned_code);
+    }
+}
+
 /// The areas that were retired while some thread held the literals. They go with the last of those holds.
 struct Holds final : Service {
     using Areas = std::vector<std::shared_ptr<LiteralArea>>;
@@ -48,12 +56,13 @@ struct Holds final : Service {
 
 /// While one lives, messages copy their literals, so that none reaches a process that has been swept.
 struct Retiree {
-    Retiree(Runtime& runtime, std::unique_ptr<LiteralArea> retired)
-        : holds(runtime.service<Holds>()), area(std::move(retired)) {
+    Retiree(Runtime& runtime, std::unique_ptr<LiteralArea> retired, const Module* of_module)
+        : holds(runtime.service<Holds>()), area(std::move(retired)), owner(of_module) {
         ++LiteralArea::retiring;
     }
     ~Retiree() {
         --LiteralArea::retiring;
+        if (checks_invariants && owner) poison_code(*owner);
         const std::scoped_lock lock(holds.mutex);
         for (const std::weak_ptr<Holds::Areas>& hold : holds.holds) {
             if (const auto areas = hold.lock()) areas->push_back(area);
@@ -62,6 +71,7 @@ struct Retiree {
 
     Holds& holds;
     std::shared_ptr<LiteralArea> area;
+    const Module* owner;
 };
 
 /// Dropped once every process has been at rest, and so has delivered whatever it packed with sharing.
@@ -92,7 +102,7 @@ bool runs_code_of(const Process& process, const Module& module) {
 void retire_literals(Runtime& runtime, std::unique_ptr<LiteralArea> area, const Module* owner) {
     if (!area || area->words().empty()) return;
     const auto in_flight =
-        std::make_shared<SendsInFlight>(runtime, std::make_shared<Retiree>(runtime, std::move(area)));
+        std::make_shared<SendsInFlight>(runtime, std::make_shared<Retiree>(runtime, std::move(area), owner));
     for (const Term pid : runtime.processes().pids()) {
         run_when_movable(runtime, pid, [in_flight, owner](Process* self) {
             if (self && owner && runs_code_of(*self, *owner)) self->doom(atom::killed);

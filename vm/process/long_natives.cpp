@@ -2,23 +2,23 @@
 
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/blocking_pool.hpp"
-#include "vm/term/comparing_as.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/term/node_identity.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::vm {
 
 Result run_blocking(Process& self, Callback<Result()> work) {
     if (self.memory.off_scheduler) return work();
     self.extras().blocking_work = std::move(work);
-    self.activity = Process::Activity::blocking;
+    self.state.block();
     return suspended();
 }
 
 void start_blocking_work(Process& self) {
     self.memory.off_scheduler = true;
     self.runtime().blocking_pool().submit([&self, work = std::exchange(self.extras().blocking_work, {})] {
-        const ComparingAs node(self.runtime());
+        const WorkingFor node(self.runtime().identity());
         const Result result = guard_memory(work);
         self.runtime().deliver(self.pid(), make_task([&self, result](Process* alive) {
                                    if (alive)
@@ -30,7 +30,7 @@ void start_blocking_work(Process& self) {
 }
 
 Result run_yielding(Process& self, Callback<Result()> work) {
-    if (self.on_fiber || self.memory.off_scheduler) return work();
+    if (self.state.is_on_fiber() || self.memory.off_scheduler) return work();
     self.extras().fiber = std::make_unique<Fiber>(
         [&self, work = std::move(work)] { self.extras().fiber_result = guard_memory(work); });
     return resume_fiber(self);
@@ -38,14 +38,10 @@ Result run_yielding(Process& self, Callback<Result()> work) {
 
 Result resume_fiber(Process& self) {
     ProcessExtras& extras = self.extras();
-    self.activity = Process::Activity::ready;
-    self.on_fiber = true;
+    self.state.enter_fiber();
     const bool is_done = extras.fiber->resume();
-    self.on_fiber = false;
-    if (!is_done) {
-        self.activity = Process::Activity::yielded;
-        return suspended();
-    }
+    self.state.leave_fiber(/*has_yielded=*/!is_done);
+    if (!is_done) return suspended();
     extras.fiber.reset();
     return extras.fiber_result;
 }

@@ -1,5 +1,7 @@
 #include "vm/process/mailbox.hpp"
 
+#include "vm/term/verification.hpp"
+
 namespace purlin::vm {
 
 void Mailbox::append_ahead(SignalPtr message) {
@@ -60,6 +62,21 @@ void Mailbox::move_all_to_heap(Heap& heap) {
     for_each([&](Signal& message) {
         if (!message.in_heap) move_to_heap(message, heap);
     });
+}
+
+void Mailbox::verify() const {
+    // A long queue would make this quadratic, and each message is near the front before it is received.
+    constexpr size_t most_checked = 64;
+    size_t count = 0;
+    Signal* const* link = &head_;
+    for (; *link && count < most_checked; link = &(*link)->next, ++count) {
+        if ((*link)->in_heap) continue;
+        const std::span<const Term> block = (*link)->block();
+        verify_packed(block, Literals::share);
+        verify_term((*link)->value, {&block, 1}, Literals::share);
+    }
+    PURLIN_ASSERT(*tail_ == nullptr && in_heap_ <= size_);
+    PURLIN_ASSERT(*link ? count < size_ : count == size_ && link == tail_);
 }
 
 void Mailbox::clear() {

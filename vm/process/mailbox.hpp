@@ -62,6 +62,8 @@ public:
     void move_all_to_heap(Heap& heap);
     size_t size() const { return size_; }
     void clear();
+    /// Checks the queue, and the messages that are not in the heap.
+    void verify() const;
 
 private:
     void move_to_heap(Signal& message, Heap& heap);

@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <mutex>
 
-#include "vm/semantics/exceptions.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/term/timestamp.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::vm {
 
@@ -90,7 +91,7 @@ void Observer::set(Profiling settings) {
 }
 
 void Observer::collected(Process& process, Nanoseconds began) {
-    const int64_t elapsed = (monotonic_now() - began) / millisecond;
+    const int64_t elapsed = (runtime_.now() - began) / millisecond;
     const auto words = static_cast<int64_t>(process.memory.young_capacity() + process.memory.old_capacity());
     Reports reports(process);
     Heap& heap = reports.heap;
@@ -117,7 +118,7 @@ void Observer::slice_began(Process& process) {
 void Observer::slice_ended(Process& process, const Code& first, Nanoseconds began, bool stays_runnable) {
     if (!stays_runnable) report_activity(process, false);
     watch_queue(process);
-    const int64_t elapsed = (monotonic_now() - began) / millisecond;
+    const int64_t elapsed = (runtime_.now() - began) / millisecond;
     Reports reports(process);
     Heap& heap = reports.heap;
     std::unique_lock guard(lock_);
@@ -158,10 +159,10 @@ void Observer::report_activity(Process& process, bool is_active) {
 
     Heap heap;
 
-    Term time = heap.make_integer(monotonic_now());
+    Term time = heap.make_integer(runtime_.now());
     if (clock == Profiling::Clock::strict_monotonic) time = heap.make_tuple(time, Term::small(++events_));
     if (clock == Profiling::Clock::timestamp)
-        time = make_timestamp(heap, read_clock(CLOCK_REALTIME) / microsecond);
+        time = make_timestamp(heap, runtime_.world().wall_time() / microsecond);
     runtime_.send(profiler,
                   heap.make_tuple("profile"_atom, process.pid(), is_active ? "active"_atom : "inactive"_atom,
                                   describe_place(heap, process.resume_at), time));

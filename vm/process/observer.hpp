@@ -3,7 +3,7 @@
 #include <unordered_set>
 
 #include "vm/process/process.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
 
@@ -39,7 +39,7 @@ public:
     explicit Observer(Runtime& runtime) : runtime_(runtime) {}
 
     /// The time at which some work begins, or 0 if nobody is watching, when it need not be reported.
-    Nanoseconds begin() const { return is_watching_.load(std::memory_order_relaxed) ? monotonic_now() : 0; }
+    Nanoseconds begin() const { return is_watching_.load(std::memory_order_relaxed) ? runtime_.now() : 0; }
     void collected(Process& process, Nanoseconds began);
     void slice_began(Process& process);
     void slice_ended(Process& process, const Code& first, Nanoseconds began, bool stays_runnable);

@@ -4,15 +4,15 @@
 
 #include "vm/code/code_table.hpp"
 #include "vm/process/error_report.hpp"
+#include "vm/process/exceptions.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/native.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/receive_timer.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/trace_token.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/scheduler_pool.hpp"
-#include "vm/semantics/exceptions.hpp"
 
 namespace purlin::vm {
 
@@ -20,21 +20,22 @@ Process::Process(Runtime& runtime) : runtime_(runtime) {}
 Process::~Process() { end_life(); }
 
 void Process::end_life() {
-    if (extras_if_any) {
-        extras_if_any->fiber.reset();  // it unwinds, and may use the rest as it does
-        extras_if_any.reset();
+    if (extras_) {
+        extras_->fiber.reset();  // it unwinds, and may use the rest as it does
+        extras_.reset();
     }
-    relations_if_any.reset();
-    receive_timer.reset();
+    relations_.reset();
+    receive_timer_.reset();
     mailbox.clear();
     dictionary.clear();
     stack.release();
     memory.release();
-    group_leader = parent = exit_reason = {};
-    activity = Activity::ready;
-    traps_exits = on_fiber = timed_out = false;
-    receive_deadline = never;
-    reductions = 0;
+    group_leader = exit_reason_ = {};
+    origin_ = {};
+    state = {};
+    traps_exits = false;
+    earlier_reductions_ = 0;
+    begin_slice(nullptr, 0);
 }
 
 void Process::send(Term to, Term message) {
@@ -55,20 +56,26 @@ void Process::send(Term to, Term message) {
 
 Result Process::tail_call(Term module, Term function, std::initializer_list<Term> arguments) {
     std::ranges::copy(arguments, x);
-    return tail_call_to(
-        *runtime_.code().intern_export({module, function, static_cast<uint32_t>(arguments.size())}).target());
+    return tail_call_to(*runtime_.code()
+                             .exports.intern({module, function, static_cast<uint32_t>(arguments.size())})
+                             .target());
 }
 
 Result Process::raise(Term exception_class, Term reason) { return record(memory, {exception_class, reason}); }
 
 Relations& Process::relations() {
-    if (!relations_if_any) relations_if_any = std::make_unique<Relations>();
-    return *relations_if_any;
+    if (!relations_) relations_ = std::make_unique<Relations>();
+    return *relations_;
 }
 
 ProcessExtras& Process::extras() {
-    if (!extras_if_any) extras_if_any = std::make_unique<ProcessExtras>();
-    return *extras_if_any;
+    if (!extras_) extras_ = std::make_unique<ProcessExtras>();
+    return *extras_;
+}
+
+ReceiveTimer& Process::receive_timer() {
+    if (!receive_timer_) receive_timer_ = std::make_unique<ReceiveTimer>(*this);
+    return *receive_timer_;
 }
 
 std::unique_ptr<Attachment>& Process::attachment_slot(const void* key) {
@@ -85,20 +92,22 @@ void Process::visit_roots(RootVisitor visit) {
 }
 
 void Process::collect(ProcessHeap::Request request) {
-    ProcessExtras* settings = extras_if_any.get();
+    PURLIN_ASSERT(!state.is_in_native() && !state.is_on_fiber());
+    const Nanoseconds now = runtime_.now();
+    ProcessExtras* settings = extras_.get();
     const auto used = [&] { return memory.young_words() + memory.old_words(); };
     const auto roots = [&](RootVisitor visit) { visit_roots(visit); };
     const size_t before = used();
     auto& observer = runtime_.service<Observer>();
     const Nanoseconds observed_since = observer.begin();
     if (is_traced(*this)) [[unlikely]]
-        settings->tracer->on_collection(*this, [&] { memory.collect(roots, request); });
+        settings->tracer->on_collection(*this, [&] { memory.collect(roots, request, now); });
     else
-        memory.collect(roots, request);
+        memory.collect(roots, request, now);
     if (observed_since != 0) [[unlikely]]
         observer.collected(*this, observed_since);
     if (request.major || request.shrink) stack.trim();
-    SchedulerPool::count_collection(before - std::min(before, used()));
+    runtime_.dispatcher->count_collection(before - std::min(before, used()));
 
     if (!settings || settings->max_heap_size.words == 0) return;
     const auto total = [&] {
@@ -110,28 +119,34 @@ void Process::collect(ProcessHeap::Request request) {
         return used() + stack.words().size() + bytes / sizeof(Word);
     };
     if (total() <= settings->max_heap_size.words) return;
-    memory.collect(roots, {.major = true});
+    memory.collect(roots, {.major = true}, now);
     if (total() <= settings->max_heap_size.words) return;
     if (settings->max_heap_size.log) report_heap_limit(*this, total());
     if (settings->max_heap_size.kill) doom(atom::killed);
 }
 
 void Process::doom(Term reason) {
-    if (!is_doomed()) exit_reason = OwnedTerm(reason);
+    if (!is_doomed()) exit_reason_ = OwnedTerm(reason);
 }
 
 bool has_async_dist(const Process& self) {
     const bool by_default = self.runtime().options().async_dist;
-    return self.extras_if_any ? self.extras_if_any->async_dist.value_or(by_default) : by_default;
+    return self.extras_if_any() ? self.extras_if_any()->async_dist.value_or(by_default) : by_default;
 }
 
 void run_when_movable(Runtime& runtime, Term pid, Task task) {
     runtime.deliver(pid, make_task([task = std::move(task)](Process* target) mutable {
-                        if (target && target->is_in_native())
+                        if (target && target->state.is_in_native())
                             target->extras().postponed.push_back(std::move(task));
                         else
                             task(target);
                     }));
+}
+
+const Native& running_native(const Process& self) {
+    const Code& at = *self.resume_at;
+    return at.type == Code::Type::instruction ? static_cast<const Instruction&>(at).native()
+                                              : static_cast<const Native&>(at);
 }
 
 void Reply::complete(Result result) const {

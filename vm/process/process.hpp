@@ -1,15 +1,16 @@
 #pragma once
 
+#include <algorithm>
 #include <initializer_list>
 #include <memory>
 
+#include "vm/code/result.hpp"
 #include "vm/memory/process_heap.hpp"
 #include "vm/process/dictionary.hpp"
 #include "vm/process/mailbox.hpp"
 #include "vm/process/reply.hpp"
+#include "vm/process/run_state.hpp"
 #include "vm/process/stack.hpp"
-#include "vm/result.hpp"
-#include "vm/support/clock.hpp"
 #include "vm/support/spin_lock.hpp"
 
 namespace purlin::vm {
@@ -31,7 +32,14 @@ public:
     virtual void on_exit(Process& /*self*/, Term /*reason*/) {}
 };
 
-/// A green process. Only the thread that is running it may touch it, except through its Inbox.
+/// Where a process comes from.
+struct Origin {
+    OwnedTerm parent;
+    const Callee* initial_call = nullptr;
+};
+
+/// A green process. Only the thread that is running it may touch it, except through its Inbox; and while it
+/// is `blocking`, a pool thread has its heap.
 class Process {
 public:
     explicit Process(Runtime& runtime);
@@ -49,7 +57,7 @@ public:
     void consume(size_t reductions) {
         if (memory.off_scheduler) return;
         memory.budget.left -= static_cast<int64_t>(reductions);
-        if (on_fiber && memory.budget.left + memory.budget.withheld <= 0) [[unlikely]]
+        if (state.is_on_fiber() && memory.budget.left + memory.budget.withheld <= 0) [[unlikely]]
             yield_fiber();
     }
     /// Sends a copy of `message` to a local pid or port.
@@ -72,72 +80,83 @@ public:
 
     // What the rest of the VM uses.
 
-    /// What the process is doing when it is not running.
-    enum class Activity : uint8_t {
-        ready,        // can go on at `resume_at`
-        receiving,    // goes on when a message or its timeout arrives
-        hibernating,  // goes on when it has a message
-        awaiting,     // inside a native that a Reply will finish
-        blocking,     // inside a native that a pool thread is running
-        yielded,      // inside a native that is on a fiber
-        exiting,
-    };
-
     /// The part that other threads reach, under `lock`. It outlives the process: see ProcessTable.
     struct Inbox {
         SpinLock lock;
-        bool scheduled = false;     // running, or in a run queue
-        Term owner = Term::none();  // none once the process takes no more signals
+        bool scheduled = false;      // running, or in a run queue
+        bool is_system = false;      // its end is the node's
+        bool may_have_name = false;  // in the Registry
+        Term owner = Term::none();   // none once the process takes no more signals
         std::atomic<Signal*> head = nullptr;
         Signal* tail = nullptr;
     };
 
     void begin_life(Term pid) { pid_ = pid; }
+    void set_origin(Origin origin) { origin_ = std::move(origin); }
+    const Origin& origin() const { return origin_; }
     /// Frees all that the process holds, and leaves it as new but for its Inbox.
     void end_life();
+
+    // Each of these parts is made on first use.
     Relations& relations();
+    Relations* relations_if_any() const { return relations_.get(); }
     ProcessExtras& extras();
-    bool is_in_native() const { return activity == Activity::blocking || activity == Activity::yielded; }
+    ProcessExtras* extras_if_any() const { return extras_.get(); }
+    ReceiveTimer& receive_timer();
+
     /// Visits the roots of a process at rest.
     void visit_roots(RootVisitor visit);
     /// Collects a process at rest, and makes it exit if that leaves it over its max_heap_size.
     void collect(ProcessHeap::Request request = {});
+
     /// Makes the process exit with a copy of `reason` instead of running on.
     void doom(Term reason);
-    uint64_t reductions_in_slice() const {
-        return static_cast<uint64_t>(slice_reductions - memory.budget.left - memory.budget.withheld);
-    }
-    bool is_doomed() const { return !exit_reason.get().is_none(); }
+    bool is_doomed() const { return !exit_reason().is_none(); }
+    Term exit_reason() const { return exit_reason_.get(); }
 
+    void begin_slice(Term* registers, int64_t reductions) {
+        x = registers;
+        memory.budget = {reductions, 0};
+        granted_ = static_cast<int32_t>(reductions);
+    }
+    /// Leaves nothing of the time slice, but charges for no more than has been used.
+    void give_up_slice() {
+        granted_ = static_cast<int32_t>(std::min<uint64_t>(reductions_in_slice(), INT32_MAX));
+        memory.budget = {};
+    }
+    /// Gives what the slice has used.
+    uint64_t end_slice() {
+        const uint64_t used = reductions_in_slice();
+        begin_slice(x, 0);
+        earlier_reductions_ += used;
+        return used;
+    }
+    uint64_t reductions_in_slice() const {
+        return static_cast<uint64_t>(granted_ - memory.budget.left - memory.budget.withheld);
+    }
+    uint64_t reductions() const { return earlier_reductions_ + reductions_in_slice(); }
+
+    // The machine, which running code reads and writes directly; see interpreter/rest.hpp.
     ProcessHeap memory;
     Stack stack;
     Term* x = nullptr;  // the X registers of the thread that is running the process
     const Code* resume_at = nullptr;
+    [[no_unique_address]] RunState state;
     uint16_t saved_registers = 0;  // how many X registers lie on top of the stack while at rest
-    int16_t slice_reductions = 0;  // what the current time slice began with
-    Activity activity = Activity::ready;
+
+    // What Erlang code sets and keeps.
     Priority priority = Priority::normal;
     bool traps_exits = false;
-    bool on_fiber = false;
-    bool timed_out = false;
-    bool is_system = false;
-    Mailbox mailbox;
-    Nanoseconds receive_deadline = never;
-    std::unique_ptr<ReceiveTimer> receive_timer;
-    Dictionary dictionary;
     OwnedTerm group_leader;
-    OwnedTerm parent;
-    OwnedTerm exit_reason;
-    Term registered_name = Term::none();  // under the inbox's lock; a hint that the Registry may have a name
-    const Callee* initial_call = nullptr;
-    uint64_t reductions = 0;
-    std::unique_ptr<Relations> relations_if_any;
-    std::unique_ptr<ProcessExtras> extras_if_any;
-    Process* next_in_queue = nullptr;
+    Dictionary dictionary;
+    Mailbox mailbox;
+
     Inbox inbox;
 
 private:
     friend struct PrivateOffsets;
+    friend class ProcessTable;
+    friend class RunQueue;
 
     template <typename T>
     static constexpr char attachment_key = 0;
@@ -147,6 +166,14 @@ private:
 
     Runtime& runtime_;
     Term pid_ = Term::none();
+    Origin origin_;
+    OwnedTerm exit_reason_;
+    uint64_t earlier_reductions_ = 0;
+    int32_t granted_ = 0;  // the reductions that the current time slice began with
+    std::unique_ptr<Relations> relations_;
+    std::unique_ptr<ProcessExtras> extras_;
+    std::unique_ptr<ReceiveTimer> receive_timer_;
+    Process* next_in_queue_ = nullptr;  // in a run queue, or among the unused
 };
 
 }  // namespace purlin::vm

@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "vm/runtime.hpp"
-#include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::vm {
@@ -20,7 +19,8 @@ Process* ProcessTable::create() {
     {
         const SpinGuard guard(lock_);
         if (count() == limit_) return nullptr;
-        process = unused_ ? std::exchange(unused_, unused_->next_in_queue) : &storage_.emplace_back(runtime_);
+        process =
+            unused_ ? std::exchange(unused_, unused_->next_in_queue_) : &storage_.emplace_back(runtime_);
         count_.store(count() + 1, std::memory_order_relaxed);
         Term pid;
         do pid = Term::local_pid(next_number_++ % pid_number_limit);
@@ -31,10 +31,12 @@ Process* ProcessTable::create() {
     const SpinGuard guard(process->inbox.lock);
     process->inbox.owner = process->pid();
     process->inbox.scheduled = true;
+    process->inbox.is_system = false;
     return process;
 }
 
 void ProcessTable::remove(Process& process) {
+    PURLIN_ASSERT(process.state.activity() == Activity::exiting && slot_of(process.pid()) == &process);
     const SpinGuard guard(lock_);
     slot_of(process.pid()).store(nullptr, std::memory_order_relaxed);
     count_.store(count() - 1, std::memory_order_relaxed);
@@ -43,7 +45,7 @@ void ProcessTable::remove(Process& process) {
 void ProcessTable::recycle(Process& process) {
     process.end_life();
     const SpinGuard guard(lock_);
-    process.next_in_queue = std::exchange(unused_, &process);
+    process.next_in_queue_ = std::exchange(unused_, &process);
 }
 
 bool ProcessTable::deliver(Term pid, SignalPtr& signal) {
@@ -63,7 +65,7 @@ bool ProcessTable::deliver(Term pid, SignalPtr& signal) {
             inbox.head.store(added, std::memory_order_relaxed);
         inbox.tail = added;
     });
-    if (woken) runtime_.schedulers().enqueue(*woken);
+    if (woken) runtime_.dispatcher->enqueue(*woken);
     return is_delivered;
 }
 

@@ -1,6 +1,6 @@
 #include "vm/process/receive_timer.hpp"
 
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
 
@@ -13,10 +13,10 @@ Callback<void()> ReceiveTimer::expire() {
         runtime.deliver(pid, make_task([](Process* self) {
                             if (!self) return;
                             // The process may have armed it again since it fired.
-                            self->runtime().timers().cancel(*self->receive_timer);
-                            self->receive_timer->armed_for = never;
-                            if (self->receive_deadline <= monotonic_now())
-                                self->timed_out = true;
+                            self->runtime().timers().cancel(self->receive_timer());
+                            self->receive_timer().armed_for = never;
+                            if (self->state.deadline() <= self->runtime().now())
+                                self->state.time_out();
                             else
                                 watch_receive_deadline(*self);
                         }));
@@ -24,10 +24,10 @@ Callback<void()> ReceiveTimer::expire() {
 }
 
 void watch_receive_deadline(Process& self) {
-    if (!self.receive_timer) self.receive_timer = std::make_unique<ReceiveTimer>(self);
-    if (self.receive_deadline >= self.receive_timer->armed_for) return;
-    self.receive_timer->armed_for = self.receive_deadline;
-    self.runtime().timers().arm(*self.receive_timer, self.receive_deadline);
+    ReceiveTimer& timer = self.receive_timer();
+    if (self.state.deadline() >= timer.armed_for) return;
+    timer.armed_for = self.state.deadline();
+    self.runtime().timers().arm(timer, timer.armed_for);
 }
 
 }  // namespace purlin::vm

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "vm/process/process.hpp"
-#include "vm/scheduler/timer_queue.hpp"
+#include "vm/support/timer_queue.hpp"
 
 namespace purlin::vm {
 
@@ -17,7 +17,7 @@ struct ReceiveTimer final : Timer {
     Nanoseconds armed_for = never;
 };
 
-/// Sees that `self.timed_out` gets set at `self.receive_deadline`.
+/// Sees that the process times out at the deadline in its RunState.
 void watch_receive_deadline(Process& self);
 
 }  // namespace purlin::vm

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/result.hpp"
+#include "vm/code/result.hpp"
 #include "vm/support/callback.hpp"
 
 namespace purlin::vm {

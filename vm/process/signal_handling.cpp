@@ -1,7 +1,7 @@
 #include "vm/process/signal_handling.hpp"
 
 #include "vm/process/extras.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
 
@@ -52,8 +52,8 @@ void accept_sent_exit(Process& self, const Signal& exit) {
 
 void accept_alias_message(Process& self, SignalPtr message) {
     const Term ref = message->ref;
-    if (!self.relations_if_any || !ref.is_local_ref()) return;
-    Relations& relations = *self.relations_if_any;
+    if (!self.relations_if_any() || !ref.is_local_ref()) return;
+    Relations& relations = *self.relations_if_any();
     const AliasMode mode = relations.alias_mode(ref);
     if (mode == AliasMode::inactive) return;
     const bool is_priority = message->is_priority && relations.is_priority_alias(ref);
@@ -79,8 +79,8 @@ struct KnownRef {
 };
 
 void accept_down(Process& self, const Signal& down) {
-    if (!self.relations_if_any || !down.ref.is_local_ref()) return;
-    const std::optional<Monitor> monitor = self.relations_if_any->take_monitor(down.ref);
+    if (!self.relations_if_any() || !down.ref.is_local_ref()) return;
+    const std::optional<Monitor> monitor = self.relations_if_any()->take_monitor(down.ref);
     if (!monitor) return;
     const Term tag = monitor->tag.get().is_none() ? atom::DOWN : monitor->tag.get();
     const Term item = (monitor->item.get().is_none() ? monitor->target : monitor->item).get();

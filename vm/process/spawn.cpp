@@ -1,21 +1,21 @@
 #include "vm/process/spawn.hpp"
 
 #include "vm/code/code_table.hpp"
-#include "vm/interpreter/entry_points.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/relations.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/term/list.hpp"
 
 namespace purlin::vm {
 namespace {
 
 void apply_options(Process& child, const SpawnOptions& options) {
-    child.parent = OwnedTerm(options.parent);
     child.group_leader = OwnedTerm(options.group_leader.is_none() ? child.pid() : options.group_leader);
-    child.is_system = options.is_system;
+    if (options.is_system) {
+        const SpinGuard guard(child.inbox.lock);
+        child.inbox.is_system = true;
+    }
     child.priority = options.priority;
     child.memory.min_words = options.min_heap_words.value_or(0);
     child.memory.fullsweep_after =
@@ -28,7 +28,7 @@ void apply_options(Process& child, const SpawnOptions& options) {
         child.relations().add_watcher(options.parent, options.monitor_ref, Term::none());
 }
 
-void set_first_call(Process& child, Term module, Term function, Term arguments) {
+void set_first_call(Process& child, Term parent, Term module, Term function, Term arguments) {
     size_t arity = list_length(arguments).value_or(0);
     if (arity > max_arity) {  // apply/3 raises the error that is due
         arguments = child.heap().make_list({module, function, arguments});
@@ -37,11 +37,11 @@ void set_first_call(Process& child, Term module, Term function, Term arguments) 
         arity = 3;
     }
     const Export& callee =
-        child.runtime().code().intern_export({module, function, static_cast<uint32_t>(arity)});
-    child.initial_call = &callee;
+        child.runtime().code().exports.intern({module, function, static_cast<uint32_t>(arity)});
+    child.set_origin({OwnedTerm(parent), &callee});
     child.resume_at = &callee;  // which looks its target up when the child runs
     child.stack.reserve(arity + 1);
-    child.stack.push(make_return_address(&entry_points.end_of_process));
+    child.stack.push(make_return_address(&child.runtime().code().entry_points.end_of_process));
     child.saved_registers = static_cast<uint16_t>(arity);
     Term* slot = child.stack.top -= arity;
     for (const Term argument : List(arguments)) *slot++ = argument;
@@ -63,12 +63,12 @@ Term spawn(Runtime& runtime, Term module, Term function, Term arguments, const S
         Handle* handles = nullptr;
         const Term copy = pack(arguments, top, handles, literals);
         while (handles) child->memory.track(*std::exchange(handles, handles->next));
-        set_first_call(*child, module, function, copy);
+        set_first_call(*child, options.parent, module, function, copy);
     } catch (const std::bad_alloc&) {
         child->doom(atom::system_limit);
     }
     before_start(*child);
-    runtime.schedulers().enqueue(*child);
+    runtime.dispatcher->enqueue(*child);
     return pid;
 }
 

@@ -23,7 +23,10 @@ public:
         if (top - limit < static_cast<ptrdiff_t>(words)) [[unlikely]]
             grow(words);
     }
-    void push(Term term) { *--top = term; }
+    void push(Term term) {
+        PURLIN_ASSERT_HOT(top > limit - slack);
+        *--top = term;
+    }
     /// Gives memory back if most of it is unused.
     void trim();
     void release();

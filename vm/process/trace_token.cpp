@@ -4,6 +4,7 @@
 #include "vm/term/list.hpp"
 #include "vm/term/timestamp.hpp"
 #include "vm/term/transient.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -14,10 +15,10 @@ TraceToken view(Term term) {
 }
 
 /// None if the flags ask for no time.
-Term time_of_event(Heap& heap, SystemTracer& tracer, int64_t flags) {
+Term time_of_event(Runtime& runtime, Heap& heap, SystemTracer& tracer, int64_t flags) {
     if ((flags & token_flag::timestamp) != 0)
-        return make_timestamp(heap, read_clock(CLOCK_REALTIME) / microsecond);
-    const Term now = heap.make_integer(monotonic_now());
+        return make_timestamp(heap, runtime.world().wall_time() / microsecond);
+    const Term now = heap.make_integer(runtime.now());
     if ((flags & token_flag::strict_monotonic_timestamp) != 0)
         return heap.make_tuple(now, Term::small(++tracer.events));
     return (flags & token_flag::monotonic_timestamp) != 0 ? now : Term::none();
@@ -35,7 +36,7 @@ void report(Process& self, const TraceToken& token, Term event, Term to, Term me
     Heap heap;
     const Term serials = heap.make_tuple(Term::small(token.previous), Term::small(token.serial));
     const Term step = heap.make_tuple(event, serials, token.from, to, message);
-    const Term time = time_of_event(heap, tracer, token.flags);
+    const Term time = time_of_event(self.runtime(), heap, tracer, token.flags);
     self.runtime().send(listener, time.is_none()
                                       ? heap.make_tuple("seq_trace"_atom, token.label, step)
                                       : heap.make_tuple("seq_trace"_atom, token.label, step, time));
@@ -58,7 +59,7 @@ bool TraceToken::is_valid(Term term) {
 TraceToken TraceToken::of(const Process& self) {
     if (has_token(self)) return view(token_of(self));
     return {0, Term::small(0), 0, self.pid(),
-            self.extras_if_any ? self.extras_if_any->last_serial_received : 0};
+            self.extras_if_any() ? self.extras_if_any()->last_serial_received : 0};
 }
 
 void TraceToken::store_in(Process& self) const {
@@ -100,7 +101,7 @@ void reset_tokens(Runtime& runtime) {
         runtime.deliver(pid, make_task([](Process* process) {
                             if (!process) return;
                             process->mailbox.for_each([](Signal& message) { message.token = {}; });
-                            if (ProcessExtras* extras = process->extras_if_any.get()) {
+                            if (ProcessExtras* extras = process->extras_if_any()) {
                                 extras->token = {};
                                 extras->serial_clock = extras->last_serial_received = 0;
                             }

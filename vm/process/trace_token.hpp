@@ -5,7 +5,7 @@
 // name.
 
 #include "vm/process/extras.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
 
@@ -37,7 +37,7 @@ struct SystemTracer final : Service {
 
 /// None if the process holds no token.
 inline Term token_of(const Process& self) {
-    return self.extras_if_any ? self.extras_if_any->token.get() : Term::none();
+    return self.extras_if_any() ? self.extras_if_any()->token.get() : Term::none();
 }
 inline bool has_token(const Process& self) { return !token_of(self).is_none(); }
 

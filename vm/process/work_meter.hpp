@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 
 namespace purlin::vm {
 
@@ -52,7 +52,7 @@ private:
     static constexpr size_t limit = size_t{1} << 18;
 
     [[gnu::noinline]] static void charge(Process& self, size_t due, size_t total) {
-        if (total >= limit && !self.on_fiber && !self.memory.off_scheduler) throw Overrun();
+        if (total >= limit && !self.state.is_on_fiber() && !self.memory.off_scheduler) throw Overrun();
         self.consume(due / units_per_reduction);
     }
 

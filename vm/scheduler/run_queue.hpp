@@ -12,9 +12,9 @@ public:
     void push(Process& process) {
         // Low shares normal's lane, and gets shorter time slices.
         Lane& lane = lanes_[static_cast<size_t>(std::min(process.priority, Priority::normal))];
-        process.next_in_queue = nullptr;
+        process.next_in_queue_ = nullptr;
         const SpinGuard guard(lock_);
-        (lane.first ? lane.last->next_in_queue : lane.first) = &process;
+        (lane.first ? lane.last->next_in_queue_ : lane.first) = &process;
         lane.last = &process;
         size_.store(size() + 1, std::memory_order_relaxed);
     }
@@ -23,7 +23,7 @@ public:
     }
     /// The first process that may change threads.
     Process* steal() {
-        return pop_if([](const Process& process) { return process.activity != Process::Activity::yielded; });
+        return pop_if([](const Process& process) { return process.state.activity() != Activity::yielded; });
     }
     size_t size() const { return size_.load(std::memory_order_relaxed); }
 
@@ -39,9 +39,9 @@ private:
         const SpinGuard guard(lock_);
         for (Lane& lane : lanes_) {
             for (Process *previous = nullptr, *process = lane.first; process;
-                 previous = std::exchange(process, process->next_in_queue)) {
+                 previous = std::exchange(process, process->next_in_queue_)) {
                 if (!test(*process)) continue;
-                (previous ? previous->next_in_queue : lane.first) = process->next_in_queue;
+                (previous ? previous->next_in_queue_ : lane.first) = process->next_in_queue_;
                 if (lane.last == process) lane.last = previous;
                 size_.store(size() - 1, std::memory_order_relaxed);
                 return process;

@@ -4,13 +4,13 @@
 #include <thread>
 
 #include "vm/code/code.hpp"
-#include "vm/runtime.hpp"
-#include "vm/scheduler/poller.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/scheduler/time_slice.hpp"
-#include "vm/scheduler/timer_queue.hpp"
 #include "vm/support/quiet_pipes.hpp"
 #include "vm/support/thread.hpp"
-#include "vm/term/comparing_as.hpp"
+#include "vm/support/timer_queue.hpp"
+#include "vm/term/node_identity.hpp"
+#include "vm/world/poller.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -80,6 +80,7 @@ SchedulerPool::SchedulerPool(Runtime& runtime) : runtime_(runtime) {
 SchedulerPool::~SchedulerPool() {
     request_stop();
     join();
+    runtime_.dispatcher = nullptr;
 }
 
 void SchedulerPool::start() {
@@ -104,7 +105,7 @@ void SchedulerPool::join() {
 
 void SchedulerPool::run(Scheduler& self) {
     current = &self;
-    const ComparingAs node(runtime_);
+    const WorkingFor node(runtime_.identity());
     const QuietPipes quiet_pipes;
     while (!is_stopping_.load(std::memory_order_relaxed)) {
         if (Process* process = next_process(self)) {
@@ -113,26 +114,26 @@ void SchedulerPool::run(Scheduler& self) {
         }
         if (self.timed_out.size() != 0) continue;
         self.run_errands();
-        self.idle_since.store(monotonic_now(), std::memory_order_relaxed);
+        self.idle_since.store(runtime_.now(), std::memory_order_relaxed);
         if (!look_for_work(self)) sleep(self);
         self.idle_time +=
-            static_cast<uint64_t>(monotonic_now() - self.idle_since.exchange(0, std::memory_order_relaxed));
+            static_cast<uint64_t>(runtime_.now() - self.idle_since.exchange(0, std::memory_order_relaxed));
     }
 }
 
 bool SchedulerPool::run_once(Nanoseconds duration) {
     Scheduler& self = *schedulers_.front();
     Scheduler* const outer = std::exchange(current, &self);
-    const ComparingAs node(runtime_);
+    const WorkingFor node(runtime_.identity());
     const QuietPipes quiet_pipes;
-    const Nanoseconds start = monotonic_now();
+    const Nanoseconds start = runtime_.now();
     poll_ends_at_ = 0;
     poll_now();
     runtime_.timers().fire_due(start);
     while (!is_stopping_) {
         Process* process = next_process(self);
         if (process) run_process(self, *process);
-        if (!process || monotonic_now() - start >= duration) break;
+        if (!process || runtime_.now() - start >= duration) break;
     }
     self.run_errands();
     current = outer;
@@ -178,7 +179,7 @@ void SchedulerPool::run_process(Scheduler& self, Process& process) {
 void SchedulerPool::tick(Scheduler& self) {
     self.work_since_tick = 0;
     self.run_errands();
-    const Nanoseconds now = monotonic_now();
+    const Nanoseconds now = runtime_.now();
     self.is_firing = true;
     runtime_.timers().fire_due(now);
     self.is_firing = false;
@@ -204,12 +205,12 @@ bool SchedulerPool::poll_now() {
 bool SchedulerPool::look_for_work(Scheduler& self) {
     const auto has_work = [&] { return self.queue.size() + arrivals_.size() != 0; };
     ++searchers_;
-    const Nanoseconds start = monotonic_now();
+    const Nanoseconds start = runtime_.now();
     // On a crowded host, looking keeps the core from the very program whose answer is awaited. So after a few
     // searches in vain, all but an occasional one visit each scheduler only once.
     const bool is_brief = self.vain_searches > 2 && self.vain_searches % 16 != 0;
     for (size_t turn = self.id; !has_work(); ++turn) {
-        const Nanoseconds now = monotonic_now();
+        const Nanoseconds now = runtime_.now();
         if (now - start > search_time || (is_brief && turn == self.id + schedulers_.size())) break;
         runtime_.timers().fire_due(now);
         poll_now();
@@ -217,7 +218,7 @@ bool SchedulerPool::look_for_work(Scheduler& self) {
         if (&victim == &self) continue;
         const uint64_t switches = victim.switches.get();
         // Reading the victim's queue slows it, so this looks seldom.
-        while (!has_work() && monotonic_now() - now < patience) cpu_relax();
+        while (!has_work() && runtime_.now() - now < patience) cpu_relax();
         const size_t queued = victim.queue.size();
         const size_t share = queued == 1 && victim.switches.get() == switches ? 1 : queued / 2;
         constexpr size_t max_share = 256;
@@ -253,7 +254,7 @@ void SchedulerPool::sleep(Scheduler& self) {
     poll_ends_at_ = 0;
     runtime_.poller().dispatch();
     is_polling_.store(false, std::memory_order_release);
-    runtime_.timers().fire_due(monotonic_now());
+    runtime_.timers().fire_due(runtime_.now());
 }
 
 bool SchedulerPool::wake(Scheduler& scheduler, Sleep kind) {
@@ -331,7 +332,7 @@ std::vector<SchedulerPool::Load> SchedulerPool::loads() const {
     std::vector<Load> loads;
     for (const auto& scheduler : schedulers_) {
         const Nanoseconds idle_since = scheduler->idle_since.load(std::memory_order_relaxed);
-        const Nanoseconds busy_until = idle_since != 0 ? idle_since : monotonic_now();
+        const Nanoseconds busy_until = idle_since != 0 ? idle_since : runtime_.now();
         loads.push_back({scheduler->queue.size(), idle_since == 0,
                          std::max<Nanoseconds>(0, busy_until - runtime_.start_time() -
                                                       static_cast<Nanoseconds>(scheduler->idle_time.get()))});

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "vm/process/runtime.hpp"
 #include "vm/scheduler/run_queue.hpp"
 #include "vm/scheduler/time_slice.hpp"
 
@@ -11,7 +12,7 @@ namespace purlin::vm {
 ///
 /// A woken process joins the queue of the thread that woke it, so a conversation stays on one core. A thread
 /// that finds work waiting at the end of a time slice wakes a sleeping one, which steals it.
-class SchedulerPool {
+class SchedulerPool final : public Service, public Dispatcher {
 public:
     struct Totals {
         uint64_t reductions = 0;
@@ -26,20 +27,18 @@ public:
     };
 
     explicit SchedulerPool(Runtime& runtime);
-    ~SchedulerPool();
+    ~SchedulerPool() override;
 
-    void start();
-    /// Makes every thread end after its current time slice.
-    void request_stop();
-    void join();
+    void start() override;
+    void request_stop() override;
+    void join() override;
+    void enqueue(Process& process) override;
+    void on_earlier_deadline(Nanoseconds deadline) override;
+    void count_collection(size_t words_reclaimed) override;
 
     /// With no threads: runs timers, I/O and processes for about `duration`, or until there is nothing to do,
     /// which gives false. Poller::descriptor becomes readable when there is more. One thread at a time.
     bool run_once(Nanoseconds duration = millisecond);
-
-    /// Takes a process whose inbox says that it is scheduled.
-    void enqueue(Process& process);
-    void on_earlier_deadline(Nanoseconds deadline);
 
     /// Has every scheduler call `errand` between two time slices. The last to do so frees it; stopping frees
     /// it uncalled.
@@ -51,7 +50,7 @@ public:
     size_t size() const { return schedulers_.size(); }
     /// The calling thread's scheduler, from 1; 0 on any other thread.
     static size_t current_id();
-    static void count_collection(size_t words_reclaimed);
+
     Totals totals() const;
     std::vector<Load> loads() const;
 

@@ -6,42 +6,49 @@
 #include "vm/process/extras.hpp"
 #include "vm/process/long_natives.hpp"
 #include "vm/process/observer.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/signal_handling.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/verification.hpp"
 
 namespace purlin::vm {
 namespace {
-
-using Activity = Process::Activity;
 
 enum class Step : uint8_t { again, wait, yield, exit };
 
 void end_native(Process& self, Result result) {
     finish_native(self, result);
-    if (self.is_in_native()) return;
+    if (self.state.is_in_native()) return;
     for (const Task& task : std::exchange(self.extras().postponed, {})) task(&self);
 }
 
 Step continue_native(Process& self) {
     ProcessExtras& extras = self.extras();
-    if (self.activity == Activity::yielded) {
+    if (self.state.activity() == Activity::yielded) {
         if (self.memory.budget.left + self.memory.budget.withheld <= 0) return Step::yield;
         end_native(self, resume_fiber(self));
         return Step::again;
     }
     if (extras.blocking_work) start_blocking_work(self);
     if (!extras.finish) return Step::wait;
-    self.activity = Activity::ready;
+    self.state.end_native();
     self.memory.off_scheduler = false;
     const Callback<Result(Process&)> finish = std::exchange(extras.finish, {});
     end_native(self, guard_memory([&] { return finish(self); }));
     return Step::again;
 }
 
+void verify(Process& self) {
+    verify_process(self);
+    constexpr unsigned collections_per_sweep = 4096;  // of all tables, which takes much longer
+    thread_local unsigned collections = 0;
+    if (++collections % collections_per_sweep == 0) self.runtime().verify_services();
+}
+
 /// Stops the code again after a few calls, and after more of them if its heap is slow to collect.
 void stress_collector(Process& self, int64_t interval) {
     constexpr size_t words_per_reduction = 8;
     self.collect({.major = self.memory.minor_collections() >= 3});
+    if (checks_invariants) verify(self);
     const size_t words = self.memory.young_words() + self.memory.old_words() + self.stack.words().size();
     ReductionBudget& budget = self.memory.budget;
     budget.restore();
@@ -65,24 +72,25 @@ Step run_code(Process& self) {
 
 Step step(Process& self) {
     if (self.inbox.head.load(std::memory_order_relaxed)) handle_signals(self);
-    const ProcessExtras* extras = self.extras_if_any.get();
-    if (self.is_doomed()) [[unlikely]] {
-        const bool pool_has_it = self.memory.off_scheduler && !self.extras().finish;
-        if (self.activity == Activity::blocking && !pool_has_it) self.activity = Activity::ready;
+    const ProcessExtras* extras = self.extras_if_any();
+    if (self.is_doomed()) [[unlikely]]
         return Step::exit;
-    }
-    if (extras && extras->suspensions != 0 && self.activity != Activity::yielded) [[unlikely]]
+    // A suspended process first ends the native on its fiber, which is tied to this thread.
+    if (extras && extras->suspensions != 0 && self.state.activity() != Activity::yielded) [[unlikely]]
         return Step::wait;
-    switch (self.activity) {
-        case Activity::ready: break;
+    switch (self.state.activity()) {
         case Activity::receiving:
         case Activity::hibernating:
-            if (!self.mailbox.has_unseen() && !self.timed_out) return Step::wait;
-            self.activity = Activity::ready;
-            break;
-        default: return continue_native(self);
+            if (!self.mailbox.has_unseen() && !self.state.has_timed_out()) return Step::wait;
+            self.state.wake();
+            [[fallthrough]];
+        case Activity::ready: return run_code(self);
+        case Activity::awaiting:
+        case Activity::blocking:
+        case Activity::yielded: return continue_native(self);
+        case Activity::exiting: break;
     }
-    return run_code(self);
+    broken_invariant("that a process never runs after its exit", __FILE_NAME__, __LINE__);
 }
 
 /// False if a signal has arrived meanwhile.
@@ -98,9 +106,7 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     constexpr int64_t low_priority_share = 8;
     const int64_t granted =
         self.priority == Priority::low ? slice_reductions / low_priority_share : slice_reductions;
-    self.x = registers;
-    self.memory.budget = {granted, 0};
-    self.slice_reductions = static_cast<int16_t>(granted);
+    self.begin_slice(registers, granted);
     auto& observer = self.runtime().service<Observer>();
     const Nanoseconds observed_since = observer.begin();
     const Code& first = *self.resume_at;
@@ -117,8 +123,7 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
             self.doom(atom::system_limit);
         }
     }
-    const uint64_t used = self.reductions_in_slice();
-    self.reductions += used;
+    const uint64_t used = self.end_slice();
     if (observed_since != 0) [[unlikely]]
         observer.slice_ended(self, first, observed_since, next == Step::yield);
     if (is_traced(self) && next != Step::exit) [[unlikely]]

@@ -1,8 +1,8 @@
 #include "vm/semantics/bit_building.hpp"
 
-#include "vm/native.hpp"
+#include "vm/process/exceptions.hpp"
+#include "vm/process/native.hpp"
 #include "vm/semantics/bit_numbers.hpp"
-#include "vm/semantics/exceptions.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/text.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "vm/result.hpp"
+#include "vm/code/result.hpp"
 
 namespace purlin::vm::semantics {
 

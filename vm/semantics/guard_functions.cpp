@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/semantics/maps.hpp"
 #include "vm/semantics/operators.hpp"
 #include "vm/support/features.hpp"

@@ -1,6 +1,6 @@
 #include "vm/semantics/maps.hpp"
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/layout.hpp"
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <functional>
 
-#include "vm/native.hpp"
+#include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
 
 namespace purlin::vm::semantics {

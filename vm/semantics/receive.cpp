@@ -1,6 +1,7 @@
 #include "vm/semantics/receive.hpp"
 
 #include "vm/process/receive_timer.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/term/identifier.hpp"
 
@@ -41,22 +42,21 @@ Result remove_message(Process& self, const Term* arguments) {
 
 Result end_receive(Process& self, const Term* /*arguments*/) {
     self.mailbox.rewind();
-    self.receive_deadline = never;
-    self.timed_out = false;
+    self.state.end_receive();
     return atom::ok;
 }
 
 Wait begin_wait(Process& self, Term timeout) {
-    if (self.timed_out) return Wait::timed_out;
-    if (timeout == atom::infinity || self.receive_deadline != never) return Wait::sleep;
+    if (self.state.has_timed_out()) return Wait::timed_out;
+    if (timeout == atom::infinity || self.state.deadline() != never) return Wait::sleep;
     const bool has_more = self.inbox.head.load(std::memory_order_relaxed) != nullptr;
     if (!timeout.is_small() || timeout.small_value() < 0 || timeout.small_value() > UINT32_MAX)
         return has_more ? Wait::look_again : Wait::bad_timeout;
     if (timeout.small_value() == 0) {
-        self.timed_out = true;
+        self.state.time_out();
         return has_more ? Wait::look_again : Wait::timed_out;
     }
-    self.receive_deadline = monotonic_now() + timeout.small_value() * millisecond;
+    self.state.set_deadline(self.runtime().now() + timeout.small_value() * millisecond);
     watch_receive_deadline(self);
     return Wait::sleep;
 }

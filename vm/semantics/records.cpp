@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "vm/code/code_table.hpp"
-#include "vm/native.hpp"
-#include "vm/runtime.hpp"
+#include "vm/process/native.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm::semantics {
 namespace {
@@ -59,7 +59,8 @@ Result update_record(Process& self, const Term* arguments) {
 }
 
 Result create_record(Process& self, const Term* arguments) {
-    const RecordDefinition* definition = self.runtime().code().find_record(arguments[0], arguments[1]);
+    const RecordDefinition* definition =
+        self.runtime().code().exports.find_record(arguments[0], arguments[1]);
     if (!definition || !RecordLayout(definition->layout).is_exported())
         return bad_record(self, self.heap().make_tuple(arguments[0], arguments[1]));
     const RecordLayout layout(definition->layout);

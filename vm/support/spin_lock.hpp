@@ -3,14 +3,12 @@
 #include <sched.h>
 
 #include <atomic>
+#include <boost/smart_ptr/detail/sp_thread_pause.hpp>
 
 namespace purlin::vm {
 
-inline void cpu_relax() {
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#endif
-}
+/// Tells the processor that this thread is spinning.
+inline void cpu_relax() { boost::detail::sp_thread_pause(); }
 
 /// A one-byte lock for critical sections of a few instructions.
 class SpinLock {

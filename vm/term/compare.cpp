@@ -4,16 +4,15 @@
 #include <cmath>
 #include <vector>
 
-#include "vm/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/atom.hpp"
 #include "vm/term/bits.hpp"
-#include "vm/term/comparing_as.hpp"
 #include "vm/term/fun.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/integer.hpp"
 #include "vm/term/map.hpp"
+#include "vm/term/node_identity.hpp"
 #include "vm/term/record.hpp"
 
 namespace purlin::vm {
@@ -64,13 +63,10 @@ int compare_atoms(Term left, Term right) {
     return one != other ? order_of(one, other) : atom_text(left).compare(atom_text(right));
 }
 
-thread_local const Runtime* comparing_node = nullptr;
-std::atomic<Release> default_release;
-
 /// For two floats of equal value. Where the zeros are distinct terms, the negative one is the lesser key.
 int compare_signs(Term left, Term right) {
     const int order = order_of(std::signbit(right.float_value()), std::signbit(left.float_value()));
-    return order != 0 && release_of_terms().has(Feature::distinct_zeros) ? order : 0;
+    return order != 0 && NodeIdentity::current_release().has(Feature::distinct_zeros) ? order : 0;
 }
 
 int compare_floats(Term left, Term right, bool exact) {
@@ -81,12 +77,13 @@ int compare_floats(Term left, Term right, bool exact) {
 /// Sorts `local` as it would sort on any other node, which `global` and `mnesia` rely on. As a map key it
 /// comes first instead, so that maps stay valid on every thread and across a change of node name.
 int compare_with_external(Term local, const External& other, Rank rank, bool is_key) {
-    if (is_key || !comparing_node) return -1;
+    const NodeIdentity* node = is_key ? nullptr : NodeIdentity::current();
+    if (!node) return -1;
     if (rank == Rank::pid) {
         const std::pair own(local.payload() >> pid_low_bits, local.payload() % (uint64_t{1} << pid_low_bits));
         if (const int by_id = order_of(own, {other.id[1], other.id[0]})) return by_id;
     }
-    const NodeName own = comparing_node->node();
+    const NodeName own = node->name();
     if (own.name != other.node) return compare_atoms(own.name, other.node);
     return own.creation > other.creation ? 1 : -1;
 }
@@ -350,15 +347,5 @@ bool deep_equal(Term left, Term right) {
 
 int compare(Term left, Term right) { return compare_terms(left, right, false); }
 int compare_exactly(Term left, Term right) { return compare_terms(left, right, true); }
-
-ComparingAs::ComparingAs(const Runtime& node) : outer_(std::exchange(comparing_node, &node)) {}
-ComparingAs::~ComparingAs() { comparing_node = outer_; }
-
-Release release_of_terms() {
-    return comparing_node ? comparing_node->options().release
-                          : default_release.load(std::memory_order_relaxed);
-}
-
-void set_default_release(Release release) { default_release = release; }
 
 }  // namespace purlin::vm

@@ -2,16 +2,23 @@
 
 #include <atomic>
 
-#include "vm/support/clock.hpp"
-
 namespace purlin::vm {
 
+namespace {
+
+// Threads take numbers in blocks, so that they rarely share a cache line.
+constexpr uint64_t block = 1024;
+std::atomic<uint64_t> next_block = 0;
+
+}  // namespace
+
+void start_references_at(uint64_t number) {
+    uint64_t seen = next_block;
+    while (seen < number / block * block && !next_block.compare_exchange_weak(seen, number / block * block)) {
+    }
+}
+
 Term make_ref() {
-    // Threads take numbers in blocks, so that they rarely share a cache line. Starting from the time makes
-    // it unlikely that a reference stored by an earlier run equals a new one.
-    constexpr uint64_t block = 1024;
-    static std::atomic<uint64_t> next_block =
-        static_cast<uint64_t>(read_clock(CLOCK_REALTIME) / microsecond) / block * block;
     thread_local uint64_t next = 0;
     if (next % block == 0) next = next_block.fetch_add(block, std::memory_order_relaxed);
     return Term::plain_ref(next++);

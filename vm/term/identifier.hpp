@@ -59,5 +59,8 @@ inline uint64_t ref_number(Term ref) {
 
 /// A plain reference that is unique in the OS process. Safe to call from any thread.
 Term make_ref();
+/// Skips the numbers below about this one. Skipping to the time makes it unlikely that a reference stored by
+/// an earlier run equals a new one.
+void start_references_at(uint64_t number);
 
 }  // namespace purlin::vm

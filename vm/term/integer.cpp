@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "vm/support/features.hpp"
-#include "vm/term/comparing_as.hpp"
+#include "vm/term/node_identity.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -161,7 +161,7 @@ int order_of(T left, T right) {
 }  // namespace
 
 size_t Limbs::max_count() {
-    return release_of_terms().has(Feature::shorter_integers) ? short_limit : long_limit;
+    return NodeIdentity::current_release().has(Feature::shorter_integers) ? short_limit : long_limit;
 }
 
 Term make_integer(Heap& heap, bool negative, std::span<const Word> magnitude) {

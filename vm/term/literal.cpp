@@ -2,12 +2,15 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
+#include <deque>
 #include <map>
 #include <mutex>
 #include <new>
 
 #include "vm/support/address_space.hpp"
 #include "vm/term/packing.hpp"
+#include "vm/term/verification.hpp"
 
 namespace purlin::vm {
 
@@ -44,6 +47,18 @@ public:
 
     void release(Term* begin, size_t words) {
         const std::scoped_lock lock(mutex_);
+        if (!checks_invariants) return make_free(begin, words);
+        // A stale pointer finds poison for a while, and not at once the next area's terms.
+        constexpr size_t most_quarantined = 64;
+        std::fill_n(begin, words, poison);
+        quarantine_.emplace_back(begin, words);
+        if (quarantine_.size() <= most_quarantined) return;
+        make_free(quarantine_.front().data(), quarantine_.front().size());
+        quarantine_.pop_front();
+    }
+
+private:
+    void make_free(Term* begin, size_t words) {
         if (const auto after = free_.find(begin + words); after != free_.end()) {
             words += after->second;
             free_.erase(after);
@@ -56,8 +71,8 @@ public:
         }
     }
 
-private:
     std::mutex mutex_;
+    std::deque<std::span<Term>> quarantine_;
     std::map<Term*, size_t> free_;
 };
 
@@ -76,6 +91,8 @@ LiteralArea::LiteralArea(std::span<Term> terms) {
     if (words_ == 0) return;
     Term* top = begin_ = space().allocate(words_);
     for (Term& term : terms) term = pack(term, top, handles_, Literals::copy);
+    PURLIN_ASSERT(top == begin_ + words_);
+    if (checks_invariants) verify_packed(words(), Literals::copy);
 }
 
 LiteralArea::~LiteralArea() {

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <vector>
 
-#include "vm/external/wire_identifier.hpp"
 #include "vm/term/atom.hpp"
 #include "vm/term/bits.hpp"
 #include "vm/term/identifier_text.hpp"
@@ -12,6 +11,7 @@
 #include "vm/term/number_text.hpp"
 #include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
+#include "vm/term/wire_identifier.hpp"
 
 namespace purlin::vm {
 namespace {

@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "vm/support/invariant.hpp"
+
 namespace purlin::vm {
 
 using Word = uint64_t;
@@ -140,8 +142,8 @@ public:
     }
 
     Term* cell() const { return reinterpret_cast<Term*>(word_ - tag::cons); }
-    Term head() const { return cell()[0]; }
-    Term tail() const { return cell()[1]; }
+    Term head() const { return PURLIN_ASSERT_HOT(is_cons()), cell()[0]; }
+    Term tail() const { return PURLIN_ASSERT_HOT(is_cons()), cell()[1]; }
 
     /// The words of a boxed object, header first.
     Term* object() const { return reinterpret_cast<Term*>(word_ - tag::boxed); }
@@ -149,7 +151,7 @@ public:
     Layout& as() const {
         return *reinterpret_cast<Layout*>(word_ - tag::boxed);
     }
-    Word header() const { return object()->word_; }
+    Word header() const { return PURLIN_ASSERT_HOT(is_boxed() && object()->is_header()), object()->word_; }
     Kind kind() const { return header_kind(header()); }
     /// Where a cons or boxed term points.
     Term* address() const { return reinterpret_cast<Term*>(word_ & ~tag::mask); }

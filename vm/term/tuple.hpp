@@ -16,7 +16,7 @@ public:
 
     size_t size() const { return header_words(term_.header()); }
     /// Writable only while the tuple is being built.
-    Term& operator[](size_t index) const { return begin()[index]; }
+    Term& operator[](size_t index) const { return PURLIN_ASSERT_HOT(index < size()), begin()[index]; }
     Term* begin() const { return term_.object() + 1; }
     Term* end() const { return begin() + size(); }
     std::span<Term> elements() const { return {begin(), size()}; }

@@ -9,12 +9,9 @@
 #include <filesystem>
 #include <fstream>
 
-#if defined(__x86_64__)
-#include <cpuid.h>
-#endif
-
+#include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/runtime.hpp"
+#include "vm/loader/decoder.hpp"
 #include "vm/support/cache_folder.hpp"
 
 namespace purlin::vm {
@@ -61,15 +58,7 @@ std::string describe_build(const std::string& plug_in) {
         append(identity, status.st_size);
         append(identity, status.st_mtim);
     }
-#if defined(__x86_64__)
-    for (const unsigned leaf : {1U, 7U, 0x80000001U}) {
-        std::array<unsigned, 4> words{};
-        __get_cpuid_count(leaf, 0, words.data(), &words[1], &words[2], &words[3]);
-        if (leaf == 1) words[1] = 0;  // the number of the core
-        append(identity, words);
-    }
-#endif
-    return identity;
+    return identity + processor_features();
 }
 
 size_t index_in_module(const Function& function) {
@@ -115,11 +104,11 @@ std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) 
     Unit unit;
     for (auto left = reader.take<size_t>(); left != 0; --left) {
         const Term name = find_atom(reader.take_all<std::string>());
-        const Module* module = name == root.mfa.module ? root.module : code.versions(name).current;
+        const Module* module = name == root.mfa.module ? root.module : code.modules.versions(name).current;
         const auto index = reader.take<size_t>();
         if (!module || index >= module->function_count) return std::nullopt;
         Function& function = module->functions()[index];
-        const Body& body = code.body_of(function);
+        const Body& body = body_of(code, function);
         if (reader.take<uint64_t>() != fingerprint(function)) return std::nullopt;
         const auto feedback = reader.take_all<std::vector<uint8_t>>();
         for (size_t i = 0; i < feedback.size(); ++i) body.instructions[i].note(feedback[i]);
@@ -144,8 +133,7 @@ XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
 CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried)
     : code_(code),
       folder_(private_cache_folder()),
-      build_(describe_build(plug_in) + std::to_string(code.runtime().options().release.number) +
-             (is_hurried ? "hurried" : "")) {}
+      build_(describe_build(plug_in) + std::to_string(code.release.number) + (is_hurried ? "hurried" : "")) {}
 
 std::string CodeCache::path_of(const Function& root) const {
     std::string key = build_;

@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "vm/tiering/unit.hpp"
+#include "vm/codegen/unit.hpp"
 
 namespace purlin::vm {
 
-class CodeTable;
+struct CodeTable;
 
 /// Compiled units on disk, one file for each function, under $XDG_CACHE_HOME/purlin. A file that is missing,
 /// stale, damaged or cannot be written costs only time. One thread at a time uses it.

@@ -4,9 +4,9 @@
 
 #include <cstdio>
 
+#include "vm/codegen/code_space.hpp"
+#include "vm/codegen/host_calls.hpp"
 #include "vm/support/unseen_ordering.hpp"
-#include "vm/tiering/code_space.hpp"
-#include "vm/tiering/host_calls.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -24,11 +24,11 @@ Word resolve(const Unit& unit, const Symbol& symbol, const ExitSite* exits) {
             return reinterpret_cast<Word>(static_cast<const Callee*>(unit.functions[symbol.function]));
         case Symbol::Kind::instruction: return reinterpret_cast<Word>(instruction);
         case Symbol::Kind::pool_word: return reinterpret_cast<const Word*>(instruction)[symbol.detail];
-        default:
-            return instruction->op == Op::call_native
-                       ? reinterpret_cast<Word>(&instruction->native().on_call)
-                       : reinterpret_cast<Word>(instruction->native().function);
+        case Symbol::Kind::native_function: break;
     }
+    const Native& native = instruction->native();
+    return instruction->op == Op::call_native ? reinterpret_cast<Word>(&native.on_call)
+                                              : reinterpret_cast<Word>(native.function);
 }
 
 ExitSite resolve(const Unit& unit, const Exit& exit) {
@@ -60,7 +60,7 @@ bool OptimisingTier::load_plug_in() {
     // It is never unloaded: LLVM has global state, and another runtime may want it.
     void* library = dlopen(plug_in_.c_str(), RTLD_LAZY | RTLD_LOCAL);
     void* create = library ? dlsym(library, "purlin_create_compiler") : nullptr;
-    if (create) compiler_.reset(reinterpret_cast<CreateCompiler>(create)(space_));
+    if (create) compiler_.reset(reinterpret_cast<CreateCompiler>(create)());
     // NOLINTNEXTLINE(concurrency-mt-unsafe): glibc keeps the text for each thread
     if (!compiler_)
         (void)std::fprintf(stderr, "purlin: running without the JIT plug-in: %s\n",
@@ -69,14 +69,18 @@ bool OptimisingTier::load_plug_in() {
 }
 
 std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit unit) {
-    std::expected<Compiler::Linked, std::string> linked = compiler_->link(unit);
+    std::expected<Compiler::Linked, std::string> linked =
+        compiler_->link(unit, [&](size_t bytes) { return space_.reserve(bytes); });
     if (!linked) return std::unexpected(linked.error());
     std::vector<ExitSite>& exits = exit_sites_.emplace_back();
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
     for (const ExitSite& site : exits) note_published(&site);
-    for (size_t i = 0; i < unit.symbols.size(); ++i)
-        linked->symbols[i] = resolve(unit, unit.symbols[i], exits.data());
-    return Product{std::move(unit), std::move(linked->entries), space_.end(), false};
+    for (size_t i = 0; i < unit.symbols.size(); ++i) {
+        const Word word = resolve(unit, unit.symbols[i], exits.data());
+        std::memcpy(&linked->image[linked->symbols + i * sizeof word], &word, sizeof word);
+    }
+    space_.publish(linked->place, linked->image);
+    return Product{std::move(unit), std::move(linked->entries), {linked->place, linked->image.size()}, false};
 }
 
 std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root,

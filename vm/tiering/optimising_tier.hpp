@@ -6,6 +6,8 @@
 
 namespace purlin::vm {
 
+class CodeSpace;
+
 /// Gets a function's optimised code, from the cache or from the plug-in, ready to run. One thread at a time
 /// uses it.
 class OptimisingTier {
@@ -14,7 +16,7 @@ public:
     struct Product {
         Unit unit;
         std::vector<Handler> entries;
-        const uint8_t* end;  // of the code
+        std::span<const uint8_t> code;
         bool is_from_cache;
     };
 

@@ -8,13 +8,15 @@
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
+#include "vm/codegen/code_space.hpp"
 #include "vm/interpreter/entry_points.hpp"
-#include "vm/runtime.hpp"
+#include "vm/loader/decoder.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/support/thread.hpp"
-#include "vm/tiering/code_space.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -38,16 +40,24 @@ void assume_all_runs(const Body& body) {
     for (const Instruction& instruction : body.instructions) instruction.note(seen::visited);
 }
 
+const char* cause_of(const ExitSite& site) {
+    const auto news = static_cast<uint8_t>(site.blame->seen() & ~site.feedback);
+    if ((news & seen::visited) != 0) return "a path that had not run";
+    return (news & ~seen::miss) != 0 ? "a new type" : "a failed short cut";
+}
+
+/// Asking the cache is quick, and what fails its guards is known to matter. After those comes the hottest.
+uint16_t urgency_of(const Function* function) {
+    const bool only_asks_cache = function->heat < heat_to_compile;
+    return only_asks_cache || function->compilations != 0 ? UINT16_MAX : function->heat;
+}
+
 std::string describe(const ExitSite& site) {
     const Function& function = site.blame->function();
     const uint32_t line =
         function.module->locations[function.body()->locations[function.body()->index_of(site.blame)]].line;
-    const auto news = static_cast<uint8_t>(site.blame->seen() & ~site.feedback);
-    const char* cause = (news & seen::visited) != 0 ? "a path that had not run"
-                        : (news & ~seen::miss) != 0 ? "a new type"
-                                                    : "a failed short cut";
-    return std::string("deoptimised by ") + cause + " in " + std::string(atom_text(function.mfa.name)) +
-           " near line " + std::to_string(line);
+    return std::string("deoptimised by ") + cause_of(site) + " in " +
+           std::string(atom_text(function.mfa.name)) + " near line " + std::to_string(line);
 }
 
 }  // namespace
@@ -71,6 +81,10 @@ struct Tiering::State {
     }
 
     // These need `mutex`.
+    Source source_for(const Function& function) const {
+        if (function.compilations != 0) return Source::compiler;  // what the cache has is what has failed
+        return is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler : Source::cache;
+    }
     void interpret(Function& function) const;
     void update_baseline(Function& function);
     void enqueue(Function& function);
@@ -138,14 +152,12 @@ void Tiering::State::install(Function& root, const OptimisingTier::Product& prod
     root.set_entries(product.entries[0]);
     root.calls_until_hot = 0;
     root.failed_guards = 0;
-    ++(root.compilations++ != 0 ? figures.recompiled
-       : product.is_from_cache  ? figures.from_cache
-                                : figures.compiled);
+    if (++root.compilations > 1)
+        ++figures.recompiled;
+    else
+        ++(product.is_from_cache ? figures.from_cache : figures.compiled);
     if (root.compilations == 1) optimised.push_back(&root);
-    log.name_code(root.mfa, "optimised",
-                  reinterpret_cast<const void*>(*std::ranges::min_element(
-                      product.entries, {}, [](Handler entry) { return reinterpret_cast<Word>(entry); })),
-                  product.end);
+    log.name_code(root.mfa, "optimised", product.code.data(), product.code.data() + product.code.size());
     if (is_synchronous) return;
     for (const uint32_t index : product.unit.also_hot) {
         Function& callee = *product.unit.functions[index];
@@ -157,13 +169,11 @@ void Tiering::State::install(Function& root, const OptimisingTier::Product& prod
 void Tiering::State::optimise(Function& function) {
     const std::scoped_lock one_at_a_time(compiling);
     std::unique_lock lock(mutex);
-    const Source source = function.compilations != 0                           ? Source::compiler
-                          : is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler
-                                                                               : Source::cache;
+    const Source source = source_for(function);
     lock.unlock();
-    const Nanoseconds start = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    const Nanoseconds start = runtime.world().thread_time();
     const std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
-    const Nanoseconds time = read_clock(CLOCK_THREAD_CPUTIME_ID) - start;
+    const Nanoseconds time = runtime.world().thread_time() - start;
     lock.lock();
     figures.compile_time += time;
     function.is_queued = false;
@@ -187,11 +197,7 @@ void Tiering::State::work() {
     for (;;) {
         has_work.wait(lock, [&] { return is_stopping || !queue.empty(); });
         if (is_stopping) return;
-        // What only asks the cache is quick, and what fails its guards is known to matter. Then the hottest.
-        const auto next = std::ranges::max_element(queue, {}, [](const Function* function) {
-            return function->heat < heat_to_compile || function->compilations != 0 ? UINT16_MAX
-                                                                                   : function->heat;
-        });
+        const auto next = std::ranges::max_element(queue, {}, urgency_of);
         Function& function = **next;
         queue.erase(next);
         lock.unlock();
@@ -201,7 +207,6 @@ void Tiering::State::work() {
 }
 
 Tiering::Tiering(Runtime& runtime) : state_(std::make_unique<State>(runtime)) {}
-Tiering::~Tiering() { stop(); }
 
 void Tiering::on_first_call(Function& function) {
     {
@@ -218,7 +223,7 @@ void Tiering::on_hot(Function& function) {
     State& state = *state_;
     std::unique_lock lock(state.mutex);
     if (is_diverted(function) || function.compilations != 0) return;
-    const uint64_t work = state.runtime.schedulers().totals().reductions;
+    const uint64_t work = state.runtime.service<SchedulerPool>().totals().reductions;
     if (work < reductions_before_baseline && !state.is_synchronous) {
         function.calls_until_hot = state.countdown_at(1);
         return;
@@ -242,10 +247,11 @@ void Tiering::on_failed_guard(const ExitSite& site) {
     if (failures % failures_to_recompile != 0) return;
     State& state = *state_;
     std::unique_lock lock(state.mutex);
+    const bool is_of_current_code = site.generation == root.compilations;
+    const bool may_try_again = !root.is_queued && !root.is_declined && root.compilations < max_compilations;
     // Each new try needs more evidence than the last, as a rare path is not worth one.
-    if (site.generation != root.compilations || root.is_queued || root.is_declined ||
-        root.compilations >= max_compilations || failures < failures_to_recompile << root.compilations)
-        return;
+    const bool has_evidence = failures >= failures_to_recompile << root.compilations;
+    if (!is_of_current_code || !may_try_again || !has_evidence) return;
     if (state.log.is_verbose()) state.log.say(root.mfa, describe(site));
     if (!state.is_synchronous) {
         state.enqueue(root);
@@ -257,16 +263,15 @@ void Tiering::on_failed_guard(const ExitSite& site) {
 }
 
 std::expected<size_t, std::string> Tiering::precompile(Module& module) {
-    for (Function& function : module.functions()) assume_all_runs(state_->runtime.code().body_of(function));
+    for (Function& function : module.functions()) assume_all_runs(body_of(state_->runtime.code(), function));
     const std::scoped_lock lock(state_->compiling);
     return state_->tier().precompile(module);
 }
 
 void Tiering::intercept(Function& function, const Native* tracepoint) {
     const std::scoped_lock lock(state_->mutex);
-    if ((function.replacement != nullptr) != function.is_traced || function.replacement == tracepoint ||
-        function.module->is_purged)
-        return;
+    const bool is_native = function.replacement && !function.is_traced;
+    if (is_native || function.replacement == tracepoint || function.module->is_purged) return;
     function.is_traced = tracepoint != nullptr;
     function.replacement = tracepoint;
     if (tracepoint)
@@ -278,6 +283,7 @@ void Tiering::intercept(Function& function, const Native* tracepoint) {
 void Tiering::discard_optimised_code() {
     const std::scoped_lock lock(state_->mutex);
     for (Function* function : std::exchange(state_->optimised, {})) {
+        if (function->module->is_purged) continue;
         function->compilations = 0;
         for (const Instruction& instruction : function->body()->instructions)
             instruction.set_handler(entry_points.first_visit);
@@ -301,7 +307,7 @@ Tiering::Figures Tiering::figures() const {
     return figures;
 }
 
-void Tiering::stop() {
+Tiering::~Tiering() {
     {
         const std::scoped_lock lock(state_->mutex);
         state_->is_stopping = true;

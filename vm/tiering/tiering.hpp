@@ -5,18 +5,16 @@
 #include <mutex>
 #include <string>
 
-#include "vm/code/module.hpp"
+#include "vm/code/tier_policy.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
-
-class Runtime;
-struct ExitSite;
 
 /// Moves functions between the interpreter, baseline code and optimised code. Safe to use from any thread.
 ///
 /// Each call counts a function's `calls_until_hot` down. The first times that runs out, the function gets
 /// baseline code for what has run of it; later it joins the queue of the thread that optimises.
-class Tiering {
+class Tiering final : public Service, public TierPolicy {
 public:
     struct Figures {
         size_t baseline = 0;
@@ -30,11 +28,12 @@ public:
     };
 
     explicit Tiering(Runtime& runtime);
-    ~Tiering();
+    /// Waits for the function that is being compiled, and drops the rest.
+    ~Tiering() override;
 
-    void on_first_call(Function& function);
-    void on_hot(Function& function);
-    void on_failed_guard(const ExitSite& site);
+    void on_first_call(Function& function) override;
+    void on_hot(Function& function) override;
+    void on_failed_guard(const ExitSite& site) override;
 
     /// Compiles a module that is not installed, for the cache. Gives how many of its functions are there.
     std::expected<size_t, std::string> precompile(Module& module);
@@ -48,8 +47,6 @@ public:
     /// Stops all further calls of the module's functions.
     void retire(Module& module);
     Figures figures() const;
-    /// Waits for the function that is being compiled, and drops the rest.
-    void stop();
 
 private:
     struct State;

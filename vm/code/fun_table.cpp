@@ -1,0 +1,22 @@
+#include "vm/code/fun_table.hpp"
+
+namespace purlin::vm {
+
+FunEntry& FunTable::intern(const LocalFunId& id) {
+    const std::scoped_lock lock(mutex_);
+    // The counts are part of the key, so that a forged fun can never enter code with the wrong arguments.
+    const auto [found, is_new] =
+        entries_.try_emplace({id.module.raw(), id.index, id.arity, id.captured_count, id.module_md5});
+    FunEntry& entry = found->second;
+    if (is_new) {
+        entry.module = id.module;
+        entry.module_md5 = id.module_md5;
+        entry.index = id.index;
+        entry.old_uniq = id.old_uniq;
+        entry.arity = id.arity;
+        entry.captured_count = id.captured_count;
+    }
+    return entry;
+}
+
+}  // namespace purlin::vm
