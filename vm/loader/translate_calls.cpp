@@ -269,7 +269,7 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
     const Op op = op_for(mfa);
     constexpr int64_t stock_small_limit = int64_t{1} << 59;
     const auto is_step = [&](size_t index) {
-        if (code_.runtime().has(Feature::operator_frame_for_steps)) return false;
+        if (code_.release.has(Feature::operator_frame_for_steps)) return false;
         const Operand operand = arguments.begin()[index];
         if (arguments.begin()[1 - index].is(Operand::Kind::constant)) return false;
         if (!operand.is(Operand::Kind::constant) || !out_.value_of(operand).is_small()) return false;
