@@ -3,6 +3,8 @@
 
 #include "stdlib/natives/byte_range.hpp"
 #include "stdlib/natives/families.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/support/features.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -74,11 +76,15 @@ std::vector<std::string_view> pattern_texts(Heap& heap, Term pattern) {
 class Search {
 public:
     Search(Process& self, Binary subject)
-        : heap_(self.heap()), meter_(self), subject_(subject), scope_{0, subject.size()} {}
+        : heap_(self.heap()),
+          meter_(self),
+          subject_(subject),
+          scope_{0, subject.size()},
+          checks_always_(self.runtime().has(Feature::checked_empty_searches)) {}
 
-    /// Comes after the scope is set: as on the stock VM, an empty one accepts any pattern.
+    /// Comes after the scope is set: on earlier releases, an empty one accepts any pattern.
     bool set_pattern(Term pattern) {
-        if (scope_.size() == 0) return true;
+        if (scope_.size() == 0 && !checks_always_) return true;
         if (pattern.is_cons() && pattern.tail().is_nil() && pattern.head().is_binary())
             pattern = pattern.head();
         if (pattern.is_binary()) {
@@ -127,6 +133,7 @@ private:
     WorkMeter meter_;
     Binary subject_;
     ByteRange scope_;
+    bool checks_always_;
     std::string_view single_;
     const Needles* several_ = nullptr;
     std::optional<Needles> own_needles_;

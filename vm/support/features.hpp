@@ -18,6 +18,7 @@ enum class Feature : uint8_t {
 
     // Errors.
     operator_frame_for_steps = 26,  // the stack trace of a failed `X + 1` starts at erlang:'+'/2
+    checked_empty_searches = 27,    // binary:match/3 refuses a bad pattern even in an empty scope
 
     // Processes.
     million_processes = 27,  // the default limit
