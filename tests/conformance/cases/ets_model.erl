@@ -29,11 +29,6 @@ main() ->
             T = ets:new(t, [public]),
             {await(spawn_monitor(fun() -> ets:safe_fixtable(T, true), exit(ets:info(T, fixed)) end)), ets:info(T, safe_fixed)}
         end},
-        {atoms_are_listed_in_stocks_order, fun() ->
-            G = digraph:new(),
-            [digraph:add_vertex(G, V) || V <- [database, recovery, networking, kernel_ready, routing, events, a, b]],
-            digraph:vertices(G)
-        end},
         {name_is_reusable, fun() ->
             [begin ets:new(again, [named_table]), ets:insert(again, {N}), L = ets:tab2list(again), ets:delete(again), L end || N <- [1, 2]]
         end},

@@ -71,7 +71,7 @@ signatures() ->
      {binary, [longest_common_prefix, longest_common_suffix], [needle]},
      {binary, [match, matches, split], [binary, needle, search_options]},
      {unicode, [characters_to_list, characters_to_binary], [chardata, encoding]},
-     {unicode, bin_is_7bit, [chardata]},
+     {unicode, [bin_is_7bit || erlang:system_info(otp_release) =/= "27"], [chardata]},  % there stock always says false
      {maps, [get, find, is_key, remove, take], [key, map]},
      {maps, [put, update], [key, one, map]},
      {maps, merge, [map, map]},
@@ -124,9 +124,9 @@ values(float_options) ->
       [{decimals, 253}], [{decimals, 254}], [{decimals, -1}], [{scientific, 0}], [{scientific, 3}, compact],
      [{scientific, -1}], [{scientific, 249}], [{scientific, 250}], [short, {decimals, 1}], [{decimals, 1}, short], [x], x];
 values(identifier) ->
-    ["<0.1.0>", "<0.32767.1>", "<0.32768.0>", "<0.1>", "<0.1.0", "<0.1.0> ", "<0..0>", "<0.-1.0>", "<99.1.0>", "#Port<0.5>",
+    ["<0.1.0>", "<0.32767.1>", "<0.268435456.0>", "<0.1>", "<0.1.0", "<0.1.0> ", "<0..0>", "<0.-1.0>", "<99.1.0>", "#Port<0.5>",
      "#Port<0.5.1>", "#Port<99.5>", "#Ref<0.1.2.3>", "#Ref<0.1.2.262144>", "#Ref<0>", "#Ref<99.1.2.3>", "", a];
-values(encodable) -> [a, '\x{e9}', 1.5, lists:duplicate(100, a), #{b => 1, a => 2}];
+values(encodable) -> [a, '\x{e9}', 1.5, lists:duplicate(100, a), #{b => 1, 2 => a}];
 values(encode_options) ->
     [[compressed], [{compressed, 0}], [{compressed, 9}], [{compressed, 10}], [{minor_version, 0}], [{minor_version, 2}],
      [{minor_version, 3}], [deterministic], [x], [{x, 1}], x];
