@@ -230,7 +230,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="purlin-tests-") as scratch:
         os.environ.update(PURLIN=str(build / "bin/purlin"), PURLIN_BUILD=str(build), LANG="C.UTF-8",
                           LC_ALL="C.UTF-8", XDG_CACHE_HOME=f"{scratch}/cache", PYTHONDONTWRITEBYTECODE="1",
-                          TSAN_OPTIONS="halt_on_error=1", ASAN_OPTIONS="quarantine_size_mb=32")
+                          TSAN_OPTIONS="halt_on_error=1", ASAN_OPTIONS="quarantine_size_mb=32", PURLIN_CHECKS="1")
         found = list(find_suites(build, args.words, args.otp, Path(scratch)))
         if not found:
             sys.exit(f"purlin: no test's path has any of: {' '.join(args.words)}")
