@@ -48,7 +48,8 @@ join() ->
     ok = erpc:call(Node, purlin_channel, open, [load, #{restart => {one_for_one, 1 bsl 30}}]),
     Subscriber = fault_load:subscriber(Node),
     Sink = fault_load:sink(),
-    Script = "n=0; while :; do seq $((n + 1)) $((n += 1000)); sleep 0.1; done",
+    %% Each burst fits one write, so a rank that is stopped never ends in the middle of a number.
+    Script = "n=0; while :; do seq $((n + 1)) $((n += 400)); sleep 0.04; done",
     {ok, Job} = purlin_job:start(#{command => ["sh", "-c", Script], ranks => 2, nodes => [Node], sink => Sink}),
     #member{node = Node, subscriber = Subscriber, publisher = fault_load:publisher(Node), job = Job, sink = Sink}.
 
