@@ -1,4 +1,8 @@
 #include "channel/channel_natives.hpp"
+#include "channel/lines/lines_natives.hpp"
+#include "channel/logs/log_natives.hpp"
+#include "channel/pubsub/core.hpp"
+#include "channel/schema/schema_natives.hpp"
 
 namespace purlin::channel {
 
@@ -6,7 +10,8 @@ void register_channel_natives(vm::NativeTable& table) {
     register_core_natives(table);
     register_schema_natives(table);
     register_capture_natives(table);
-    register_text_natives(table);
+    register_lines_natives(table);
+    register_stdio_natives(table);
 }
 
 }  // namespace purlin::channel

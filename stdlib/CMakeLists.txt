@@ -1,6 +1,6 @@
 purlin_layer(stdlib EXCLUDE "^os/keeper_program/")
 target_link_libraries(purlin_stdlib PUBLIC purlin_vm PRIVATE gmp z zstd pcre2-8)
-set_property(SOURCE boot/installation.cpp PROPERTY COMPILE_DEFINITIONS PURLIN_OTP_ROOT="${PURLIN_OTP_ROOT}")
+set_property(SOURCE otp/installation.cpp PROPERTY COMPILE_DEFINITIONS PURLIN_OTP_ROOT="${PURLIN_OTP_ROOT}")
 
 add_executable(purlin_keeper os/keeper_program/main.cpp)
 target_include_directories(purlin_keeper PRIVATE ${PROJECT_SOURCE_DIR})

@@ -4,7 +4,7 @@
 #include <csignal>
 #include <system_error>
 
-#include "channel/channel_natives.hpp"
+#include "channel/logs/log_natives.hpp"
 #include "channel/logs/rank_capture.hpp"
 #include "stdlib/os/environment.hpp"
 

@@ -1,6 +1,6 @@
 #include "channel/logs/line_format.hpp"
 
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::channel {

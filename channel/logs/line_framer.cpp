@@ -1,6 +1,6 @@
 #include "channel/logs/line_framer.hpp"
 
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 
 namespace purlin::channel {
 namespace {

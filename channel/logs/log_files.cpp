@@ -4,7 +4,7 @@
 
 #include <filesystem>
 
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 #include "channel/logs/write_all.hpp"
 
 namespace purlin::channel {

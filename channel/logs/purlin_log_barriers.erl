@@ -9,8 +9,8 @@
 
 -record(barrier, {
     asker :: term(),
-    awaited :: #{purlin_job:rank() => []} | sink,
-    missing = [] :: [purlin_job:rank()]
+    awaited :: #{purlin_log_capture:rank() => []} | sink,
+    missing = [] :: [purlin_log_capture:rank()]
 }).
 
 -opaque barriers() :: {Latest :: version(), #{version() => #barrier{}}}.
@@ -24,11 +24,11 @@ latest({Latest, _Open}) -> Latest.
 -spec versions(barriers()) -> [version()].
 versions({_Latest, Open}) -> lists:sort(maps:keys(Open)).
 
--spec open(Asker :: term(), Awaited :: [purlin_job:rank()], barriers()) -> barriers().
+-spec open(Asker :: term(), Awaited :: [purlin_log_capture:rank()], barriers()) -> barriers().
 open(Asker, Awaited, {Latest, Open}) ->
     {Latest + 1, Open#{Latest + 1 => #barrier{asker = Asker, awaited = maps:from_keys(Awaited, [])}}}.
 
--spec pass(purlin_job:rank(), version() | all, barriers()) -> barriers().
+-spec pass(purlin_log_capture:rank(), version() | all, barriers()) -> barriers().
 pass(Rank, Passed, {Latest, Open}) ->
     Pass = fun
         (Version, #barrier{awaited = #{} = Awaited} = Barrier) when Passed =:= all; Version =< Passed ->
@@ -39,7 +39,7 @@ pass(Rank, Passed, {Latest, Open}) ->
     {Latest, maps:map(Pass, Open)}.
 
 %% Stops waiting for ranks that cannot be reached.
--spec give_up([purlin_job:rank()], barriers()) -> barriers().
+-spec give_up([purlin_log_capture:rank()], barriers()) -> barriers().
 give_up(Ranks, {Latest, Open}) ->
     GiveUp = fun
         (_Version, #barrier{awaited = #{} = Awaited, missing = Missing} = Barrier) ->
@@ -59,7 +59,7 @@ take_gathered({Latest, Open}) ->
 
 %% Ends a barrier. `sink` says that it had gathered its ranks; those still awaited count as missing.
 -spec take(version(), barriers()) ->
-    {Asker :: term(), sink | ranks, Missing :: [purlin_job:rank()], barriers()} | error.
+    {Asker :: term(), sink | ranks, Missing :: [purlin_log_capture:rank()], barriers()} | error.
 take(Version, {Latest, Open}) ->
     case maps:take(Version, Open) of
         {#barrier{asker = Asker, awaited = sink, missing = Missing}, Rest} ->

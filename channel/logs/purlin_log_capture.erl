@@ -6,17 +6,18 @@
 -export([start/1, read/2, status/1, watch/1, events/2, acknowledge/2, recent/2, set_streaming/2, answer/3,
          signal/2, close/1]).
 -export([open_files/3, close_files/1, make_private_folder/0, hostname/0]).
--export_type([capture/0, files/0, event/0, phase/0]).
+-export_type([rank/0, capture/0, files/0, event/0, phase/0]).
 
+-type rank() :: non_neg_integer().
 -type capture() :: reference().
 -type files() :: reference().
 -type event() ::
     {started, OsPid :: pos_integer()}
-    | {lines, purlin_job:stream(), Microseconds :: integer(), binary()}
+    | {lines, purlin_stdio:stream(), Microseconds :: integer(), binary()}
     | {notice, binary()}
     | {flush_request, Request :: pos_integer()}
     | {restarted, Status :: integer(), Restarts :: pos_integer()}
-    | {exited, Status :: integer(), CutLines :: non_neg_integer(), #{purlin_job:stream() => binary()}}.
+    | {exited, Status :: integer(), CutLines :: non_neg_integer(), #{purlin_stdio:stream() => binary()}}.
 -type phase() ::
     running
     | lingering     % the process has exited, but its pipes have not reached their end
@@ -54,7 +55,7 @@ events(_, _) -> erlang:nif_error(undef).
 -spec acknowledge(capture(), Upto :: non_neg_integer()) -> ok.
 acknowledge(_, _) -> erlang:nif_error(undef).
 
--spec recent(capture(), purlin_job:stream()) -> binary().
+-spec recent(capture(), purlin_stdio:stream()) -> binary().
 recent(_, _) -> erlang:nif_error(undef).
 
 %% While it is off, lines reach the files and the recent lines but make no events.

@@ -4,7 +4,7 @@
 -export([style/1, pieces/2]).
 -export_type([style/0]).
 
--opaque style() :: json | {rank | host | none, Coloured :: [purlin_job:stream()]}.
+-opaque style() :: json | {rank | host | none, Coloured :: [purlin_stdio:stream()]}.
 
 -spec style(#{label := rank | host | none, json := boolean(), _ => _}) -> style().
 style(#{json := true}) ->

@@ -11,12 +11,12 @@
 %% How many of the newest groups a line is compared with for similarity.
 -define(MAX_COMPARED, 64).
 
--type key() :: {purlin_job:stream(), Line :: binary()}.
+-type key() :: {purlin_stdio:stream(), Line :: binary()}.
 
 -record(folder, {
     window :: pos_integer(),
     thousandths :: 0..1000,
-    order = queue:new() :: queue:queue({Deadline :: integer(), key(), purlin_job:source()}),
+    order = queue:new() :: queue:queue({Deadline :: integer(), key(), purlin_log_sink:source()}),
     counts = #{} :: #{key() => pos_integer()},
     newest = [] :: [key()],
     bytes = 0 :: non_neg_integer()
@@ -29,7 +29,7 @@
 new(Window, Similar) -> #folder{window = Window, thousandths = round(Similar * 1000)}.
 
 %% Returns what has become due.
--spec add(purlin_job:source(), binary(), NowMs :: integer(), folder()) -> {[purlin_log_sink:item()], folder()}.
+-spec add(purlin_log_sink:source(), binary(), NowMs :: integer(), folder()) -> {[purlin_log_sink:item()], folder()}.
 add(Source, Lines, Now, Before) ->
     {Due, Folder} = release(Now, Before),
     Add = fun(Line, Acc) -> add_line(Source, Line, Now, Acc) end,

@@ -11,8 +11,6 @@
 -export([start_link/1]).
 -export([init/1]).
 
--include("purlin_job.hrl").
-
 -define(HEARTBEAT_MS, 1000).
 %% After a few lines, more are given this long to join the next batch.
 -define(BATCH_MS, 2).

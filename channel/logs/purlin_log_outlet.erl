@@ -11,6 +11,9 @@
 %% A follower that has stalled gets this long to hear of the end.
 -define(FAREWELL_MS, 500).
 
+%% The job's options, of which the outlet and its sink read those about output.
+-type settings() :: #{id := binary(), atom() => term()}.
+
 -record(state, {
     client :: pid(),
     channel :: binary(),
@@ -19,16 +22,16 @@
 }).
 
 %% For the client.
--spec start_link(purlin_job_spec:spec()) -> pid().
+-spec start_link(settings()) -> pid().
 start_link(Spec) ->
     ok = purlin_channel_sup:open(channel(Spec), #{slow_node => drop}, none),
     proc_lib:spawn_link(?MODULE, init, [self(), Spec]).
 
 %% The channel on which each line is published as {Source, Line}.
--spec channel(purlin_job_spec:spec()) -> binary().
+-spec channel(settings()) -> binary().
 channel(#{id := Id}) -> <<"job/", Id/binary>>.
 
--spec lines(pid(), purlin_job:source(), binary()) -> ok.
+-spec lines(pid(), purlin_log_sink:source(), binary()) -> ok.
 lines(Outlet, Source, Lines) -> post(Outlet, {item, {lines, Source, Lines}}).
 
 -spec notice(pid(), iodata()) -> ok.
@@ -58,7 +61,7 @@ post(Outlet, Message) ->
     Outlet ! Message,
     ok.
 
--spec init(pid(), purlin_job_spec:spec()) -> ok.
+-spec init(pid(), settings()) -> ok.
 init(Client, #{dedup := Window, similar := Similar} = Spec) ->
     Folder = case Window of 0 -> none; _ -> purlin_log_folder:new(Window, Similar) end,
     loop(#state{client = Client, channel = channel(Spec), folder = Folder,

@@ -3,18 +3,20 @@
 -module(purlin_log_sink).
 
 -export([open/2, write/2, settle/1, begin_push/1, push_always/1]).
--export_type([sink/0, item/0]).
+-export_type([sink/0, item/0, source/0]).
 
 %% A process is full at its max_pending messages, or when those may take up this much.
 -define(MAX_PENDING_BYTES, (64 bsl 20)).
 %% What a line takes up as a list element, besides its text.
 -define(LINE_OVERHEAD, 48).
 
--type item() :: {lines, purlin_job:source(), binary()} | {notice, binary()}.
+-type source() :: #{rank := purlin_log_capture:rank(), host := binary(), os_pid := non_neg_integer(),
+                    stream := purlin_stdio:stream(), time := Microseconds :: integer(), count => pos_integer()}.
+-type item() :: {lines, source(), binary()} | {notice, binary()}.
 
 -record(process, {
     pid :: pid(),
-    job :: purlin_job:job(),
+    job :: pid(),
     max_pending :: pos_integer(),
     %% The sizes of the messages that may still be in the mailbox, oldest first.
     sizes = queue:new() :: queue:queue(non_neg_integer()),
@@ -25,7 +27,7 @@
 -opaque sink() :: {console, purlin_log_console:style()} | #process{}.
 
 %% The caller gets a 'DOWN' message if a sink process dies.
--spec open(purlin_job:job(), purlin_job_spec:spec()) -> sink().
+-spec open(Job :: pid(), #{sink := pid() | console, atom() => term()}) -> sink().
 open(_Job, #{sink := console} = Spec) ->
     {console, purlin_log_console:style(Spec)};
 open(Job, #{sink := Pid, max_pending := MaxPending}) ->

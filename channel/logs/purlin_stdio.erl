@@ -1,11 +1,12 @@
-%% The node's own standard streams, as bytes and in bulk. The natives are in text_natives.cpp.
+%% The node's own standard streams, as bytes and in bulk. The natives are in stdio_natives.cpp.
 -module(purlin_stdio).
 
 -export([write/1, read/1, is_terminal/1, catch_interrupt/0, enlarge_pipes/0, json_string/1, remark/1]).
--export_type([piece/0]).
+-export_type([stream/0, piece/0]).
 
+-type stream() :: stdout | stderr.
 %% Lines, each to be written after a label, or as the "line" of a JSON object that Prefix opens.
--type piece() :: {purlin_job:stream(), label | json, Prefix :: binary(), Lines :: binary()}.
+-type piece() :: {stream(), label | json, Prefix :: binary(), Lines :: binary()}.
 
 %% Waits for as long as the reader takes.
 -spec write([piece()]) -> ok | {error, atom()}.
@@ -15,7 +16,7 @@ write(_) -> erlang:nif_error(undef).
 -spec read(Start :: binary()) -> binary() | eof | {error, atom()}.
 read(_) -> erlang:nif_error(undef).
 
--spec is_terminal(purlin_job:stream()) -> boolean().
+-spec is_terminal(stream()) -> boolean().
 is_terminal(_) -> erlang:nif_error(undef).
 
 %% From now on Ctrl-C is the event `sigint` of erl_signal_server, which os:set_signal/2 does not offer.

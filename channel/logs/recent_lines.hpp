@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 
 namespace purlin::channel {
 

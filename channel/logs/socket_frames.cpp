@@ -1,6 +1,6 @@
 #include "channel/logs/socket_frames.hpp"
 
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 
 namespace purlin::channel {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <stdexcept>
 
-#include "channel/channel_natives.hpp"
 #include "channel/schema/json_schema.hpp"
+#include "channel/schema/schema_natives.hpp"
 
 namespace purlin::channel {
 namespace {

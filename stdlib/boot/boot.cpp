@@ -4,14 +4,23 @@
 #include <future>
 #include <stdexcept>
 
-#include "stdlib/boot/preloaded.hpp"
 #include "stdlib/code/code_natives.hpp"
+#include "stdlib/drivers/open_port.hpp"
+#include "stdlib/ets/ets.hpp"
+#include "stdlib/files/file_natives.hpp"
+#include "stdlib/inet/resolver_natives.hpp"
 #include "stdlib/natives/data_natives.hpp"
+#include "stdlib/nif/nif.hpp"
 #include "stdlib/os/os_natives.hpp"
+#include "stdlib/otp/preloaded.hpp"
+#include "stdlib/otp/versions.hpp"
+#include "stdlib/ports/port_natives.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "stdlib/regex/regex_natives.hpp"
 #include "stdlib/socket/socket_natives.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/terminal/terminal_natives.hpp"
+#include "stdlib/time/time_natives.hpp"
 #include "stdlib/trace/trace_natives.hpp"
 #include "stdlib/zstd/natives.hpp"
 #include "vm/assembly.hpp"
@@ -87,12 +96,28 @@ void register_natives(NativeTable& table) {
                                   register_trace_natives,
                                   register_token_natives,
                                   register_data_natives,
+                                  register_instrumentation_natives,
+                                  register_observation_natives,
+                                  register_plumbing_natives,
+                                  register_regex_natives,
+                                  register_ets_natives,
+                                  register_nif_natives,
                                   zstd::register_natives,
                                   register_socket_natives,
                                   register_tty_natives,
                                   register_character_natives,
                                   register_capability_natives,
-                                  register_os_natives}) {
+                                  register_buffer_natives,
+                                  register_calendar_natives,
+                                  register_clock_natives,
+                                  register_environment_natives,
+                                  register_file_name_natives,
+                                  register_file_natives,
+                                  register_open_port_natives,
+                                  register_path_natives,
+                                  register_port_natives,
+                                  register_resolver_natives,
+                                  register_signal_natives}) {
         add_family(table);
     }
 }
@@ -102,7 +127,7 @@ std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& nat
     RuntimeOptions runtime_options = options.runtime;
     runtime_options.release = options.otp.release;
     auto runtime = make_runtime(runtime_options, natives, std::move(world));
-    runtime->service<SystemSettings>().erts_version = options.otp.erts_version;
+    runtime->service<Versions>().erts_version = options.otp.erts_version;
     load_preloaded(*runtime, options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin");
     Heap heap;
     const Term init =

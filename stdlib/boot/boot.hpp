@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "stdlib/boot/installation.hpp"
+#include "stdlib/otp/installation.hpp"
 #include "vm/process/native.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/world/world.hpp"

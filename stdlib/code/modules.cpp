@@ -1,7 +1,7 @@
 // What is loaded.
 
-#include "stdlib/boot/preloaded.hpp"
 #include "stdlib/code/code_natives.hpp"
+#include "stdlib/otp/preloaded.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/external/external_format.hpp"
 #include "vm/loader/module_files.hpp"

@@ -2,8 +2,8 @@
 
 #include <cstring>
 
+#include "stdlib/files/file_natives.hpp"
 #include "stdlib/os/byte_queue.hpp"
-#include "stdlib/os/os_natives.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -1,7 +1,7 @@
 // Conversions between Erlang's file names and the bytes that the OS takes.
 
+#include "stdlib/files/file_natives.hpp"
 #include "stdlib/os/native_text.hpp"
-#include "stdlib/os/os_natives.hpp"
 #include "vm/term/text.hpp"
 
 namespace purlin::stdlib {

@@ -8,9 +8,9 @@
 #include <cstdio>
 
 #include "stdlib/files/cached_access.hpp"
+#include "stdlib/files/file_natives.hpp"
 #include "stdlib/files/file_support.hpp"
 #include "stdlib/os/descriptor.hpp"
-#include "stdlib/os/os_natives.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

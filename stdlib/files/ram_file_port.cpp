@@ -1,8 +1,8 @@
 #include <cerrno>
 #include <climits>
 
+#include "stdlib/files/ram_file_port.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "stdlib/ports/drivers.hpp"
 #include "stdlib/ports/wire.hpp"
 #include "vm/term/iodata.hpp"
 

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "stdlib/inet/address.hpp"
-#include "stdlib/os/os_natives.hpp"
+#include "stdlib/inet/resolver_natives.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/term/iodata.hpp"
 

@@ -2,8 +2,8 @@
 
 #include <poll.h>
 
+#include "stdlib/inet/inet_ports.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "stdlib/ports/drivers.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -1,8 +1,8 @@
 #include <array>
 
+#include "stdlib/inet/inet_ports.hpp"
 #include "stdlib/inet/socket.hpp"
 #include "stdlib/os/posix_error.hpp"
-#include "stdlib/ports/drivers.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 #include "vm/term/iodata.hpp"

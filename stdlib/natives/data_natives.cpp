@@ -1,8 +1,6 @@
 #include "stdlib/natives/data_natives.hpp"
 
-#include "stdlib/ets/ets.hpp"
 #include "stdlib/natives/families.hpp"
-#include "stdlib/nif/nif.hpp"
 
 namespace purlin::stdlib {
 
@@ -14,24 +12,18 @@ void register_data_natives(NativeTable& table) {
     register_checksum_natives(table);
     register_external_natives(table);
     register_hash_natives(table);
-    register_instrumentation_natives(table);
     register_iodata_natives(table);
     register_list_natives(table);
     register_map_natives(table);
     register_math_natives(table);
     register_number_text_natives(table);
-    register_observation_natives(table);
     register_packet_natives(table);
-    register_plumbing_natives(table);
     register_persistent_term_natives(table);
     register_record_natives(table);
-    register_regex_natives(table);
     register_term_natives(table);
     register_tuple_natives(table);
     register_unicode_natives(table);
     register_zlib_natives(table);
-    register_ets_natives(table);
-    register_nif_natives(table);
 }
 
 }  // namespace purlin::stdlib

@@ -6,7 +6,7 @@ class NativeTable;
 
 namespace purlin::stdlib {
 
-/// Adds the natives that compute with terms or store them: everything but processes, code and the OS.
+/// Adds the natives that compute with terms, and the simple stores: atomics and persistent terms.
 void register_data_natives(vm::NativeTable& table);
 
 }  // namespace purlin::stdlib

@@ -6,8 +6,9 @@
 #include "stdlib/nif/environment.hpp"
 #include "stdlib/nif/nif.hpp"
 #include "stdlib/os/environment.hpp"
-#include "stdlib/system/system_natives.hpp"
+#include "stdlib/otp/versions.hpp"
 #include "stdlib/time/system_clock.hpp"
+#include "stdlib/time/unique_integers.hpp"
 #include "vm/term/timestamp.hpp"
 
 using namespace purlin::stdlib::nif;
@@ -38,12 +39,12 @@ void* enif_dlsym(void* handle, const char* symbol, void (*on_error)(void*, const
 void enif_system_info(ErlNifSysInfo* out, size_t size) {
     static char unknown[] = "";
     Runtime* runtime = runtime_for(nullptr, __builtin_return_address(0));
-    auto* settings = runtime ? &runtime->service<purlin::stdlib::SystemSettings>() : nullptr;
+    auto* versions = runtime ? &runtime->service<purlin::stdlib::Versions>() : nullptr;
     const ErlNifSysInfo info{
         .driver_major_version = 3,
         .driver_minor_version = 3,
-        .erts_version = settings ? settings->erts_version.data() : unknown,
-        .otp_release = settings ? settings->otp_release.data() : unknown,
+        .erts_version = versions ? versions->erts_version.data() : unknown,
+        .otp_release = versions ? versions->otp_release.data() : unknown,
         .thread_support = 1,
         .smp_support = 1,
         .async_threads = 1,
@@ -101,5 +102,5 @@ ERL_NIF_TERM enif_cpu_time(ErlNifEnv* env) {
 ERL_NIF_TERM enif_make_unique_integer(ErlNifEnv* env, ErlNifUniqueInteger /*properties*/) {
     Runtime* runtime = runtime_for(env, __builtin_return_address(0));
     if (!runtime) return enif_make_badarg(env);
-    return to_nif(Term::small(runtime->service<purlin::stdlib::SystemSettings>().next_unique_integer++));
+    return to_nif(Term::small(runtime->service<purlin::stdlib::UniqueIntegers>().next()));
 }

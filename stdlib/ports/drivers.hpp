@@ -5,20 +5,12 @@
 
 namespace purlin::stdlib {
 
-// Each makes a port that has not yet entered the table, or null if it cannot.
+// Each make_*_port, here and in other folders, makes a port that has not yet entered the table, or null if it
+// cannot.
 
 std::shared_ptr<Port> make_fd_port(vm::Runtime& runtime, int input, int output, const PortSettings& settings);
 /// `command` is the path of a program, or with `through_shell` a command line.
 std::shared_ptr<Port> make_program_port(vm::Runtime& runtime, const std::string& command, bool through_shell,
                                         const PortSettings& settings);
-/// The shell's line editor. Null unless stdin and stdout are a terminal that can move its cursor.
-std::shared_ptr<Port> make_terminal_port(vm::Runtime& runtime, const std::string& command,
-                                         const PortSettings& settings);
-std::shared_ptr<Port> make_ram_file_port(vm::Runtime& runtime, const std::string& command,
-                                         const PortSettings& settings);
-std::shared_ptr<Port> make_tcp_port(vm::Runtime& runtime, const std::string& command,
-                                    const PortSettings& settings);
-std::shared_ptr<Port> make_udp_port(vm::Runtime& runtime, const std::string& command,
-                                    const PortSettings& settings);
 
 }  // namespace purlin::stdlib

@@ -1,7 +1,7 @@
 // What Erlang code does to an open port. The wrappers in module erlang turn a returned `badarg`, `badopt` or
 // `badtype` into the exception.
 
-#include "stdlib/os/os_natives.hpp"
+#include "stdlib/ports/port_natives.hpp"
 #include "stdlib/ports/port.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "vm/process/registry.hpp"

@@ -1,4 +1,5 @@
-#include "stdlib/natives/families.hpp"
+#include "stdlib/regex/regex_natives.hpp"
+#include "stdlib/natives/arguments.hpp"
 #include "stdlib/regex/matcher.hpp"
 #include "stdlib/regex/pattern_cache.hpp"
 #include "stdlib/regex/stored_pattern.hpp"

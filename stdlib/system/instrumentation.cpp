@@ -1,4 +1,5 @@
-#include "stdlib/natives/families.hpp"
+#include "stdlib/natives/arguments.hpp"
+#include "stdlib/system/system_natives.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/process/runtime.hpp"
 

@@ -1,4 +1,5 @@
-#include "stdlib/natives/families.hpp"
+#include "stdlib/natives/arguments.hpp"
+#include "stdlib/system/system_natives.hpp"
 #include "stdlib/trace/session_handles.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"

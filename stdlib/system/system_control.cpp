@@ -3,6 +3,8 @@
 
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/time/unique_integers.hpp"
+#include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
@@ -40,7 +42,8 @@ Result system_flag(Process& self, Atom flag, Term value) {
     if (flag == "backtrace_depth"_atom)
         return Term::small(runtime.backtrace_depth.exchange(std::min(count, max_backtrace_depth)));
     if (flag == "fullsweep_after"_atom) return Term::small(runtime.fullsweep_after.exchange(count));
-    if (flag == "trace_control_word"_atom) return Term::small(settings.trace_control_word.exchange(count));
+    if (flag == "trace_control_word"_atom)
+        return Term::small(runtime.service<TraceControlWord>().value.exchange(count));
     // These tune the stock VM. They are accepted, and the answer shows that they stay as they are.
     if (flag == "min_heap_size"_atom) return Term::small(ProcessHeap::default_min_words);
     return count >= 1 && count <= runtime.service<SchedulerPool>().size()
@@ -93,7 +96,7 @@ Result unique_integer_with(Process& self, List options) {
     for (const Term option : options) {
         if (option != "positive"_atom && option != "monotonic"_atom) return badarg();
     }
-    return Term::small(self.runtime().service<SystemSettings>().next_unique_integer++);
+    return Term::small(self.runtime().service<UniqueIntegers>().next());
 }
 
 Result unique_integer(Process& self) { return unique_integer_with(self, List(Term::nil())); }

@@ -5,10 +5,12 @@
 
 #include "stdlib/ets/ets.hpp"
 #include "stdlib/nif/nif.hpp"
+#include "stdlib/otp/versions.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "stdlib/process/options.hpp"
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
@@ -185,14 +187,15 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
              constant_item(heap, "min_bin_vheap_size"_atom), constant_item(heap, "min_heap_size"_atom),
              heap.make_tuple("fullsweep_after"_atom, Term::small(runtime.fullsweep_after.load()))});
     }
-    const SystemSettings& settings = runtime.service<SystemSettings>();
-    if (item == "trace_control_word"_atom) return Term::small(settings.trace_control_word.load());
-    if (item == "version"_atom) return heap.make_string(settings.erts_version);
-    const std::string& release = settings.otp_release;
+    if (item == "trace_control_word"_atom)
+        return Term::small(runtime.service<TraceControlWord>().value.load());
+    const Versions& versions = runtime.service<Versions>();
+    if (item == "version"_atom) return heap.make_string(versions.erts_version);
+    const std::string& release = versions.otp_release;
     if (item == "otp_release"_atom) return heap.make_string(release);
     if (item != "system_version"_atom) return Term::none();
     const std::string count = std::to_string(runtime.service<SchedulerPool>().size());
-    return heap.make_string("Erlang/OTP " + release + " [erts-" + settings.erts_version +
+    return heap.make_string("Erlang/OTP " + release + " [erts-" + versions.erts_version +
                             "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
                             (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));
 }

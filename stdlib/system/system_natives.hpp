@@ -6,16 +6,11 @@
 
 namespace purlin::stdlib {
 
-/// What system_info reports and the VM itself has no use for.
+/// What system_flag sets and the VM itself has no use for.
 struct SystemSettings final : vm::Service {
-    explicit SystemSettings(vm::Runtime& runtime)
-        : otp_release(std::to_string(runtime.options().release.number)) {}
+    explicit SystemSettings(vm::Runtime& /*runtime*/) {}
 
-    std::string otp_release;
-    std::string erts_version;
     std::atomic<bool> measures_wall_time = false;
-    std::atomic<uint32_t> trace_control_word = 0;
-    std::atomic<int64_t> next_unique_integer = 1;
 };
 
 /// Whether the offset of system time may still change, as the release's time warp mode has it.
@@ -26,5 +21,8 @@ inline vm::Term time_offset_state(vm::Release release) {
 void register_system_info_natives(vm::NativeTable& table);
 void register_system_control_natives(vm::NativeTable& table);
 void register_statistics_natives(vm::NativeTable& table);
+void register_instrumentation_natives(vm::NativeTable& table);
+void register_observation_natives(vm::NativeTable& table);
+void register_plumbing_natives(vm::NativeTable& table);
 
 }  // namespace purlin::stdlib

@@ -3,10 +3,10 @@
 
 #include "stdlib/os/environment.hpp"
 #include "stdlib/os/signals.hpp"
-#include "stdlib/ports/drivers.hpp"
 #include "stdlib/ports/stream_port.hpp"
 #include "stdlib/terminal/screen_line.hpp"
 #include "stdlib/terminal/terminal.hpp"
+#include "stdlib/terminal/terminal_port.hpp"
 #include "vm/term/iodata.hpp"
 #include "vm/term/text.hpp"
 

@@ -2,7 +2,7 @@
 #include <climits>
 #include <ctime>
 
-#include "stdlib/os/os_natives.hpp"
+#include "stdlib/time/time_natives.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -1,5 +1,5 @@
-#include "stdlib/os/os_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
+#include "stdlib/time/time_natives.hpp"
 #include "vm/term/timestamp.hpp"
 
 namespace purlin::stdlib {

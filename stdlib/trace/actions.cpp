@@ -2,7 +2,7 @@
 
 #include <cstdio>
 
-#include "stdlib/system/system_natives.hpp"
+#include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/process_tracer.hpp"
 #include "stdlib/trace/tokens.hpp"
 #include "vm/code/instruction.hpp"
@@ -21,7 +21,7 @@ Term Actions::run(const TracePattern& pattern, Term subject) {
 
 Term Actions::perform(Term name, std::span<const Term> arguments) {
     Heap& heap = self_.heap();
-    std::atomic<uint32_t>& word = self_.runtime().service<SystemSettings>().trace_control_word;
+    std::atomic<uint32_t>& word = self_.runtime().service<TraceControlWord>().value;
     if (name == "caller"_atom || name == "caller_line"_atom) return caller(name == "caller_line"_atom);
     if (name == "current_stacktrace"_atom) return current_stacktrace(self_, arguments);
     if (name == "process_dump"_atom) return heap.make_binary(to_string(current_stacktrace(self_, {})));

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "stdlib/boot/preloaded.hpp"
+#include "stdlib/otp/preloaded.hpp"
 #include "stdlib/trace/tracepoint.hpp"
 #include "vm/loader/module_files.hpp"
 #include "vm/tiering/tiering.hpp"

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/system_clock.hpp"
+#include "stdlib/time/unique_integers.hpp"
 #include "stdlib/trace/actions.hpp"
 #include "stdlib/trace/return_hooks.hpp"
 #include "vm/process/exceptions.hpp"
@@ -24,7 +24,7 @@ Term stamp(Heap& heap, Runtime& runtime, const TraceSettings& settings, Nanoseco
         return Term::none();
     const Term time = heap.make_integer(monotonic_now() - age);
     if (!settings.has_any(trace_flag::strict_monotonic_timestamp)) return time;
-    return heap.make_tuple(time, Term::small(runtime.service<SystemSettings>().next_unique_integer++));
+    return heap.make_tuple(time, Term::small(runtime.service<UniqueIntegers>().next()));
 }
 
 /// What a filter adds to the report of a message: `true` for nothing, or `false` to have no report.

@@ -1,6 +1,6 @@
 #include "stdlib/trace/tokens.hpp"
 
-#include "stdlib/natives/families.hpp"
+#include "stdlib/natives/arguments.hpp"
 #include "stdlib/trace/trace_natives.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/term/compare.hpp"

@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "channel/logs/line_format.hpp"
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 #include "channel/logs/stream_capture.hpp"
 
 namespace {

@@ -3,7 +3,7 @@
 #include <new>
 #include <string_view>
 
-#include "stdlib/boot/installation.hpp"
+#include "stdlib/otp/installation.hpp"
 #include "tools/cli/allocation.hpp"
 #include "tools/cli/commands.hpp"
 

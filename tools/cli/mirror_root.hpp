@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stdlib/boot/installation.hpp"
+#include "stdlib/otp/installation.hpp"
 
 namespace purlin::cli {
 

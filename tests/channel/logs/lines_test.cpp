@@ -1,4 +1,4 @@
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 
 #include <catch2/catch.hpp>
 #include <random>

@@ -6,7 +6,7 @@
 #include <memory>
 #include <mutex>
 
-#include "channel/channel_natives.hpp"
+#include "channel/pubsub/core.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/term/compare.hpp"
 

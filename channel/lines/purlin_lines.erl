@@ -1,4 +1,4 @@
-%% Natives on blocks of lines, each of which ends in a newline. They are in logs/text_natives.cpp.
+%% Natives on blocks of lines, each of which ends in a newline. They are in lines_natives.cpp.
 -module(purlin_lines).
 
 -export([count/1, split/1, whole_size/1, are_similar/3]).

@@ -11,10 +11,9 @@
 
 %% The job's client.
 -type job() :: pid().
--type rank() :: non_neg_integer().
--type stream() :: stdout | stderr.
--type source() :: #{rank := rank(), host := binary(), os_pid := non_neg_integer(), stream := stream(),
-                    time := Microseconds :: integer(), count => pos_integer()}.
+-type rank() :: purlin_log_capture:rank().
+-type stream() :: purlin_stdio:stream().
+-type source() :: purlin_log_sink:source().
 %% An exit code, or 128 plus a signal's number; `lost` if the rank's node was.
 -type status() :: non_neg_integer() | lost.
 -type text() :: string() | binary().

@@ -1,16 +1,14 @@
-// The natives of purlin_lines and purlin_stdio, which state what each does.
+// The natives of purlin_stdio, which states what each does.
 
 #include <fcntl.h>
 #include <poll.h>
 
-#include "channel/channel_natives.hpp"
 #include "channel/logs/line_format.hpp"
-#include "channel/logs/lines.hpp"
+#include "channel/logs/log_natives.hpp"
 #include "channel/logs/stream.hpp"
 #include "channel/logs/write_all.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "stdlib/os/signals.hpp"
-#include "vm/process/work_meter.hpp"
 
 namespace purlin::channel {
 namespace {
@@ -20,36 +18,6 @@ using namespace vm;
 /// Output is formatted and written in pieces that stay in the processor's cache.
 constexpr size_t piece_size = size_t{128} << 10;
 constexpr int large_pipe = 1 << 20;
-
-Term count(Process& self, Binary lines) {
-    size_t total = 0;
-    WorkMeter(self).in_pieces(lines.size(), [&](size_t offset, size_t size) {
-        total += count_lines(lines.text().substr(offset, size));
-    });
-    return Term::small(total);
-}
-
-Term split(Process& self, Binary lines) {
-    WorkMeter meter(self);
-    ListBuilder list(self.heap());
-    for_each_line(lines.text(), [&](std::string_view line) {
-        meter.add(1 + line.size() / WorkMeter::bytes_per_unit);
-        list.push_back(
-            lines.part(self.heap(), static_cast<size_t>(line.data() - lines.text().data()), line.size()));
-    });
-    return list.finish();
-}
-
-Term whole_size(Process& /*self*/, Binary text) { return Term::small(whole_lines_size(text.text())); }
-
-Term are_similar(Process& self, Binary one, Binary other, size_t thousandths) {
-    constexpr size_t longest = 4096 + 64;  // the work grows with the square of the size
-    const size_t size = std::max(one.size(), other.size());
-    if (size > longest) return atom::false_;
-    const size_t max_edits = size * std::min<size_t>(thousandths, 1000) / 1000;
-    self.consume(size * max_edits / WorkMeter::units_per_reduction);
-    return Term::boolean(within_edit_distance(one.text(), other.text(), max_edits));
-}
 
 Term json_string(Process& self, Binary text) {
     ByteBuffer quoted;
@@ -155,11 +123,7 @@ Term enlarge_pipes(Process& /*self*/) {
 
 }  // namespace
 
-void register_text_natives(NativeTable& table) {
-    add_metered<count>(table, "purlin_lines", "count");
-    add_metered<split>(table, "purlin_lines", "split");
-    table.add<whole_size>("purlin_lines", "whole_size");
-    table.add<are_similar>("purlin_lines", "are_similar");
+void register_stdio_natives(NativeTable& table) {
     table.add<json_string>("purlin_stdio", "json_string");
     table.add<is_terminal>("purlin_stdio", "is_terminal");
     table.add<catch_interrupt>("purlin_stdio", "catch_interrupt");

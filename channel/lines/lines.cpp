@@ -1,4 +1,4 @@
-#include "channel/logs/lines.hpp"
+#include "channel/lines/lines.hpp"
 
 #include <algorithm>
 #include <cstdint>

@@ -1,7 +1,10 @@
 #include <climits>
 
-#include "stdlib/os/os_natives.hpp"
+#include "stdlib/drivers/open_port.hpp"
+#include "stdlib/files/ram_file_port.hpp"
+#include "stdlib/inet/inet_ports.hpp"
 #include "stdlib/ports/drivers.hpp"
+#include "stdlib/terminal/terminal_port.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -1,4 +1,4 @@
-#include "stdlib/boot/shim.hpp"
+#include "stdlib/otp/shim.hpp"
 
 #include <fcntl.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "stdlib/boot/installation.hpp"
+#include "stdlib/otp/installation.hpp"
 
 #include <unistd.h>
 
@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <ranges>
 
-#include "stdlib/boot/shim.hpp"
+#include "stdlib/otp/shim.hpp"
 #include "vm/support/environment.hpp"
 
 namespace purlin::stdlib {

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "stdlib/ports/port.hpp"
+#include "stdlib/ports/port_settings.hpp"
+
+namespace purlin::stdlib {
+
+std::shared_ptr<Port> make_ram_file_port(vm::Runtime& runtime, const std::string& command,
+                                         const PortSettings& settings);
+
+}  // namespace purlin::stdlib

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "vm/process/native.hpp"
+
+namespace purlin::stdlib {
+
+void register_resolver_natives(vm::NativeTable& table);
+
+}  // namespace purlin::stdlib
