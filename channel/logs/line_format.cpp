@@ -38,7 +38,7 @@ using Vector = char __attribute__((ext_vector_type(16)));
 using Lanes = bool __attribute__((ext_vector_type(16)));
 
 /// Copies a vector at a time while looking for the newline, and lets what follows overwrite the excess.
-/// Returns the last lines, of which a whole vector cannot be read.
+/// Returns the lines that it left, as reading a vector there would run past the end of the input.
 std::string_view append_labelled_by_vectors(vm::ByteBuffer& out, std::string_view label,
                                             std::string_view lines) {
     constexpr size_t portion = 4096;

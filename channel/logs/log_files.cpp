@@ -1,20 +1,15 @@
 #include "channel/logs/log_files.hpp"
 
-#include <fcntl.h>
-
 #include <filesystem>
 
 #include "channel/lines/lines.hpp"
-#include "channel/logs/write_all.hpp"
 
 namespace purlin::channel {
 
 std::optional<std::string> LogFiles::open() {
     const std::scoped_lock hold(lock_);
     const std::filesystem::path folder = std::filesystem::path(stem_).parent_path();
-    std::error_code problem;
-    if (!folder.empty()) std::filesystem::create_directories(folder, problem);
-    if (problem) return give_up(folder, problem.value());
+    if (const int error = folder.empty() ? 0 : storage_.make_folder(folder)) return give_up(folder, error);
     for (const Stream stream : streams)
         if (const int error = create(stream)) return give_up(path_of(stream), error);
     return std::nullopt;
@@ -37,21 +32,22 @@ std::string LogFiles::path_of(Stream stream, size_t age) const {
 }
 
 int LogFiles::create(Stream stream) {
-    const int number =
-        ::open(path_of(stream).c_str(), O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0666);
-    if (number < 0) return errno;
-    files_[index_of(stream)] = {stdlib::Descriptor(number)};
+    auto created = storage_.create(path_of(stream));
+    if (!created) return created.error();
+    files_[index_of(stream)] = {std::move(*created)};
     return 0;
 }
 
 int LogFiles::rotate(Stream stream) {
+    const auto unless_missing = [](int error) { return error == ENOENT ? 0 : error; };
     size_t oldest = 0;
-    while (oldest < rotation_.keep && ::access(path_of(stream, oldest + 1).c_str(), F_OK) == 0) ++oldest;
-    if (oldest == rotation_.keep && ::unlink(path_of(stream, oldest).c_str()) != 0 && errno != ENOENT)
-        return errno;
+    while (oldest < rotation_.keep && storage_.exists(path_of(stream, oldest + 1))) ++oldest;
+    if (oldest == rotation_.keep) {
+        if (const int error = unless_missing(storage_.remove(path_of(stream, oldest)))) return error;
+    }
     for (size_t age = std::min(oldest + 1, rotation_.keep); age != 0; --age)
-        if (::rename(path_of(stream, age - 1).c_str(), path_of(stream, age).c_str()) != 0 && errno != ENOENT)
-            return errno;
+        if (const int error = unless_missing(storage_.rename(path_of(stream, age - 1), path_of(stream, age))))
+            return error;
     return create(stream);
 }
 
@@ -63,8 +59,8 @@ int LogFiles::write_rotating(Stream stream, std::string_view lines) {
             fitting = whole_lines_size(
                 lines.substr(0, rotation_.max_size - std::min(rotation_.max_size, file.size)));
         if (fitting == 0 && file.size == 0) fitting = lines.find('\n') + 1;  // a line larger than a file
-        const int error = fitting == 0 ? rotate(stream)
-                                       : write_all(runtime_, file.descriptor.get(), lines.substr(0, fitting));
+        if (runtime_.halt_request()) return EINTR;
+        const int error = fitting == 0 ? rotate(stream) : file.output->append(lines.substr(0, fitting));
         if (error != 0) return error;
         file.size += fitting;
         lines.remove_prefix(fitting);

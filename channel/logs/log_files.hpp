@@ -5,9 +5,10 @@
 #include <string>
 
 #include "channel/logs/stream.hpp"
-#include "stdlib/os/descriptor.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/term/resource.hpp"
+#include "vm/world/storage.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::channel {
 
@@ -22,7 +23,10 @@ public:
 
     /// The files are `stem`.stdout and `stem`.stderr.
     LogFiles(const vm::Runtime& runtime, std::string stem, Rotation rotation)
-        : runtime_(runtime), stem_(std::move(stem)), rotation_(rotation) {}
+        : runtime_(runtime),
+          storage_(runtime.world().storage()),
+          stem_(std::move(stem)),
+          rotation_(rotation) {}
 
     // The first failure is returned, in words. After it nothing more is written or reported.
 
@@ -33,7 +37,7 @@ public:
 
 private:
     struct File {
-        stdlib::Descriptor descriptor;
+        std::unique_ptr<vm::GrowingFile> output;
         size_t size = 0;
     };
 
@@ -44,6 +48,7 @@ private:
     std::optional<std::string> give_up(const std::string& path, int error);
 
     const vm::Runtime& runtime_;
+    vm::Storage& storage_;
     std::string stem_;
     Rotation rotation_;
     std::mutex lock_;

@@ -7,7 +7,7 @@
 namespace purlin::channel {
 namespace {
 
-using stdlib::Descriptor;
+using vm::Descriptor;
 
 /// Makes a socket and binds or connects it.
 Descriptor socket_at(const std::string& path, int flags, int (*attach)(int, const sockaddr*, socklen_t)) {
@@ -50,7 +50,7 @@ size_t LogSocket::serve(size_t limit) {
     size_t total = 0;
     for (Connection& connection : connections_) total += read(connection, limit);
     drop_finished();
-    // Callers that have already gone make room at once, so the backlog bounds this loop as well.
+    // A caller that has already hung up frees its place at once, so `max_connections` is no bound here.
     for (int left = SOMAXCONN; left != 0 && acceptor_ && connections_.size() < max_connections; --left) {
         Descriptor socket(::accept4(acceptor_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
         if (!socket) break;

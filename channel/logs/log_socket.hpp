@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "channel/logs/socket_frames.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::channel {
 
@@ -18,7 +18,7 @@ public:
     public:
         virtual ~Listener() = default;
         virtual void on_post(Stream stream, std::string_view lines) = 0;
-        /// Owes `answer` a call with this number.
+        /// The listener must later call `answer` with this number.
         virtual void on_flush_request(uint64_t number) = 0;
         /// `descriptor` is about to be closed.
         virtual void on_close(int descriptor) = 0;
@@ -35,13 +35,13 @@ public:
     /// Sends `text` to whoever made that request, unless it has been answered.
     void answer(uint64_t number, std::string_view text);
 
-    /// Those that `serve` would read.
+    /// What to watch, to know when to call `serve`.
     std::vector<int> descriptors() const;
     size_t cut_lines() const { return cut_lines_; }
 
 private:
     struct Connection {
-        stdlib::Descriptor socket;
+        vm::Descriptor socket;
         SocketFrameReader reader;
         std::vector<uint64_t> requests;  // unanswered
         bool ended = false;
@@ -53,13 +53,13 @@ private:
     Listener& listener_;
     size_t max_line_;
     std::string path_;
-    stdlib::Descriptor acceptor_;
+    vm::Descriptor acceptor_;
     std::list<Connection> connections_;
     uint64_t requests_made_ = 0;
     size_t cut_lines_ = 0;
 };
 
 /// Connects to a log socket. An empty result leaves an errno.
-stdlib::Descriptor connect_to_log_socket(const std::string& path);
+vm::Descriptor connect_to_log_socket(const std::string& path);
 
 }  // namespace purlin::channel

@@ -8,6 +8,7 @@
 #include "stdlib/os/environment.hpp"
 #include "vm/term/map.hpp"
 #include "vm/world/poller.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::channel {
 namespace {
@@ -20,7 +21,7 @@ constexpr size_t worthwhile_batch = size_t{8} << 10;
 /// More than Linux buffers for a Unix socket.
 constexpr size_t socket_capacity = size_t{512} << 10;
 
-// As a shell has them.
+// The exit statuses that a shell gives for these failures.
 constexpr int status_not_found = 127;
 constexpr int status_cannot_run = 126;
 
@@ -186,7 +187,7 @@ Term RankCapture::read_some() {
 void RankCapture::read_all() {
     socket_.serve(socket_capacity);
     for (const Stream stream : streams) {
-        // What was there at the call is at most the capacity; a fast writer must not keep this going.
+        // Reading the pipe's capacity gets all that was written before the call, and ends even if more comes.
         const size_t capacity = outputs_[index_of(stream)].capacity();
         for (size_t total = 0; total < capacity;) {
             const size_t bytes = read_stream(stream, max_batch);
@@ -244,7 +245,7 @@ void RankCapture::emit(Stream stream, LineBlock lines) {
     if (!settings_.streaming) return;
     Heap heap;
     const size_t bytes = lines.buffer->capacity();
-    const Term time = Term::small(read_clock(CLOCK_REALTIME) / microsecond);
+    const Term time = Term::small(runtime_.world().wall_time() / microsecond);
     const Term text = heap.make_binary(std::move(lines.buffer), 0, lines.size);
     events_.push(heap.make_tuple("lines"_atom, atom_of(stream), time, text), bytes);
 }

@@ -7,7 +7,7 @@
 namespace purlin::channel {
 namespace {
 
-using stdlib::Descriptor;
+using vm::Descriptor;
 
 /// A busy rank's pipe grows to this. Linux limits each user's total, so a quiet rank's does not.
 constexpr size_t large_pipe = size_t{1} << 20;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "channel/logs/line_framer.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/term/shared.hpp"
 
 namespace purlin::channel {
@@ -24,7 +24,7 @@ public:
     explicit StreamCapture(size_t max_line) : framer_(max_line) {}
 
     /// Makes a new pipe or pseudo-terminal, and returns the end for the rank; an empty one leaves an errno.
-    stdlib::Descriptor open(bool as_terminal);
+    vm::Descriptor open(bool as_terminal);
     /// -1 once every writer has gone.
     int descriptor() const { return source_.get(); }
     /// No more than this can have been written and not yet read.
@@ -47,7 +47,7 @@ public:
 private:
     LineBlock frame(vm::Ref<vm::Buffer> buffer, size_t size);
 
-    stdlib::Descriptor source_;
+    vm::Descriptor source_;
     bool may_grow_ = false;
     LineFramer framer_;
 };

@@ -18,7 +18,7 @@ using namespace vm;
 /// What another node may leave unacknowledged.
 constexpr size_t window_messages = 4096;
 constexpr size_t window_bytes = size_t{2} << 20;
-/// So that even an actor that lives only briefly gets some of them out.
+/// Batches are small, so that an actor that keeps being killed still sends some messages each time.
 constexpr size_t batch_messages = 512;
 
 struct Subscriber {

@@ -62,7 +62,7 @@ public:
             pending_.pop_back();
             visit(*schema, place, 0);
         }
-        // Only now, as a reference may have led through one of them.
+        // Annotations are removed last, as the path of a reference may lead through one.
         for (const auto& [schema, chain] : chains_)
             for (const char* annotation : {"format", "id"})
                 if (schema->contains(annotation) && (*schema)[annotation].is_string())

@@ -33,21 +33,22 @@ Term given_settings(Process& self) {
 }
 
 Term default_cookie(Process& self) try {
-    return self.heap().make_tuple(atom::ok, self.heap().make_string(find_cookie("")));
+    return self.heap().make_tuple(atom::ok, self.heap().make_string(find_cookie(self.runtime().world(), "")));
 } catch (const std::runtime_error& problem) {
     return self.heap().make_tuple(atom::error, self.heap().make_binary(problem.what()));
 }
 
-Term random_integer(Process& /*self*/) { return Term::small(random_word()); }
+Term random_integer(Process& self) { return Term::small(random_word(self.runtime().world())); }
 
 struct SharedNameTable final : Resource {
-    explicit SharedNameTable(uint16_t port) : names(port, random_word()) {}
+    SharedNameTable(World& world, uint16_t port) : names(port, random_word(world)) {}
     std::mutex mutex;
     NameTable names;
 };
 
 Term new_name_table(Process& self, size_t port) {
-    return make_resource<SharedNameTable>(static_cast<uint16_t>(port))->to_term(self.heap());
+    return make_resource<SharedNameTable>(self.runtime().world(), static_cast<uint16_t>(port))
+        ->to_term(self.heap());
 }
 
 Term answer_request(Process& self, SharedNameTable& table, Binary request) {

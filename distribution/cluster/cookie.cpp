@@ -4,11 +4,13 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cstdlib>
 #include <stdexcept>
 #include <system_error>
 
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/support/environment.hpp"
 #include "vm/term/atom.hpp"
 
@@ -25,13 +27,14 @@ namespace {
 }
 
 /// The file appears whole or not at all, so nodes that start together agree on one cookie.
-void create_cookie_file(const std::string& path) {
+void create_cookie_file(vm::World& world, const std::string& path) {
     constexpr size_t letters = 32;
     std::string cookie(letters, ' ');
-    std::ranges::generate(cookie, [] { return static_cast<char>('A' + arc4random_uniform('Z' - 'A' + 1)); });
+    std::ranges::generate(cookie,
+                          [&] { return static_cast<char>('A' + random_word(world) % ('Z' - 'A' + 1)); });
 
     std::string draft = path + ".XXXXXX";
-    const stdlib::Descriptor file(mkostemp(draft.data(), O_CLOEXEC));
+    const vm::Descriptor file(mkostemp(draft.data(), O_CLOEXEC));
     if (!file) refuse_with_errno(path, "created");
     const bool made = write(file.get(), cookie.data(), letters) == letters &&
                       fchmod(file.get(), S_IRUSR) == 0 &&
@@ -53,9 +56,9 @@ std::string checked_cookie(std::string cookie, const std::string& source) {
 
 }  // namespace
 
-std::string read_cookie_file(const std::string& path) {
-    if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) create_cookie_file(path);
-    const stdlib::Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+std::string read_cookie_file(vm::World& world, const std::string& path) {
+    if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) create_cookie_file(world, path);
+    const vm::Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
     struct stat status{};
     if (!file || fstat(file.get(), &status) != 0) refuse_with_errno(path, "read");
     if (!S_ISREG(status.st_mode)) refuse(path, "is not a regular file");
@@ -69,8 +72,8 @@ std::string read_cookie_file(const std::string& path) {
     return checked_cookie(std::move(text), "the cookie file " + path);
 }
 
-std::string find_cookie(const std::string& path) {
-    if (!path.empty()) return read_cookie_file(path);
+std::string find_cookie(vm::World& world, const std::string& path) {
+    if (!path.empty()) return read_cookie_file(world, path);
     if (std::string given = vm::environment_variable("PURLIN_COOKIE"); !given.empty())
         return checked_cookie(std::move(given), "PURLIN_COOKIE");
     const std::string home = vm::environment_variable("HOME");
@@ -81,9 +84,13 @@ std::string find_cookie(const std::string& path) {
     const std::string config = vm::environment_variable("XDG_CONFIG_HOME");
     const std::string other = (config.empty() ? home + "/.config" : config) + "/erlang/.erlang.cookie";
     const bool only_other = access(usual.c_str(), F_OK) != 0 && access(other.c_str(), F_OK) == 0;
-    return read_cookie_file(only_other ? other : usual);
+    return read_cookie_file(world, only_other ? other : usual);
 }
 
-uint32_t random_word() { return arc4random(); }
+uint32_t random_word(vm::World& world) {
+    std::array<uint8_t, sizeof(uint32_t)> bytes{};
+    world.fill_random(bytes);
+    return std::bit_cast<uint32_t>(bytes);
+}
 
 }  // namespace purlin::distribution

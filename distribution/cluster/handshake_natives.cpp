@@ -37,16 +37,17 @@ Term begin_dialling(Process& self, Binary name, Binary peer, Binary cookie, bool
     Identity identity{
         std::string(name.text()), self.runtime().node().creation,
         flags_offered_on(self.runtime().options().release) | naming | (is_published ? flag::published : 0)};
+    const uint32_t challenge = random_word(self.runtime().world());
     const auto session = make_resource<Session>(Handshake::dial(std::move(identity), std::string(peer.text()),
-                                                                std::string(cookie.text()), random_word()));
+                                                                std::string(cookie.text()), challenge));
     return step(self, *session, [&](Handshake&) { return session->to_term(self.heap()); });
 }
 
 Term begin_listening(Process& self, Binary name) {
     Identity identity{std::string(name.text()), self.runtime().node().creation,
                       flags_offered_on(self.runtime().options().release)};
-    return make_resource<Session>(Handshake::listen(std::move(identity), random_word()))
-        ->to_term(self.heap());
+    const uint32_t challenge = random_word(self.runtime().world());
+    return make_resource<Session>(Handshake::listen(std::move(identity), challenge))->to_term(self.heap());
 }
 
 Term receive_packet(Process& self, Session& session, Binary packet) {
@@ -56,13 +57,15 @@ Term receive_packet(Process& self, Session& session, Binary packet) {
     });
 }
 
-Term admit(Process& self, Session& session, Atom how, Binary cookie, bool is_published) {
+Handshake::Admission admission_named(Term name) {
     using enum Handshake::Admission;
+    if (name == "alive"_atom) return alive;
+    return name == atom::ok ? ok : simultaneous;
+}
+
+Term admit(Process& self, Session& session, Atom how, Binary cookie, bool is_published) {
     return step(self, session, [&](Handshake& handshake) {
-        handshake.admit(how == "alive"_atom ? alive
-                        : how == atom::ok   ? ok
-                                            : simultaneous,
-                        std::string(cookie.text()), is_published);
+        handshake.admit(admission_named(how), std::string(cookie.text()), is_published);
         return "more"_atom;
     });
 }

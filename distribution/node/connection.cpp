@@ -102,7 +102,7 @@ Ledger Connection::close(vm::Nanoseconds flush_deadline) {
 }
 
 Connection::Sent Connection::transmit(const Control& control, vm::WorkMeter* meter) {
-    // Taken rather than used in place, as a meter may let another sender run on this thread meanwhile.
+    // The spare buffer is moved out while in use, as the meter may let another sender run on this thread.
     thread_local Rope spare;
     Rope body = std::move(spare);
     const State seen = state();
@@ -140,7 +140,7 @@ Connection::Sent Connection::transmit(const Control& control, vm::WorkMeter* met
     return is_busy ? Sent::but_busy : Sent::yes;
 }
 
-/// Says on behalf of an older or a smaller peer, such as a C node, what it never would.
+/// An older peer, or a C node, does not understand every request. This gives the answer in its place.
 void Connection::answer_unsupported(const Control& control) {
     if (control.action == Action::spawn_request) {
         note_incoming({.action = Action::spawn_reply, .ref = control.ref, .value = "notsup"_atom},
@@ -170,7 +170,7 @@ Connection::NextStep Connection::plan_output(bool is_awaited) {
     constexpr size_t full_batch = size_t{64} << 10;
     if (output_state_ == Output::writing) return NextStep::nothing;
     if (is_awaited && !is_batching_)
-        is_batching_ = reads_ == reads_at_last_write_ && vm::monotonic_now() - last_write_ < silence;
+        is_batching_ = reads_ == reads_at_last_write_ && runtime_.now() - last_write_ < silence;
     if ((is_awaited && !is_batching_) || output_.size() >= full_batch) {
         output_state_ = Output::writing;
         return NextStep::write;
@@ -216,7 +216,7 @@ bool Connection::take_output(Rope& batch) {
         reads_at_last_write_ = reads_;
     } else {
         output_state_ = Output::idle;
-        last_write_ = vm::monotonic_now();
+        last_write_ = runtime_.now();
     }
     if (held_.empty()) return has_more;
 

@@ -14,15 +14,15 @@ namespace purlin::distribution {
 class Carrier {
 public:
     virtual ~Carrier() = default;
-    /// The turn to write, which lasts until Connection::take_output gives false or yield_output is called.
-    /// It must not wait.
+    /// Writes without waiting. The carrier is then the only writer, until Connection::take_output gives false
+    /// or it calls Connection::yield_output.
     virtual void write_queued() = 0;
     /// Writes what it can until `deadline`, and then stops for good.
     virtual void close(vm::Nanoseconds deadline) = 0;
 };
 
-/// One connection with one peer, from the first wish for it to its loss. It is also what net_kernel holds as
-/// the connection's id. Safe to use from any thread.
+/// One connection with one peer, from the first attempt to connect to its loss. It is also what net_kernel
+/// holds as the connection's id. Safe to use from any thread.
 class Connection final : public vm::Resource {
 public:
     /// A sender waits once this much is ahead of it, until half has gone.
@@ -51,7 +51,7 @@ public:
     bool is_visible() const { return (flags_ & flag::published) != 0; }
     Figures figures();
 
-    // Its life, which the Router leads.
+    // For the Router, which brings connections up and closes them.
 
     /// `writer` is the process in whose turns batches are written, and whose exit ends the connection.
     void come_up(Flags flags, vm::Term writer);
@@ -60,7 +60,7 @@ public:
     std::shared_ptr<Carrier> carrier();
     /// Makes the writer exit.
     void fail(vm::Term reason);
-    /// Gives what crossed the connection, to be settled. Nothing is delivered from it afterwards.
+    /// Gives its links, monitors and spawn requests, for the caller to end. Nothing is delivered afterwards.
     Ledger close(vm::Nanoseconds flush_deadline);
 
     // Sending.

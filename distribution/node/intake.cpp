@@ -9,14 +9,14 @@ namespace purlin::distribution {
 
 void Intake::accept(const WireMessage& message) {
     vm::Runtime& runtime = connection_.runtime();
-    // Without the names of senders, nothing may pass anything else.
+    // Each sender's messages must stay in order, so none is postponed if the peer does not name senders.
     const bool is_large =
         message.terms.size() >= large_bytes && (connection_.flags() & flag::send_sender) != 0;
     if ((is_large || waiting_bytes_ != 0) && !message.has_version_bytes) {
         const Control head = decode_control(runtime, scratch_, message, Payload::skip);
         const uint64_t sender = vm::hash_term(head.from);
         std::unique_lock lock(lock_);
-        // A `down` that gives a name could be from any process.
+        // A `down` for a registered name does not say which process it is from, so it waits behind them all.
         const bool must_wait = is_large || senders_.contains(sender) || head.from.is_atom();
         lock.unlock();
         if (must_wait && head.action != Action::spawn_reply) return postpone(message, sender);

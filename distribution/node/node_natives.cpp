@@ -94,8 +94,8 @@ Result monitor_node(Process& self, Atom node, bool on) {
 
 /// process_flag(monitor_nodes | {monitor_nodes, Options}, On)
 Result monitor_nodes_flag(Process& self, Term flag, bool on) {
-    const auto subscription =
-        flag.is_atom() ? Subscription() : Subscription::parse(flag.is_tuple(2) ? Tuple(flag)[1] : flag);
+    const Term options = flag.is_tuple(2) ? Tuple(flag)[1] : flag;
+    const auto subscription = flag.is_atom() ? Subscription() : Subscription::parse(options);
     if (!subscription) return badarg();
     return Term::small(router_of(self).subscribe(self, *subscription, on));
 }

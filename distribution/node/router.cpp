@@ -42,7 +42,7 @@ Action action_of(SignalKind kind) {
     }
 }
 
-/// The others belong to a relation, which a lost connection has already ended.
+/// False for a signal about an existing link or monitor, which ended when the connection was lost.
 bool is_worth_connecting(Action action) {
     return !Ledger::records(action) || action == Action::link || action == Action::monitor ||
            action == Action::spawn_request;
@@ -68,7 +68,7 @@ Router::Router(vm::Runtime& runtime) : runtime_(runtime) { runtime.remote_router
 
 void Router::stop() {
     const vm::HaltRequest* halt = runtime_.halt_request();
-    const vm::Nanoseconds deadline = halt && !halt->flush ? 0 : vm::monotonic_now() + 2 * vm::second;
+    const vm::Nanoseconds deadline = halt && !halt->flush ? 0 : runtime_.now() + 2 * vm::second;
     runtime_.remote_router = nullptr;
     for (const Ref<Connection>& connection : connections()) connection->close(deadline);
     connections_.clear();

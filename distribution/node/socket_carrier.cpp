@@ -1,8 +1,5 @@
 #include "distribution/node/socket_carrier.hpp"
 
-#include <poll.h>
-#include <sys/socket.h>
-
 #include "vm/process/runtime.hpp"
 #include "vm/world/poller.hpp"
 
@@ -43,17 +40,18 @@ public:
         connection_->runtime().poller().forget(stream_->descriptor());
         for (int calls = 0; has_output(); ++calls) {
             const Status status = write_once();
-            const auto patience = static_cast<int>((deadline - vm::monotonic_now()) / vm::millisecond);
-            const bool is_late = deadline == 0 || patience <= 0;
-            if (status == Status::done ? is_late && calls >= calls_per_turn
-                                       : status != Status::wait_to_write || is_late)
-                break;
-            if (pollfd writable{stream_->descriptor(), POLLOUT, 0}; status != Status::done)
-                poll(&writable, 1, patience);
+            const vm::Nanoseconds patience = deadline - connection_->runtime().now();
+            const bool is_late = deadline == 0 || patience < vm::millisecond;
+            if (status == Status::done) {
+                if (is_late && calls >= calls_per_turn) break;
+            } else {
+                if (is_late || status != Status::wait_to_write) break;
+                stream_->socket().wait_for_room(patience);
+            }
         }
         batch_ = {};
         cursor_ = {};
-        shutdown(stream_->descriptor(), SHUT_WR);
+        stream_->socket().end_output();
     }
 
 private:
@@ -110,8 +108,8 @@ private:
             status = write_once();
             is_cut_short = calls == calls_per_turn;
         }
-        // After a failed write the turn never ends. Reading finds the loss, once it has had the peer's last
-        // words.
+        // A failed write is not reported here, so that what the peer has already sent is still read. Reading
+        // then finds that the connection is lost.
         if (const bool is_full = status == Status::wait_to_write; is_blocked_.exchange(is_full) != is_full)
             watch();
         lock.unlock();

@@ -28,7 +28,7 @@ const char* first_error() {
 
 class TlsStream final : public Stream {
 public:
-    TlsStream(stdlib::Descriptor socket, SSL_CTX* context, const std::string& host)
+    TlsStream(std::unique_ptr<vm::NetworkSocket> socket, SSL_CTX* context, const std::string& host)
         : Stream(std::move(socket)), session_(SSL_new(context)) {
         BIO* wire = session_ ? BIO_new(socket_methods()) : nullptr;
         if (!wire) throw std::bad_alloc();
@@ -125,7 +125,8 @@ private:
 };
 
 struct OpenSslContext final : TlsContext {
-    std::unique_ptr<Stream> wrap(stdlib::Descriptor socket, const std::string& host) override {
+    std::unique_ptr<Stream> wrap(std::unique_ptr<vm::NetworkSocket> socket,
+                                 const std::string& host) override {
         return std::make_unique<TlsStream>(std::move(socket), context.get(), host);
     }
 

@@ -35,8 +35,8 @@ struct Socket::Owned final : vm::Attachment {
     std::vector<vm::Ref<Socket>> sockets;
 };
 
-Socket::Socket(stdlib::Descriptor descriptor) : state_(std::make_shared<State>()) {
-    state_->stream = std::make_unique<Stream>(std::move(descriptor));
+Socket::Socket(std::unique_ptr<vm::NetworkSocket> socket) : state_(std::make_shared<State>()) {
+    state_->stream = std::make_unique<Stream>(std::move(socket));
 }
 
 vm::Term Socket::with_stream(vm::Heap& heap, vm::FunctionRef<vm::Term(std::unique_ptr<Stream>&)> use) {

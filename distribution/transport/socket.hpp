@@ -13,7 +13,7 @@ namespace purlin::distribution {
 /// process that owns it exits.
 class Socket final : public vm::Resource {
 public:
-    explicit Socket(stdlib::Descriptor descriptor);
+    explicit Socket(std::unique_ptr<vm::NetworkSocket> socket);
 
     /// Calls `use` with the stream, which it may replace; gives `closed` if there is none any more.
     vm::Term with_stream(vm::Heap& heap, vm::FunctionRef<vm::Term(std::unique_ptr<Stream>&)> use);

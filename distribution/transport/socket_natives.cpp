@@ -1,41 +1,36 @@
-#include <netdb.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
-
-#include <cstring>
+#include <cerrno>
 
 #include "distribution/transport/socket.hpp"
 #include "distribution/transport/tls.hpp"
 #include "stdlib/inet/address.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::distribution {
 namespace {
 
 using namespace vm;  // NOLINT(google-build-using-namespace)
-using stdlib::Descriptor;
+using stdlib::make_ip_tuple;
 using stdlib::posix_error;
-
-using stdlib::Address;
 
 struct Tls final : Resource {
     explicit Tls(std::unique_ptr<TlsContext> loaded) : context(std::move(loaded)) {}
     std::unique_ptr<TlsContext> context;
 };
 
-void enable(const Descriptor& socket, int level, int option) {
-    const int on = 1;
-    setsockopt(socket.get(), level, option, &on, sizeof on);
+Network& network_of(Process& self) { return self.runtime().world().network(); }
+
+std::optional<NetworkAddress> parse_address(Tuple ip, size_t port) {
+    const auto address = stdlib::Address::of(ip, port);
+    if (!address) return std::nullopt;
+    return NetworkAddress{stdlib::ip_bytes(address->generic), address->port()};
 }
 
-Descriptor open_socket(const Address& address, int type) {
-    return Descriptor(socket(address.generic.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-}
-
-Term adopt(Process& self, Descriptor descriptor) {
-    enable(descriptor, IPPROTO_TCP, TCP_NODELAY);
-    const auto socket = make_resource<Socket>(std::move(descriptor));
+/// `{ok, Socket}`, which `self` then owns, or `{error, Reason}`.
+Term adopt(Process& self, OrErrno<std::unique_ptr<NetworkSocket>> opened) {
+    if (!opened) return posix_error(self.heap(), opened.error());
+    const auto socket = make_resource<Socket>(std::move(*opened));
     socket->give_to(self);
     return self.heap().make_tuple(atom::ok, socket->to_term(self.heap()));
 }
@@ -54,56 +49,38 @@ Term outcome(Heap& heap, const Transfer& transfer, Term value) {
 }
 
 Result lookup(Process& self, Binary host, Atom family) {
-    const addrinfo wanted{.ai_family = family == "inet6"_atom ? AF_INET6 : AF_INET,
-                          .ai_socktype = SOCK_STREAM};
-    addrinfo* found = nullptr;
-    if (getaddrinfo(std::string(host.text()).c_str(), nullptr, &wanted, &found) != 0)
-        return self.heap().make_tuple(atom::error, "nxdomain"_atom);
-    Address address;
-    std::memcpy(&address.generic, found->ai_addr, found->ai_addrlen);
-    freeaddrinfo(found);
-    return self.heap().make_tuple(atom::ok, address.host(self.heap()));
+    using enum Network::Family;
+    const auto ip = network_of(self).look_up(std::string(host.text()), family == "inet6"_atom ? ipv6 : ipv4);
+    if (!ip) return self.heap().make_tuple(atom::error, "nxdomain"_atom);
+    return self.heap().make_tuple(atom::ok, make_ip_tuple(self.heap(), *ip));
 }
 
-/// Connecting a datagram socket sends nothing, but picks the local address.
 Result source_toward(Process& self, Tuple ip) {
-    auto address = Address::of(ip, 1);
+    const auto address = parse_address(ip, 0);
     if (!address) return badarg();
-    const Descriptor probe = open_socket(*address, SOCK_DGRAM);
-    if (!probe || connect(probe.get(), &address->generic, address->size) != 0 ||
-        getsockname(probe.get(), &address->generic, &address->size) != 0)
-        return posix_error(self.heap(), errno);
-    return self.heap().make_tuple(atom::ok, address->host(self.heap()));
+    const OrErrno<std::string> source = network_of(self).source_toward(address->ip);
+    if (!source) return posix_error(self.heap(), source.error());
+    return self.heap().make_tuple(atom::ok, make_ip_tuple(self.heap(), *source));
 }
 
 Result listen_on(Process& self, Tuple ip, size_t port) {
-    auto address = Address::of(ip, port);
+    const auto address = parse_address(ip, port);
     if (!address) return badarg();
-    Descriptor listener = open_socket(*address, SOCK_STREAM);
-    if (listener) enable(listener, SOL_SOCKET, SO_REUSEADDR);
-    if (!listener || bind(listener.get(), &address->generic, address->size) != 0 ||
-        listen(listener.get(), SOMAXCONN) != 0)
-        return posix_error(self.heap(), errno);
-    return adopt(self, std::move(listener));
+    return adopt(self, network_of(self).listen(*address));
 }
 
 Result begin_connect(Process& self, Tuple ip, size_t port) {
-    auto address = Address::of(ip, port);
+    const auto address = parse_address(ip, port);
     if (!address) return badarg();
-    Descriptor dialled = open_socket(*address, SOCK_STREAM);
-    if (!dialled || (connect(dialled.get(), &address->generic, address->size) != 0 && errno != EINPROGRESS))
-        return posix_error(self.heap(), errno);
-    return adopt(self, std::move(dialled));
+    return adopt(self, network_of(self).connect(*address));
 }
 
 Term try_accept(Process& self, Socket& listener) {
     return listener.with_stream(self.heap(), [&](auto& stream) {
-        Descriptor accepted(accept4(stream->descriptor(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
-        if (accepted) return adopt(self, std::move(accepted));
-        const bool is_passing = errno == EAGAIN || errno == EINTR || errno == ECONNABORTED;
-        return outcome(self.heap(),
-                       {is_passing ? Transfer::Status::wait_to_read : Transfer::Status::failed, 0, errno},
-                       {});
+        auto accepted = stream->socket().accept();
+        if (!accepted && accepted.error() == EAGAIN)
+            return outcome(self.heap(), {Transfer::Status::wait_to_read}, {});
+        return adopt(self, std::move(accepted));
     });
 }
 
@@ -131,18 +108,19 @@ Term try_write(Process& self, Socket& socket, Binary bytes) {
 }
 
 Result await(Process& self, Socket& socket, Atom direction, Term timeout) {
-    return socket.await(self, {direction == "read"_atom, direction == "write"_atom},
-                        timeout.is_small() ? monotonic_now() + timeout.small_value() * millisecond : never);
+    return socket.await(
+        self, {direction == "read"_atom, direction == "write"_atom},
+        timeout.is_small() ? self.runtime().now() + timeout.small_value() * millisecond : never);
 }
 
 Term address_of(Process& self, Socket& socket, Atom end) {
     return socket.with_stream(self.heap(), [&](auto& stream) {
         Heap& heap = self.heap();
-        Address address;
-        if ((end == "peer"_atom ? getpeername : getsockname)(stream->descriptor(), &address.generic,
-                                                             &address.size) != 0)
-            return posix_error(heap, errno);
-        return heap.make_tuple(atom::ok, heap.make_tuple(address.host(heap), Term::small(address.port())));
+        const OrErrno<NetworkAddress> address =
+            end == "peer"_atom ? stream->socket().peer_address() : stream->socket().own_address();
+        if (!address) return posix_error(heap, address.error());
+        return heap.make_tuple(atom::ok,
+                               heap.make_tuple(make_ip_tuple(heap, address->ip), Term::small(address->port)));
     });
 }
 

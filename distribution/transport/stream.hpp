@@ -1,13 +1,11 @@
 #pragma once
 
-#include <sys/uio.h>
-
 #include <cstdint>
 #include <memory>
 #include <span>
 #include <string>
 
-#include "stdlib/os/descriptor.hpp"
+#include "vm/world/network.hpp"
 
 namespace purlin::distribution {
 
@@ -25,11 +23,12 @@ struct Transfer {
 /// A non-blocking socket. One thread may read while another writes.
 class Stream {
 public:
-    explicit Stream(stdlib::Descriptor socket) : socket_(std::move(socket)) {}
+    explicit Stream(std::unique_ptr<vm::NetworkSocket> socket) : socket_(std::move(socket)) {}
     virtual ~Stream() = default;
 
-    int descriptor() const { return socket_.get(); }
-    stdlib::Descriptor release() { return std::move(socket_); }
+    int descriptor() const { return socket_->descriptor(); }
+    vm::NetworkSocket& socket() const { return *socket_; }
+    std::unique_ptr<vm::NetworkSocket> release() { return std::move(socket_); }
 
     /// Finishes whatever must come before the first byte.
     virtual Transfer establish();
@@ -41,7 +40,7 @@ public:
     virtual bool has_buffered_input() { return false; }
 
 private:
-    stdlib::Descriptor socket_;
+    std::unique_ptr<vm::NetworkSocket> socket_;
 };
 
 /// A node's certificate, key and authority.
@@ -49,7 +48,8 @@ class TlsContext {
 public:
     virtual ~TlsContext() = default;
     /// The end that dials gives the peer's host, and the one that listens an empty string.
-    virtual std::unique_ptr<Stream> wrap(stdlib::Descriptor socket, const std::string& host) = 0;
+    virtual std::unique_ptr<Stream> wrap(std::unique_ptr<vm::NetworkSocket> socket,
+                                         const std::string& host) = 0;
 };
 
 }  // namespace purlin::distribution

@@ -69,7 +69,7 @@ namespace signal_flag {
 constexpr int64_t priority = 1, token = 2, alias = 4, exit = 16;
 }
 
-/// Of a form that we send, which is always to an alias.
+/// The `x` field. We send forms that have one only to an alias, so that flag is always set.
 Term signal_flags(const Control& control, const Form& form) {
     return Term::small(signal_flag::alias | (control.is_priority ? signal_flag::priority : 0) |
                        (form.layout.contains('k') ? signal_flag::token : 0) |

@@ -50,7 +50,7 @@ void load_preloaded(Runtime& runtime, const std::string& folder) {
             }
         }
     };
-    // The default policy also copes with a refused thread.
+    // If the OS refuses a thread, std::async's default policy runs the work in `get` instead.
     std::future<void> other = runtime.options().schedulers > 1 ? std::async(load_some)
                                                                : std::async(std::launch::deferred, load_some);
     load_some();

@@ -1,4 +1,4 @@
-// What is loaded.
+// The natives that tell which modules are loaded, and describe them.
 
 #include "stdlib/code/code_natives.hpp"
 #include "stdlib/otp/preloaded.hpp"

@@ -141,7 +141,7 @@ void Catalogue::set_fixed(Process& self, Table& table, bool fixed) {
     if (!record) return;
     size_t& count = record->fixation.counts[self.pid().raw()];
     if (fixed) {
-        if (!table.is_fixed.exchange(true)) record->fixation.since = monotonic_now();
+        if (!table.is_fixed.exchange(true)) record->fixation.since = runtime_.now();
         fixed_.emplace(self.pid().raw(), table.number());
         ++count;
     } else if (count == 0 || --count == 0) {

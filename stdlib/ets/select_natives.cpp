@@ -25,8 +25,8 @@ enum Continuation : uint8_t {
 
 constexpr uint32_t stock_slots = 256;
 
-/// Where the stock VM comes to an atom in a small hash table. OTP leaves that order undefined, but it is the
-/// same in every run, so programs have come to rely on it: RabbitMQ's boot steps do, through `digraph`.
+/// An atom's place in the order in which the stock VM lists a small hash table. OTP leaves that undefined,
+/// but it is the same in every run, so programs rely on it: RabbitMQ's boot steps do, through `digraph`.
 uint32_t stock_slot(Term atom) {
     WorkMeter unmetered;
     return portable_hash2(unmetered, atom) % stock_slots;

@@ -63,7 +63,8 @@ Result match_spec_test(Process& self, Term subject, Term source, Term dialect) {
     ListBuilder flags(heap);
     if (actions.traces_returns) flags.push_back("return_trace"_atom);
     if (actions.traces_exceptions) flags.push_back("exception_trace"_atom);
-    const Term shown = result.is_none() ? atom::false_ : is_trace ? actions.message : result;
+    Term shown = is_trace ? actions.message : result;
+    if (result.is_none()) shown = atom::false_;
     return heap.make_tuple(atom::ok, shown, flags.finish(), Term::nil());
 }
 

@@ -4,6 +4,7 @@
 #include "vm/support/features.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/timestamp.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib::ets {
 namespace {
@@ -32,8 +33,8 @@ bool parse_heir(Process& self, Term option, Heir& heir) {
     if (!is_silent && !is_tagged_tuple(option, "heir"_atom, 3)) return false;
     const Term pid = Tuple(option)[1];
     if (!pid.is_local_pid()) return false;
-    heir = self.runtime().is_alive(pid) ? Heir{pid, OwnedTerm(is_silent ? Term::none() : Tuple(option)[2])}
-                                        : Heir();
+    const Term gift = is_silent ? Term::none() : Tuple(option)[2];
+    heir = self.runtime().is_alive(pid) ? Heir{pid, OwnedTerm(gift)} : Heir();
     return true;
 }
 
@@ -159,7 +160,8 @@ Term describe_fixation(Process& self, Table& table, bool monotonic) {
     ListBuilder fixers(heap);
     for (const auto& [pid, count] : fixation.counts)
         fixers.push_back(heap.make_tuple(Term::from_raw(pid), Term::small(count)));
-    const int64_t micro = (read_clock(CLOCK_REALTIME) - monotonic_now() + fixation.since) / microsecond;
+    World& world = self.runtime().world();
+    const int64_t micro = (world.wall_time() - world.now() + fixation.since) / microsecond;
     const Term time = monotonic ? heap.make_integer(fixation.since) : make_timestamp(heap, micro);
     return heap.make_tuple(time, fixers.finish());
 }

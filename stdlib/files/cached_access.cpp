@@ -11,7 +11,7 @@
 #include <cerrno>
 
 #include "stdlib/files/file_support.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

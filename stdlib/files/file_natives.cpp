@@ -10,7 +10,7 @@
 #include "stdlib/files/file_natives.hpp"
 #include "stdlib/files/file_support.hpp"
 #include "stdlib/os/byte_queue.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/process/native.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 
@@ -27,7 +27,7 @@ inline void charge_for_call(vm::Process& self, size_t bytes) {
 }
 
 /// The descriptor behind one of prim_file's references; null for any other term, or a closed file.
-std::shared_ptr<Descriptor> descriptor_of_file(vm::Term reference);
+std::shared_ptr<vm::Descriptor> descriptor_of_file(vm::Term reference);
 
 /// A #file_info{} record, with times in POSIX seconds.
 vm::Term make_file_info(vm::Heap& heap, const struct stat& status);

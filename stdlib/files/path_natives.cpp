@@ -10,7 +10,7 @@
 #include "stdlib/files/cached_access.hpp"
 #include "stdlib/files/file_natives.hpp"
 #include "stdlib/files/file_support.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;

@@ -139,9 +139,9 @@ Socket::Answer Socket::open(WireReader& wire, bool adopts) {
     constexpr uint8_t multipath_tcp = 4;
     const bool is_multipath =
         !adopts && runtime().has(Feature::protocol_in_socket_open) && wire.read<uint8_t>() == multipath_tcp;
-    Descriptor made =
-        adopts ? adopt_socket(wire.read<int32_t>())
-               : make_socket(family, type_, is_multipath ? IPPROTO_MPTCP : 0, options.network_namespace);
+    const int protocol = is_multipath ? IPPROTO_MPTCP : 0;
+    Descriptor made = adopts ? adopt_socket(wire.read<int32_t>())
+                             : make_socket(family, type_, protocol, options.network_namespace);
     if (!made) return failure(errno);
     socket.reset(std::move(made));
     Address peer;
@@ -205,7 +205,7 @@ Socket::Answer Socket::statistics(WireReader& wire) const {
 Socket::Pending Socket::begin(Term caller, int32_t timeout_ms) {
     // The timeout is unsigned, with all ones for none.
     const Nanoseconds deadline =
-        timeout_ms == -1 ? never : monotonic_now() + static_cast<uint32_t>(timeout_ms) * millisecond;
+        timeout_ms == -1 ? never : runtime().now() + static_cast<uint32_t>(timeout_ms) * millisecond;
     return {caller, next_number_++, deadline};
 }
 
@@ -231,14 +231,14 @@ void Socket::expire(std::optional<Pending>& pending, Nanoseconds now) {
         wake_at(pending->deadline);
 }
 
-// Most timeouts never come. So none is cancelled, and a later one costs nothing until the earlier has passed.
+// Most timeouts are not reached, so timers are never cancelled, and only the earliest deadline gets one.
 void Socket::wake_at(Nanoseconds deadline) {
     if (deadline >= wakes_at_) return;
     wakes_at_ = deadline;
     runtime().timers().call_at(deadline, guarded([this, deadline] {
                                    if (deadline != wakes_at_) return;
                                    wakes_at_ = never;
-                                   on_deadline(monotonic_now());
+                                   on_deadline(runtime().now());
                                }));
 }
 

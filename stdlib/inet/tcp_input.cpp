@@ -2,6 +2,7 @@
 
 #include "stdlib/inet/tcp_socket.hpp"
 #include "stdlib/os/posix_error.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -60,7 +61,7 @@ TcpSocket::Answer TcpSocket::receive(Term caller, WireReader& wire) {
     std::string receipt = receiver_.emplace(begin(caller, timeout)).receipt();
     wanted_bytes_ = size;
     pump_input(is_ignored() ? 0 : 1);
-    if (receiver_) expire(receiver_, monotonic_now());
+    if (receiver_) expire(receiver_, runtime().now());
     return receipt;
 }
 

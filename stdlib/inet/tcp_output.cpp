@@ -3,6 +3,7 @@
 
 #include "stdlib/inet/tcp_socket.hpp"
 #include "stdlib/os/posix_error.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -36,7 +37,7 @@ void TcpSocket::on_send(Sender sender, Term data, size_t size) {
         if (!sender.tag.is_none()) waiting_sender_->tag.emplace(sender.tag);
         set_busy(true);
         if (options.send_timeout >= 0)
-            wake_at(send_deadline_ = monotonic_now() + options.send_timeout * millisecond);
+            wake_at(send_deadline_ = runtime().now() + options.send_timeout * millisecond);
     } else {
         answer_send(sender);
     }

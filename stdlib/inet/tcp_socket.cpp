@@ -4,6 +4,7 @@
 
 #include "stdlib/inet/inet_ports.hpp"
 #include "stdlib/os/posix_error.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -191,7 +192,7 @@ void TcpSocket::on_close() {
     fail(receiver_, "closed"_atom);
     end_transfer("closed"_atom);
     release_sender("closed"_atom);
-    wake_at(send_deadline_ = monotonic_now() + max_linger);
+    wake_at(send_deadline_ = runtime().now() + max_linger);
     update_watch();
 }
 

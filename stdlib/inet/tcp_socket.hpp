@@ -43,7 +43,7 @@ private:
 
     struct FileTransfer {
         vm::Term caller;
-        Descriptor file;
+        vm::Descriptor file;
         off_t offset;
         size_t left;
         size_t sent = 0;
@@ -59,7 +59,7 @@ private:
     Answer listen(WireReader& wire);
     Answer accept(vm::Term caller, WireReader& wire);
     void accept_waiting();
-    void hand_over_connection(const Pending& acceptor, Descriptor connection);
+    void hand_over_connection(const Pending& acceptor, vm::Descriptor connection);
     Answer connect(vm::Term caller, WireReader& wire);
     void finish_connecting(int error);
     /// Closes the descriptor and drops what is queued. The port stays open.

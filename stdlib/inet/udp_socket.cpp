@@ -24,7 +24,7 @@ private:
         if (receiver_) return failure(EALREADY);
         std::string receipt = receiver_.emplace(begin(caller, wire.read<int32_t>())).receipt();
         receive();
-        if (receiver_) on_deadline(monotonic_now());
+        if (receiver_) on_deadline(runtime().now());
         on_options();
         return receipt;
     }

@@ -32,7 +32,7 @@ public:
             const Term value = Tuple(entry)[1];
             if (exactly_equal(value_of(old), value)) return true;
             if (!may_replace) return false;
-            // Flipping a flag leaves nothing to retire, so no process needs to be visited.
+            // Replacing one immediate with another frees no memory, so no process needs to be visited.
             if (!value_of(old).is_pointer() && !value.is_pointer()) {
                 Slot(Tuple(old)[1]).store(value);
                 return true;

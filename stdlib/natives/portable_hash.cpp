@@ -142,7 +142,8 @@ private:
         if (term.is_record()) return visit_later(parts_of(Record(term)));
         if (term.is_fun()) return visit_fun(Fun(term));
         const auto id = identifier_words(term).id;
-        absorb(term.is_pid() ? pid : term.is_port() ? port : reference, id[0], term.is_port() ? id[1] : 0);
+        if (term.is_port()) return absorb(port, id[0], id[1]);
+        absorb(term.is_pid() ? pid : reference, id[0], 0);
     }
 
     void visit_integer(Term integer) {

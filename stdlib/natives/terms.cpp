@@ -5,9 +5,9 @@
 #include <charconv>
 
 #include "stdlib/natives/families.hpp"
-#include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/posix_error.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/term/identifier_text.hpp"
 #include "vm/term/packing.hpp"
@@ -98,7 +98,7 @@ Result display_string(Process& /*self*/, Term string) {
 
 /// Makes `text` the next input of the node's controlling terminal. Returns an errno or 0.
 int type_into_terminal(std::string_view text) {
-    const Descriptor terminal(open("/dev/tty", O_RDONLY | O_CLOEXEC));
+    const vm::Descriptor terminal(open("/dev/tty", O_RDONLY | O_CLOEXEC));
     if (!terminal) return errno;
     for (const char& key : text)
         if (ioctl(terminal.get(), TIOCSTI, &key) != 0) return errno;
@@ -118,7 +118,7 @@ Result display_string_on(Process& self, Term device, Term string) {
 
 Term cmp_term(Process& /*self*/, Term left, Term right) {
     const int order = compare_exactly(left, right);
-    return Term::small(order < 0 ? -1 : order > 0 ? 1 : 0);
+    return Term::small(std::clamp(order, -1, 1));
 }
 
 Result term_to_string(Process& self, Term term, Term limit) {

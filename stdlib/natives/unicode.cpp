@@ -201,9 +201,11 @@ Result convert(Process& self, Term data, Term encoding) {
     const auto outcome = transcoder.run(data);
     if (outcome == Transcoder::Outcome::malformed) return badarg();
     const std::string_view text = transcoder.text.text();
-    const Term converted = Form == As::binary                            ? heap.make_binary(text)
-                           : ascii_prefix(as_bytes(text)) == text.size() ? heap.make_string(text)
-                                                                         : make_unicode_string(heap, text);
+    const Term converted = [&]() -> Term {
+        if (Form == As::binary) return heap.make_binary(text);
+        const bool is_ascii = ascii_prefix(as_bytes(text)) == text.size();
+        return is_ascii ? heap.make_string(text) : make_unicode_string(heap, text);
+    }();
     if (outcome == Transcoder::Outcome::complete) return converted;
     return heap.make_tuple(outcome == Transcoder::Outcome::error ? atom::error : "incomplete"_atom, converted,
                            transcoder.rest);

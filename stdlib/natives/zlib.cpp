@@ -49,9 +49,9 @@ public:
         has_ended = false;
     }
     int end() {
-        const int code = state == State::deflating   ? deflateEnd(&z)
-                         : state == State::inflating ? inflateEnd(&z)
-                                                     : Z_OK;
+        int code = Z_OK;
+        if (state == State::deflating) code = deflateEnd(&z);
+        if (state == State::inflating) code = inflateEnd(&z);
         state = State::idle;
         restart();
         return code;

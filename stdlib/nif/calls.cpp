@@ -11,6 +11,7 @@ namespace purlin::stdlib::nif {
 namespace {
 
 thread_local int thread_type = ERL_NIF_THR_UNDEFINED;
+thread_local Process* current_caller = nullptr;
 
 /// What enif_schedule_nif asked for, as Erlang code could hold it.
 class Continuation final : public Resource {
@@ -26,9 +27,11 @@ Result invoke(ErlNifEnv& env, Job job, std::span<const Term> arguments) {
     for (const Term argument : arguments) words.push_back(to_nif(argument));
     const int outer_type =
         std::exchange(thread_type, ERL_NIF_THR_NORMAL_SCHEDULER + static_cast<int>(job.flags));
+    Process* const outer_caller = std::exchange(current_caller, env.process);
     const Result result = guard_memory(
         [&] { return from_nif(job.function(&env, static_cast<int>(words.size()), words.data())); });
     thread_type = outer_type;
+    current_caller = outer_caller;
     if (!env.exception.is_none() || !result.is_ok()) env.next_job = {};
     if (!env.exception.is_none()) return raise(env.exception);
     return result.value.is_none() && !env.next_job.function ? badarg() : result;
@@ -80,6 +83,8 @@ int set_option(Library& library, int option, va_list arguments) {
 }
 
 }  // namespace
+
+Runtime* runtime_of_current_call() { return current_caller ? &current_caller->runtime() : nullptr; }
 
 void leave_scheduler(const Library& library) {
     const int outer_type = std::exchange(thread_type, ERL_NIF_THR_NORMAL_SCHEDULER);

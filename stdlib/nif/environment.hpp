@@ -32,6 +32,8 @@ struct Job {
 /// The node that a call into the API is about: that of `env`, or else of the library that holds the code at
 /// `caller`. Null once that node has stopped.
 Runtime* runtime_for(const ErlNifEnv* env, const void* caller);
+/// Null unless this thread is inside a NIF. Unlike `runtime_for` without an `env`, it takes no lock.
+Runtime* runtime_of_current_call();
 
 /// The buffer of a binary from enif_alloc_binary, which passes to the caller; a copy of any other binary.
 Ref<Buffer> take_buffer(ErlNifBinary& binary);

@@ -71,7 +71,8 @@ int enif_inspect_iovec(ErlNifEnv* env, size_t max_count, ERL_NIF_TERM term, ERL_
     if (!rest.is_list()) return 0;
     *tail = to_nif(rest);
 
-    const int flags = env ? 0 : owns_arrays | (*out ? 0 : owns_itself);
+    int flags = 0;  // with an env, that owns everything
+    if (!env) flags = *out ? owns_arrays : owns_arrays | owns_itself;
     if (!*out) *out = allocate<ErlNifIOVec>(env, 1);
     ErlNifIOVec& vector = **out;
     vector = {.iovcnt = static_cast<int>(binaries.size()),

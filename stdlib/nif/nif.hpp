@@ -12,7 +12,8 @@ namespace purlin::stdlib {
 
 /// The N of the NIF API's version, 2.N.
 inline int nif_minor_version(vm::Release release) {
-    return release.has(vm::Feature::nif_api_2_18) ? 18 : release.has(vm::Feature::nif_api_2_17) ? 17 : 16;
+    if (release.has(vm::Feature::nif_api_2_18)) return 18;
+    return release.has(vm::Feature::nif_api_2_17) ? 17 : 16;
 }
 
 /// Ends a native that has purged a module: it gives `answer` once the module's library is unloaded.

@@ -78,7 +78,9 @@ ErlNifTime enif_convert_time_unit(ErlNifTime time, ErlNifTimeUnit from, ErlNifTi
 }
 
 ErlNifTime enif_monotonic_time(ErlNifTimeUnit unit) {
-    return enif_convert_time_unit(monotonic_now(), ERL_NIF_NSEC, unit);
+    Runtime* runtime = runtime_of_current_call();
+    if (!runtime) runtime = runtime_for(nullptr, __builtin_return_address(0));
+    return runtime ? enif_convert_time_unit(runtime->now(), ERL_NIF_NSEC, unit) : ERL_NIF_TIME_ERROR;
 }
 
 ErlNifTime enif_time_offset(ErlNifTimeUnit unit) {
@@ -95,7 +97,9 @@ ERL_NIF_TERM enif_now_time(ErlNifEnv* env) {
 }
 
 ERL_NIF_TERM enif_cpu_time(ErlNifEnv* env) {
-    return to_nif(make_timestamp(env->heap(), read_clock(CLOCK_THREAD_CPUTIME_ID) / microsecond));
+    Runtime* runtime = runtime_for(env, __builtin_return_address(0));
+    if (!runtime) return enif_make_badarg(env);
+    return to_nif(make_timestamp(env->heap(), runtime->world().thread_time() / microsecond));
 }
 
 /// Every unique integer is both positive and monotonic.

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "stdlib/os/descriptor.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 
@@ -18,7 +18,7 @@ struct ChildCommand {
     std::vector<std::string> environment;  // NAME=VALUE; see Environment::entries
     std::string directory;                 // empty for the node's own
     /// The child's descriptors 0, 1, 2 and so on, at most 8; an empty one is /dev/null. It gets no others.
-    std::vector<Descriptor> descriptors;
+    std::vector<vm::Descriptor> descriptors;
     /// Makes the child's descriptor 1, a pseudo-terminal, its controlling terminal.
     bool takes_terminal = false;
     /// Its whole group gets SIGKILL when the node ends, even if the node is itself killed.

@@ -6,7 +6,7 @@
 #include <cerrno>
 #include <string>
 
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 
@@ -15,8 +15,8 @@ namespace purlin::stdlib {
 template <typename Work>
 void in_network_namespace(const std::string& path, Work&& work) {
     if (path.empty()) return work();
-    const Descriptor home(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
-    const Descriptor target(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    const vm::Descriptor home(open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
+    const vm::Descriptor target(open(path.c_str(), O_RDONLY | O_CLOEXEC));
     if (!home || !target || setns(target.get(), CLONE_NEWNET) != 0) return;
     work();
     const int error = errno;

@@ -7,9 +7,9 @@
 #include <mutex>
 #include <optional>
 
-#include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/os_natives.hpp"
 #include "vm/process/registry.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/timer_queue.hpp"
 #include "vm/world/poller.hpp"
@@ -57,7 +57,7 @@ void notify_server(Runtime& runtime, Term event) {
     const Term server = runtime.registry().whereis("erl_signal_server"_atom);
     // The server exists a moment before its default handler does, and kernel_safe_sup after both.
     if (server.is_none() || runtime.registry().whereis("kernel_safe_sup"_atom).is_none()) {
-        runtime.timers().call_at(monotonic_now() + retry_interval,
+        runtime.timers().call_at(runtime.now() + retry_interval,
                                  [&runtime, event] { notify_server(runtime, event); });
         return;
     }

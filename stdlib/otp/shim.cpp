@@ -12,6 +12,7 @@
 
 #include "vm/support/clock.hpp"
 #include "vm/support/environment.hpp"
+#include "vm/world/linux/linux_world.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -40,10 +41,11 @@ pid_t start(const std::string& program, int output) {
 
 std::string read_for_a_while(int input) {
     constexpr size_t max_bytes = size_t{1} << 16;
-    const vm::Nanoseconds deadline = vm::monotonic_now() + 10 * vm::second;
+    vm::LinuxWorld world;  // there is no runtime yet
+    const vm::Nanoseconds deadline = world.now() + 10 * vm::second;
     std::string text;
     std::array<char, 4096> piece{};
-    for (vm::Nanoseconds left = 0; text.size() < max_bytes && (left = deadline - vm::monotonic_now()) > 0;) {
+    for (vm::Nanoseconds left = 0; text.size() < max_bytes && (left = deadline - world.now()) > 0;) {
         pollfd readable{.fd = input, .events = POLLIN};
         if (poll(&readable, 1, static_cast<int>(left / vm::millisecond) + 1) <= 0) continue;
         const ssize_t size = read(input, piece.data(), piece.size());

@@ -95,9 +95,8 @@ PacketExtent measure_line(const PacketFormat& format, Bytes bytes) {
 
 PacketExtent measure_http(const PacketFormat& format, Bytes bytes) {
     const bool folds = format.type == PacketType::httph || format.type == PacketType::httph_bin;
-    const size_t limit = format.max_size != 0      ? format.max_size
-                         : format.line_length != 0 ? format.line_length
-                                                   : SIZE_MAX;
+    size_t limit = format.max_size != 0 ? format.max_size : format.line_length;
+    if (limit == 0) limit = SIZE_MAX;
     for (size_t from = 0;;) {
         const size_t end = find_byte(bytes, from, '\n');
         if (end == std::string_view::npos) return bytes.size() >= limit ? invalid : unknown_size;

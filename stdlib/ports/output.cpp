@@ -27,17 +27,18 @@ bool is_terminal_master(int descriptor) {
 
 }  // namespace
 
-Descriptor Output::borrow(int shared) {
+vm::Descriptor Output::borrow(int shared) {
     struct stat status{};
     if (fstat(shared, &status) != 0) return {};
     method_ = S_ISSOCK(status.st_mode) ? Method::socket : Method::plain;
     if (S_ISFIFO(status.st_mode) || (S_ISCHR(status.st_mode) && isatty(shared))) {
         const std::string path = "/proc/self/fd/" + std::to_string(shared);
         if ((fcntl(shared, F_GETFL) & O_ACCMODE) != O_RDONLY && !is_terminal_master(shared))
-            if (Descriptor own{open(path.c_str(), O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)}) return own;
+            if (vm::Descriptor own{open(path.c_str(), O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)})
+                return own;
         method_ = Method::careful;
     }
-    return Descriptor(fcntl(shared, F_DUPFD_CLOEXEC, 3));
+    return vm::Descriptor(fcntl(shared, F_DUPFD_CLOEXEC, 3));
 }
 
 int Output::write_some(int descriptor) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "stdlib/os/byte_queue.hpp"
-#include "stdlib/os/descriptor.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 
@@ -18,7 +18,7 @@ public:
 
     /// A descriptor of our own that leads where `shared` does, with the method set to suit it. Other programs
     /// may be using `shared`, so it cannot just be made non-blocking.
-    Descriptor borrow(int shared);
+    vm::Descriptor borrow(int shared);
     /// Writes what `descriptor` takes now. Returns an errno or 0.
     int write_some(int descriptor);
     /// Writes everything, unless that fails or the descriptor takes nothing for `patience_ms`; -1 is for

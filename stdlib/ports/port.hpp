@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "stdlib/os/descriptor.hpp"
 #include "vm/process/process.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
@@ -84,7 +84,7 @@ protected:
     public:
         explicit Polled(Port& port) : port_(port) {}
         /// Closes the present descriptor, and takes `descriptor` instead.
-        void reset(Descriptor descriptor = {});
+        void reset(vm::Descriptor descriptor = {});
         /// False if the descriptor cannot be polled.
         bool watch(vm::Readiness interest);
         vm::Readiness interest() const { return interest_; }
@@ -93,7 +93,7 @@ protected:
 
     private:
         Port& port_;
-        Descriptor descriptor_;
+        vm::Descriptor descriptor_;
         vm::Readiness interest_;
     };
 

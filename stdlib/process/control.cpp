@@ -21,7 +21,7 @@ using namespace vm;
 
 Term processes(Process& self) { return self.heap().make_list(self.runtime().processes().pids()); }
 
-/// The first batch is all there are, so the second is the end.
+/// Cursor 0 gives every process in one batch, and cursor 1 says that there are no more.
 Result processes_next(Process& self, size_t cursor) {
     if (cursor > 1) return badarg();
     return cursor == 0 ? self.heap().make_tuple(Term::small(1), processes(self)) : "none"_atom;

@@ -75,7 +75,7 @@ private:
     bool has_dropped_stack() const {
         return target_.state.activity() == Activity::hibernating && target_.saved_registers != 0;
     }
-    /// The process that asks is in process_info itself, which it is not told.
+    /// For a process that asks about itself, this leaves out the frame of process_info.
     Term stack_trace() const {
         if (has_dropped_stack()) return Term::nil();
         Exception exception{atom::error, atom::undefined};

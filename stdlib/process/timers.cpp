@@ -25,7 +25,7 @@ public:
         const std::scoped_lock lock(mutex_);
         Entry& entry = *timers_.emplace(number, std::move(timer)).first->second;
         if (!paused_.empty() && paused_.contains(to.raw())) [[unlikely]]
-            entry.paused_at = monotonic_now();
+            entry.paused_at = runtime_.now();
         else
             runtime_.timers().arm(entry, deadline);
     }
@@ -34,7 +34,7 @@ public:
         const std::scoped_lock lock(mutex_);
         paused_.insert(pid.raw());
         for (const auto& [number, timer] : timers_)
-            if (timer->to == pid && runtime_.timers().cancel(*timer)) timer->paused_at = monotonic_now();
+            if (timer->to == pid && runtime_.timers().cancel(*timer)) timer->paused_at = runtime_.now();
     }
 
     void resume(Term pid) {
@@ -70,7 +70,9 @@ private:
         Callback<void()> expire() override {
             return [&owner = owner, number = number] { owner.fire(number); };
         }
-        Nanoseconds due() const { return paused_at == 0 ? deadline : deadline + monotonic_now() - paused_at; }
+        Nanoseconds due() const {
+            return paused_at == 0 ? deadline : deadline + owner.runtime_.now() - paused_at;
+        }
 
         MessageTimers& owner;
         uint64_t number;
@@ -153,7 +155,7 @@ Result start_with_options(Process& self, Term time, Term to, Term message, Term 
     const Nanoseconds duration = std::max<int64_t>(0, time.small_value()) * millisecond;
     auto& timers = self.runtime().service<MessageTimers>();
     timers.start(
-        ref.payload(), is_absolute ? duration : monotonic_now() + duration, to,
+        ref.payload(), is_absolute ? duration : self.runtime().now() + duration, to,
         IsTagged ? Signal::message(transient_tuple("timeout"_atom, ref, message)) : Signal::message(message));
     if (to == self.pid() && duration >= OwnTimers::long_enough)
         self.attachment<OwnTimers>().add(timers, ref.payload());
@@ -179,7 +181,7 @@ Result query_with_options(Process& self, Reference ref, Term options) {
         self.attachment<OwnTimers>().forget_if_last(ref.payload());
     if (!wants_answer) return atom::ok;
     const Term left =
-        deadline ? Term::small(std::max<Nanoseconds>(0, *deadline - monotonic_now() + millisecond - 1) /
+        deadline ? Term::small(std::max<Nanoseconds>(0, *deadline - self.runtime().now() + millisecond - 1) /
                                millisecond)
                  : atom::false_;
     if (!is_async) return left;

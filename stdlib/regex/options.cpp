@@ -62,9 +62,9 @@ bool set_flag(Options& options, Term name) {
 bool set_capture(Options& options, Term groups, Term type) {
     options.has_run_option = true;
     options.groups = groups;
-    options.capture = type == "list"_atom     ? Options::Capture::list
-                      : type == "binary"_atom ? Options::Capture::binary
-                                              : Options::Capture::index;
+    options.capture = Options::Capture::index;
+    if (type == "list"_atom) options.capture = Options::Capture::list;
+    if (type == "binary"_atom) options.capture = Options::Capture::binary;
     return options.capture != Options::Capture::index || type == "index"_atom;
 }
 

@@ -103,7 +103,7 @@ Result match(Process& self, const Ref<Pattern>& pattern, Binary subject, const O
 
 /// With PCRE 8, OTP ends a process that gives an offset past the subject's end, whatever handlers it has.
 Result fail_beyond_catching(Process& caller, Term arguments) {
-    // The stack shows the whole trace only once the process has come to rest.
+    // Deferred, because the whole trace can be read from the stack only when the process is not running.
     caller.defer().resume([kept = OwnedTerm(arguments)](Process& self) -> Result {
         Heap& heap = self.heap();
         const Exception failure{.kind = atom::error,

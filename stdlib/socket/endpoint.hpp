@@ -2,10 +2,10 @@
 
 #include <list>
 
-#include "stdlib/os/descriptor.hpp"
 #include "stdlib/socket/names.hpp"
 #include "stdlib/socket/socket_census.hpp"
 #include "vm/process/native.hpp"
+#include "vm/support/descriptor.hpp"
 #include "vm/world/poller.hpp"
 
 namespace purlin::stdlib::sockets {
@@ -61,9 +61,9 @@ struct Settings {
 class Endpoint final : public vm::Resource {
 public:
     /// Makes `self` the owner of a new socket.
-    static vm::Ref<Endpoint> open(vm::Process& self, Descriptor descriptor, SocketKind kind,
+    static vm::Ref<Endpoint> open(vm::Process& self, vm::Descriptor descriptor, SocketKind kind,
                                   Settings settings);
-    Endpoint(vm::Runtime& runtime, Descriptor descriptor, SocketKind kind, Settings settings);
+    Endpoint(vm::Runtime& runtime, vm::Descriptor descriptor, SocketKind kind, Settings settings);
 
     bool is_open() const { return is_open_; }
     /// Closes the socket if `pid` owns it, and else gives up that process's place in any line.
@@ -80,7 +80,7 @@ public:
     void join_registry();
     /// Aborts all who wait. Closing the descriptor, which may take as long as it lingers, is left to the
     /// caller.
-    Descriptor close();
+    vm::Descriptor close();
 
     WaitingLine& line(Role role) { return role == Role::reader || role == Role::acceptor ? input : output; }
     /// Adds `self` to the end of the line.
@@ -111,7 +111,7 @@ public:
     /// The start of what a `recv` waits for, in the release that keeps it here.
     std::string partial_input;
     /// What the first writer is sending, if that is a file.
-    std::shared_ptr<Descriptor> file;
+    std::shared_ptr<vm::Descriptor> file;
 
     Traffic reads;
     Traffic writes;
@@ -130,7 +130,7 @@ private:
     void tell_registry(vm::Term change);
 
     vm::Runtime& runtime_;
-    Descriptor descriptor_;
+    vm::Descriptor descriptor_;
     std::atomic<bool> is_open_ = true;
     vm::Term owner_ = vm::Term::none();
     vm::Readiness interest_;
@@ -138,7 +138,7 @@ private:
 };
 
 /// Closes a descriptor, without holding up the caller if it lingers.
-void close_in_background(vm::Runtime& runtime, Descriptor descriptor);
+void close_in_background(vm::Runtime& runtime, vm::Descriptor descriptor);
 /// Whether closing waits for the peer to take what was sent.
 bool lingers(int descriptor);
 

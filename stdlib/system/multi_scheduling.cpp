@@ -20,7 +20,8 @@ public:
         const std::scoped_lock lock(mutex_);
         edit(all_, normal_);
         runtime_.service<SchedulerPool>().set_one_at_a_time(!all_.empty() || !normal_.empty());
-        return !all_.empty() ? "blocked"_atom : !normal_.empty() ? "blocked_normal"_atom : "enabled"_atom;
+        if (!all_.empty()) return "blocked"_atom;
+        return normal_.empty() ? "enabled"_atom : "blocked_normal"_atom;
     }
 
 private:

@@ -10,6 +10,7 @@
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/support/byte_count.hpp"
 #include "vm/tiering/tiering.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -41,7 +42,7 @@ Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
         const size_t count = load.queued + (counts_running && load.is_active ? 1 : 0);
         total += count;
         each.push_back(wants_times ? heap.make_tuple(Term::small(++id), Term::small(load.busy_time),
-                                                     Term::small(monotonic_now() - runtime.start_time()))
+                                                     Term::small(runtime.now() - runtime.start_time()))
                                    : Term::small(count));
     }
     if (wants_times || is("active_tasks") || is("run_queue_lengths")) return each.finish();
@@ -59,9 +60,9 @@ Result statistics(Process& self, Atom item) {
         return with_change(heap, last.reductions,
                            static_cast<int64_t>(totals.reductions + self.reductions_in_slice()));
     if (item == "runtime"_atom)
-        return with_change(heap, last.runtime, read_clock(CLOCK_PROCESS_CPUTIME_ID) / millisecond);
+        return with_change(heap, last.runtime, runtime.world().process_time() / millisecond);
     if (item == "wall_clock"_atom)
-        return with_change(heap, last.wall_clock, (monotonic_now() - runtime.start_time()) / millisecond);
+        return with_change(heap, last.wall_clock, (runtime.now() - runtime.start_time()) / millisecond);
     if (item == "context_switches"_atom)
         return heap.make_tuple(Term::small(totals.context_switches), Term::small(0));
     if (item == "garbage_collection"_atom)

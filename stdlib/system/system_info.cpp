@@ -19,6 +19,7 @@
 #include "vm/support/features.hpp"
 #include "vm/tiering/tiering.hpp"
 #include "vm/world/blocking_pool.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -111,15 +112,15 @@ Term release_item(Heap& heap, const RuntimeOptions& options, Term item) {
     return Term::none();
 }
 
-Term describe_clock(Heap& heap, clockid_t clock, Term name) {
+Term describe_clock(Heap& heap, Term name, Nanoseconds time) {
     return heap.make_list({heap.make_tuple("function"_atom, "clock_gettime"_atom),
                            heap.make_tuple("clock_id"_atom, name),
                            heap.make_tuple("resolution"_atom, Term::small(second)),
                            heap.make_tuple("parallel"_atom, "yes"_atom),
-                           heap.make_tuple("time"_atom, heap.make_integer(read_clock(clock)))});
+                           heap.make_tuple("time"_atom, heap.make_integer(time))});
 }
 
-Term machine_item(Heap& heap, Term item) {
+Term machine_item(Heap& heap, World& world, Term item) {
     if (item == "logical_processors"_atom) return Term::small(sysconf(_SC_NPROCESSORS_CONF));
     if (item == "logical_processors_online"_atom) return Term::small(sysconf(_SC_NPROCESSORS_ONLN));
     if (item == "logical_processors_available"_atom) {
@@ -128,9 +129,9 @@ Term machine_item(Heap& heap, Term item) {
                                                                 : "unknown"_atom;
     }
     if (item == "os_monotonic_time_source"_atom)
-        return describe_clock(heap, CLOCK_MONOTONIC, "CLOCK_MONOTONIC"_atom);
+        return describe_clock(heap, "CLOCK_MONOTONIC"_atom, world.now());
     if (item == "os_system_time_source"_atom)
-        return describe_clock(heap, CLOCK_REALTIME, "CLOCK_REALTIME"_atom);
+        return describe_clock(heap, "CLOCK_REALTIME"_atom, world.wall_time());
     if (item != "os_version"_atom && item != "system_architecture"_atom) return Term::none();
     utsname system{};
     uname(&system);
@@ -211,7 +212,7 @@ Result system_info(Process& self, Term item) {
     if (answer.is_none()) answer = constant_item(self.heap(), item);
     if (answer.is_none()) answer = release_item(self.heap(), self.runtime().options(), item);
     if (answer.is_none()) answer = describe_multi_scheduling(self, item);
-    if (answer.is_none()) answer = machine_item(self.heap(), item);
+    if (answer.is_none()) answer = machine_item(self.heap(), self.runtime().world(), item);
     return answer.is_none() ? badarg() : answer;
 }
 

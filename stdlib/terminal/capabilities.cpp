@@ -107,8 +107,9 @@ int Capabilities::number(const std::string& code) {
 
 std::optional<std::string> Capabilities::text_by_code(const std::string& code) {
     const Turn tinfo(description_);
-    // Terminfo keeps no "bc", termcap's way to move left, apart from "le".
-    return description_ ? copy_of(tinfo->tgetstr(code == "bc" ? "le" : code.c_str(), nullptr)) : std::nullopt;
+    if (!description_) return std::nullopt;
+    // Termcap has two codes for moving left, "bc" and "le". Terminfo knows only the second.
+    return copy_of(tinfo->tgetstr(code == "bc" ? "le" : code.c_str(), nullptr));
 }
 
 Capabilities::Text Capabilities::text_by_name(const std::string& name) {

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "stdlib/os/descriptor.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
 
@@ -30,7 +30,7 @@ private:
     class Listener;
 
     vm::Runtime& runtime_;
-    Descriptor descriptor_;
+    vm::Descriptor descriptor_;
     std::shared_ptr<Listener> listener_;
     std::atomic<bool> is_file_ = false;
     std::atomic<uint64_t> waiting_signals_ = 0;  // a bit for each number

@@ -3,6 +3,8 @@
 #include <ctime>
 
 #include "stdlib/time/time_natives.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -49,18 +51,18 @@ std::optional<tm> parse_datetime(Tuple datetime, int first_year) {
     return normalised.tm_mday == time.tm_mday ? std::optional(time) : std::nullopt;
 }
 
-time_t current_seconds() { return read_clock(CLOCK_REALTIME) / second; }
+time_t current_seconds(Process& self) { return self.runtime().world().wall_time() / second; }
 
 template <Term (*Make)(Heap&, const tm&)>
 Term local_part(Process& self) {
-    const time_t seconds = current_seconds();
+    const time_t seconds = current_seconds(self);
     tm time{};
     localtime_r(&seconds, &time);
     return Make(self.heap(), time);
 }
 
-Result local_time(Process& self) { return make_datetime<localtime_r>(self.heap(), current_seconds()); }
-Result universal_time(Process& self) { return make_datetime<gmtime_r>(self.heap(), current_seconds()); }
+Result local_time(Process& self) { return make_datetime<localtime_r>(self.heap(), current_seconds(self)); }
+Result universal_time(Process& self) { return make_datetime<gmtime_r>(self.heap(), current_seconds(self)); }
 
 Result posix_to_universal(Process& self, int64_t seconds) {
     return make_datetime<gmtime_r>(self.heap(), seconds);

@@ -8,8 +8,8 @@ namespace {
 
 using Clock = Nanoseconds (*)(Process&);
 
-Nanoseconds monotonic_clock(Process& /*self*/) { return monotonic_now(); }
-Nanoseconds os_clock(Process& /*self*/) { return read_clock(CLOCK_REALTIME); }
+Nanoseconds monotonic_clock(Process& self) { return self.runtime().world().now(); }
+Nanoseconds os_clock(Process& self) { return self.runtime().world().wall_time(); }
 Nanoseconds system_clock(Process& self) { return self.runtime().service<SystemClock>().now(); }
 Nanoseconds clock_offset(Process& self) { return self.runtime().service<SystemClock>().offset(); }
 
@@ -18,8 +18,8 @@ Nanoseconds length_of(Term unit) {
     if (unit == "millisecond"_atom || unit == "milli_seconds"_atom) return millisecond;
     if (unit == "microsecond"_atom || unit == "micro_seconds"_atom) return microsecond;
     if (unit == "second"_atom || unit == "seconds"_atom) return second;
-    return unit == "nanosecond"_atom || unit == "nano_seconds"_atom || unit == "native"_atom ||
-           unit == "perf_counter"_atom;
+    if (unit == "nanosecond"_atom || unit == "nano_seconds"_atom) return 1;
+    return unit == "native"_atom || unit == "perf_counter"_atom ? 1 : 0;
 }
 
 template <Clock Read>

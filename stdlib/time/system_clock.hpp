@@ -1,6 +1,7 @@
 #pragma once
 
 #include "vm/process/runtime.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 
@@ -8,10 +9,10 @@ namespace purlin::stdlib {
 /// jumps (`no_time_warp`).
 class SystemClock final : public vm::Service {
 public:
-    explicit SystemClock(vm::Runtime& /*runtime*/) {}
+    explicit SystemClock(vm::Runtime& runtime) : world_(runtime.world()) {}
 
     vm::Nanoseconds offset() const { return offset_; }
-    vm::Nanoseconds now() const { return vm::monotonic_now() + offset_; }
+    vm::Nanoseconds now() const { return world_.now() + offset_; }
     /// The time in microseconds, later than any that it has given before.
     int64_t unique_microseconds() {
         const int64_t current = now() / vm::microsecond;
@@ -22,7 +23,8 @@ public:
     }
 
 private:
-    vm::Nanoseconds offset_ = vm::read_clock(CLOCK_REALTIME) - vm::monotonic_now();
+    vm::World& world_;
+    vm::Nanoseconds offset_ = world_.wall_time() - world_.now();
     std::atomic<int64_t> last_unique_ = 0;
 };
 

@@ -2,15 +2,19 @@
 
 #include <algorithm>
 
+#include "vm/process/runtime.hpp"
 #include "vm/term/list.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
 
 Term Meter::name_of(Kind kind) {
-    return kind == Kind::calls  ? "call_count"_atom
-           : kind == Kind::time ? "call_time"_atom
-                                : "call_memory"_atom;
+    switch (kind) {
+        case Kind::calls: return "call_count"_atom;
+        case Kind::time: return "call_time"_atom;
+        case Kind::memory: return "call_memory"_atom;
+    }
+    std::unreachable();
 }
 
 void Meter::add(Term pid, int64_t calls, int64_t amount) {
@@ -53,10 +57,10 @@ void Accounts::charge(Process& self, Meter::Kind kind, int64_t amount) {
 }
 
 void Accounts::stop_clock(Process& self) {
-    if (since_ != 0) charge(self, Meter::Kind::time, monotonic_now() - std::exchange(since_, 0));
+    if (since_ != 0) charge(self, Meter::Kind::time, self.runtime().now() - std::exchange(since_, 0));
 }
 
-void Accounts::start_clock() { since_ = accounts_.empty() ? 0 : monotonic_now(); }
+void Accounts::start_clock(Process& self) { since_ = accounts_.empty() ? 0 : self.runtime().now(); }
 
 void Accounts::suspend(Process& self) {
     stop_clock(self);
@@ -67,7 +71,7 @@ void Accounts::suspend(Process& self) {
 
 void Accounts::resume(Process& self) {
     words_before_ = self.memory.young_words();
-    start_clock();
+    start_clock(self);
 }
 
 void Accounts::enter(Term session, std::shared_ptr<Meter> meter, size_t height) {

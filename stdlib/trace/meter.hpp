@@ -48,7 +48,7 @@ public:
     void resume(vm::Process& self);
     /// The same for time alone, as a pool thread may have the heap when a time slice begins or ends.
     void stop_clock(vm::Process& self);
-    void start_clock();
+    void start_clock(vm::Process& self);
 
     /// While suspended: `meter` takes over from the one of its kind in `session`, until the stack is lower
     /// than `height`.

@@ -22,7 +22,7 @@ Term stamp(Heap& heap, Runtime& runtime, const TraceSettings& settings, Nanoseco
         return make_timestamp(heap, runtime.service<SystemClock>().unique_microseconds() - age / microsecond);
     if (!settings.has_any(trace_flag::monotonic_timestamp | trace_flag::strict_monotonic_timestamp))
         return Term::none();
-    const Term time = heap.make_integer(monotonic_now() - age);
+    const Term time = heap.make_integer(runtime.now() - age);
     if (!settings.has_any(trace_flag::strict_monotonic_timestamp)) return time;
     return heap.make_tuple(time, Term::small(runtime.service<UniqueIntegers>().next()));
 }
@@ -164,7 +164,7 @@ void ProcessTracer::on_schedule(Process& self, bool is_running) {
         broadcast(self, flags, is_running ? "in"_atom : "out"_atom,
                   std::array{place.is_tuple() ? place : Term::small(0)});
     }
-    if (is_running) accounts.start_clock();
+    if (is_running) accounts.start_clock(self);
 }
 
 /// Whether a collection is major is known only afterwards, so its start is reported late, with its true time.
@@ -175,12 +175,12 @@ void ProcessTracer::on_collection(Process& self, FunctionRef<void()> collect) {
     } else {
         Heap heap;
         const Term before = describe_heap(heap, self, Term::nil());
-        const Nanoseconds began = monotonic_now();
+        const Nanoseconds began = self.runtime().now();
         collect();
         const bool is_major = self.memory.minor_collections() == 0;
         broadcast(self, trace_flag::garbage_collection,
                   is_major ? "gc_major_start"_atom : "gc_minor_start"_atom, {&before, 1},
-                  monotonic_now() - began);
+                  self.runtime().now() - began);
         broadcast(self, trace_flag::garbage_collection, is_major ? "gc_major_end"_atom : "gc_minor_end"_atom,
                   std::array{describe_heap(heap, self, Term::nil())});
     }

@@ -71,7 +71,8 @@ Result trace_info(Process& self, const SessionPtr& session, Term what, Atom item
     if (const std::optional<Mfa> mfa = parse_mfa(what); mfa || what == "on_load"_atom) {
         const auto tracing = mfa ? tracing_of(runtime, *session, *mfa) : settings.new_code;
         const Term value = describe_tracing(self, tracing.value_or(FunctionTracing()), item, !mfa);
-        return value.is_none() ? badarg() : heap.make_tuple(item, tracing ? value : atom::undefined);
+        if (value.is_none()) return badarg();
+        return heap.make_tuple(item, tracing ? value : atom::undefined);
     }
     if ((what == "send"_atom || what == "receive"_atom) && item == "match_spec"_atom) {
         const Term source = source_of(heap, what == "send"_atom ? settings.sends : settings.receipts);

@@ -115,9 +115,8 @@ void Tracepoint::set(Runtime& runtime, const SessionPtr& session, FunctionTracin
 
 const Native* Tracepoint::nif() const {
     const Native* replacement = function_.replacement;
-    return replacement == &global_entry_  ? displaced_nif_.load()
-           : replacement == &local_entry_ ? nullptr
-                                          : replacement;
+    if (replacement == &global_entry_) return displaced_nif_.load();
+    return replacement == &local_entry_ ? nullptr : replacement;
 }
 
 const Callee& Tracepoint::original() const {

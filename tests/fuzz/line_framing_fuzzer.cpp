@@ -4,8 +4,8 @@
 #include <cstdlib>
 #include <nlohmann/json.hpp>
 
-#include "channel/logs/line_format.hpp"
 #include "channel/lines/lines.hpp"
+#include "channel/logs/line_format.hpp"
 #include "channel/logs/stream_capture.hpp"
 
 namespace {
@@ -32,7 +32,7 @@ std::vector<std::string_view> model(std::string_view text) {
 
 std::string capture(std::string_view text, size_t max_line, size_t piece) {
     StreamCapture stream(max_line);
-    const purlin::stdlib::Descriptor pipe = stream.open(false);
+    const purlin::vm::Descriptor pipe = stream.open(false);
     require(::write(pipe.get(), text.data(), text.size()) == std::ssize(text));
     std::string lines;
     for (;;) {

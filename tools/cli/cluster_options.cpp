@@ -1,6 +1,7 @@
 #include "tools/cli/cluster_options.hpp"
 
 #include "distribution/cluster/cookie.hpp"
+#include "vm/world/linux/linux_world.hpp"
 
 namespace purlin::cli {
 
@@ -27,7 +28,8 @@ void ClusterOptions::apply(NodePlan& plan, ClusterRole role) const {
         throw UsageError(problem.what());
     }
     if (role == ClusterRole::client && !wanted()) return;
-    settings.cookie = distribution::find_cookie(cookie_file_);
+    vm::LinuxWorld world;  // the node has none yet
+    settings.cookie = distribution::find_cookie(world, cookie_file_);
 
     Arguments start = distribution::cluster_kernel_arguments();
     append(start, {"-s", "purlin_cluster", "boot"});

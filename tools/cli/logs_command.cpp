@@ -16,7 +16,7 @@ namespace {
 /// Asks for a barrier from inside a rank, which needs neither a node nor the cookie.
 void flush_through(const std::string& path, int timeout_ms) {
     constexpr std::string_view request = "flush\n";
-    const stdlib::Descriptor socket = channel::connect_to_log_socket(path);
+    const vm::Descriptor socket = channel::connect_to_log_socket(path);
     if (!socket || ::send(socket.get(), request.data(), request.size(), MSG_NOSIGNAL) < 0)
         throw std::system_error(errno, std::generic_category(), "cannot reach the job through " + path);
 

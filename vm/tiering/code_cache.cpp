@@ -7,12 +7,11 @@
 #include <algorithm>
 #include <cstring>
 #include <filesystem>
-#include <fstream>
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/loader/decoder.hpp"
-#include "vm/support/cache_folder.hpp"
+#include "vm/world/storage.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -130,9 +129,10 @@ XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
 
 }  // namespace
 
-CodeCache::CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried)
+CodeCache::CodeCache(CodeTable& code, Storage& storage, const std::string& plug_in, bool is_hurried)
     : code_(code),
-      folder_(private_cache_folder()),
+      storage_(storage),
+      folder_(storage.cache_folder()),
       build_(describe_build(plug_in) + std::to_string(code.release.number) + (is_hurried ? "hurried" : "")) {}
 
 std::string CodeCache::path_of(const Function& root) const {
@@ -148,14 +148,11 @@ std::string CodeCache::path_of(const Function& root) const {
 std::optional<Unit> CodeCache::load(Function& root) {
     if (folder_.empty()) return std::nullopt;
     const std::string path = path_of(root);
-    std::error_code error;
-    const uintmax_t size = fs::file_size(path, error);
-    if (error || size < sizeof(XXH128_hash_t) || size > max_bytes) return std::nullopt;
-    std::string bytes(size, '\0');
-    std::ifstream(path, std::ios::binary).read(bytes.data(), static_cast<std::streamsize>(size));
-    Reader reader{bytes.data()};
+    const OrErrno<std::string> bytes = storage_.read(path, max_bytes);
+    if (!bytes || bytes->size() < sizeof(XXH128_hash_t)) return std::nullopt;
+    Reader reader{bytes->data()};
     const auto recorded = reader.take<XXH128_hash_t>();
-    if (XXH128_isEqual(recorded, checksum(path, std::string_view(bytes).substr(sizeof(recorded)))) == 0)
+    if (XXH128_isEqual(recorded, checksum(path, std::string_view(*bytes).substr(sizeof(recorded)))) == 0)
         return std::nullopt;
     return deserialise(code_, root, reader);
 }
@@ -170,30 +167,22 @@ bool CodeCache::store(const Unit& unit) {
     append(header, checksum(path, contents));
     // Readers see a whole file or none.
     const std::string draft = path + "." + std::to_string(gettid());
-    std::ofstream file(draft, std::ios::binary);
-    file << header << contents;
-    file.close();
-    if (file && std::rename(draft.c_str(), path.c_str()) == 0) return true;
-    (void)std::remove(draft.c_str());
+    storage_.remove(draft);  // a crash may have left one
+    if (const auto file = storage_.create(draft);
+        file && (*file)->append(header + contents) == 0 && storage_.rename(draft, path) == 0)
+        return true;
+    storage_.remove(draft);
     return false;
 }
 
 /// When the folder is over its bound, the older half goes.
 void CodeCache::trim() const {
-    std::vector<std::pair<time_t, fs::path>> files;
+    std::vector<Storage::Entry> files = storage_.list(folder_);
     size_t total = 0;
-    std::error_code error;
-    for (fs::directory_iterator entry(folder_, error); !error && entry != fs::directory_iterator();
-         entry.increment(error)) {
-        struct stat status{};
-        if (lstat(entry->path().c_str(), &status) != 0 || !S_ISREG(status.st_mode)) continue;
-        constexpr size_t block_bytes = 512;
-        total += static_cast<size_t>(status.st_blocks) * block_bytes;
-        files.emplace_back(std::max(status.st_atime, status.st_mtime), entry->path());
-    }
+    for (const Storage::Entry& file : files) total += file.bytes_on_disk;
     if (total <= max_bytes) return;
-    std::ranges::sort(files);
-    for (size_t i = 0; i <= files.size() / 2; ++i) fs::remove(files[i].second, error);
+    std::ranges::sort(files, {}, &Storage::Entry::last_used);
+    for (size_t i = 0; i <= files.size() / 2; ++i) storage_.remove(files[i].path);
 }
 
 }  // namespace purlin::vm

@@ -6,6 +6,7 @@
 
 namespace purlin::vm {
 
+class Storage;
 struct CodeTable;
 
 /// Compiled units on disk, one file for each function, under $XDG_CACHE_HOME/purlin. A file that is missing,
@@ -15,7 +16,7 @@ public:
     static constexpr size_t max_bytes = size_t{256} << 20;
 
     /// The files are valid only for this build, `plug_in` included. Hurried code has files of its own.
-    CodeCache(CodeTable& code, const std::string& plug_in, bool is_hurried);
+    CodeCache(CodeTable& code, Storage& storage, const std::string& plug_in, bool is_hurried);
 
     /// Also restores the feedback that the unit was compiled with.
     std::optional<Unit> load(Function& root);
@@ -27,6 +28,7 @@ private:
     void trim() const;
 
     CodeTable& code_;
+    Storage& storage_;
     std::string folder_;  // empty if there is no safe one
     std::string build_;
     size_t stores_ = 0;

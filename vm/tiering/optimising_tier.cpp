@@ -47,12 +47,12 @@ ExitSite resolve(const Unit& unit, const Exit& exit) {
 
 }  // namespace
 
-OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory,
-                               std::mutex& purging, bool is_hurried)
+OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, Storage& storage,
+                               const std::string& library_directory, std::mutex& purging, bool is_hurried)
     : space_(space),
       purging_(purging),
       plug_in_(library_directory + "/jit.so"),
-      cache_(code, plug_in_, is_hurried),
+      cache_(code, storage, plug_in_, is_hurried),
       is_hurried_(is_hurried) {}
 
 bool OptimisingTier::load_plug_in() {

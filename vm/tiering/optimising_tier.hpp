@@ -20,7 +20,7 @@ public:
         bool is_from_cache;
     };
 
-    OptimisingTier(CodeTable& code, CodeSpace& space, const std::string& library_directory,
+    OptimisingTier(CodeTable& code, CodeSpace& space, Storage& storage, const std::string& library_directory,
                    std::mutex& purging, bool is_hurried);
 
     /// The error is empty if only the cache was asked, and it has nothing.

@@ -75,8 +75,8 @@ struct Tiering::State {
     }
     OptimisingTier& tier() {
         if (!optimising)
-            optimising.emplace(runtime.code(), space, runtime.options().library_directory, purging,
-                               is_synchronous);
+            optimising.emplace(runtime.code(), space, runtime.world().storage(),
+                               runtime.options().library_directory, purging, is_synchronous);
         return *optimising;
     }
 

@@ -7,7 +7,9 @@
 namespace purlin::vm {
 
 class BlockingPool;
+class Network;
 class Poller;
+class Storage;
 
 /// All that a node learns from outside, or does there, on its own account: what a program asks for by opening
 /// a file or a socket is that program's business. Each runtime has one. Fault tests and simulations supply
@@ -22,11 +24,15 @@ public:
     virtual Nanoseconds wall_time() = 0;
     /// What the calling thread has used of a processor.
     virtual Nanoseconds thread_time() = 0;
-    /// With bytes that a peer cannot predict.
+    /// What all threads together have used.
+    virtual Nanoseconds process_time() = 0;
+    /// Fills `bytes` unpredictably enough for secrets.
     virtual void fill_random(std::span<uint8_t> bytes) = 0;
 
     virtual Poller& poller() = 0;
     virtual BlockingPool& blocking_pool() = 0;
+    virtual Network& network() = 0;
+    virtual Storage& storage() = 0;
 };
 
 }  // namespace purlin::vm

@@ -18,11 +18,13 @@
 #include <unordered_map>
 #include <vector>
 
-#include "stdlib/os/descriptor.hpp"
 #include "stdlib/os/keeper_protocol.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib::keeper_protocol {
 namespace {
+
+using vm::Descriptor;
 
 std::string read_whole(int file) {
     struct stat status{};
@@ -91,7 +93,7 @@ public:
             poll(watched.data(), watched.size(), leaderless_.empty() ? -1 : recheck_ms);
             if (signalfd_siginfo info{}; watched[1].revents && read(exits.get(), &info, sizeof info) > 0)
                 reap();
-            // Once a group is empty, its number may come to mean another.
+            // Forget empty groups, as the kernel may give their numbers to unrelated processes.
             std::erase_if(leaderless_, [](const auto& group) { return kill(-group.first, 0) != 0; });
             if (watched[0].revents & ~POLLOUT) connected = receive();
             send_reports();

@@ -1,4 +1,5 @@
 #include "vm/world/linux/epoll_poller.hpp"
+#include "vm/world/linux/read_clock.hpp"
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -47,9 +48,8 @@ public:
         Watch& watch = watches_[static_cast<size_t>(descriptor)];
         if (events != watch.events) {
             // epoll reports a hang-up whatever the interest, so a descriptor with none has to leave the set.
-            const int operation = watch.events == 0 ? EPOLL_CTL_ADD
-                                  : events == 0     ? EPOLL_CTL_DEL
-                                                    : EPOLL_CTL_MOD;
+            int operation = events == 0 ? EPOLL_CTL_DEL : EPOLL_CTL_MOD;
+            if (watch.events == 0) operation = EPOLL_CTL_ADD;
             if (!control(operation, descriptor, events, watch.generation)) return false;
             watch.events = events;
         }

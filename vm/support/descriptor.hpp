@@ -4,7 +4,7 @@
 
 #include <utility>
 
-namespace purlin::stdlib {
+namespace purlin::vm {
 
 /// Owns a file descriptor.
 class Descriptor {
@@ -29,4 +29,4 @@ private:
     int number_ = -1;
 };
 
-}  // namespace purlin::stdlib
+}  // namespace purlin::vm
