@@ -32,7 +32,8 @@ std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings
                             static_cast<int>(name[2].small_value()), settings);
     const auto command = name.size() == 2 ? runtime.service<NativeText>().encode(name[1]) : std::nullopt;
     if (!command) return nullptr;
-    if (name[0] == "spawn_executable"_atom) return make_program_port(runtime, *command, false, settings);
+    if (name[0] == "spawn_executable"_atom)
+        return command->empty() ? nullptr : make_program_port(runtime, *command, false, settings);
     if (settings.arguments || settings.program_name) return nullptr;
     if (name[0] != "spawn"_atom && name[0] != "spawn_driver"_atom) return nullptr;
     for (const Driver& driver : drivers)
@@ -47,6 +48,7 @@ Result open_port(Process& self, Term name, Term options) {
     const auto port = name.is_tuple() ? make_port(self.runtime(), Tuple(name), *settings) : nullptr;
     if (!port) return atom::badarg;
     const Port::Guard guard(*port);
+    port->parallelism = settings->parallelism;
     if (!port->enter(self.pid())) return atom::system_limit;
     self.relations().add_link(port->id());
     const Result result = port->start(self);
@@ -54,8 +56,16 @@ Result open_port(Process& self, Term name, Term options) {
     return result;
 }
 
+/// The obsolete form, in which a name alone stands for {spawn, Name}.
+Result open_port_or_command(Process& self, Term name, Term options) {
+    return open_port(self, name.is_tuple() ? name : self.heap().make_tuple("spawn"_atom, name), options);
+}
+
 }  // namespace
 
-void register_open_port_natives(NativeTable& table) { table.add<open_port>("erts_internal", "open_port"); }
+void register_open_port_natives(NativeTable& table) {
+    table.add<open_port_or_command>("erts_internal", "open_port").until(26);
+    table.add<open_port>("erts_internal", "open_port").since(27);
+}
 
 }  // namespace purlin::stdlib

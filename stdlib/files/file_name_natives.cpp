@@ -14,7 +14,7 @@ Term name_encoding(Process& self) { return text_of(self).utf8 ? "utf8"_atom : "l
 
 /// The result ends in a NUL, so the natives that take it need no copy.
 Result name_to_native(Process& self, Term name) {
-    const auto bytes = text_of(self).encode(name);
+    const auto bytes = name.is_atom() ? std::nullopt : text_of(self).encode(name);
     if (!bytes) return badarg();
     return self.heap().make_binary(std::string_view(bytes->c_str(), bytes->size() + 1));
 }
@@ -34,10 +34,7 @@ Result normalize_utf8(Process& self, Binary name) {
     return self.tail_call("unicode"_atom, "characters_to_nfc_list"_atom, {name});
 }
 
-Term is_translatable(Process& self, Term name) {
-    return Term::boolean(name.is_binary() ? can_decode(self, Binary(self.heap(), name))
-                                          : text_of(self).encode(name).has_value());
-}
+Term is_translatable(Process& self, Binary name) { return Term::boolean(can_decode(self, name)); }
 
 }  // namespace
 

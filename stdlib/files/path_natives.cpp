@@ -91,8 +91,17 @@ Term with_errno_as(Process& self, int returned, int linux_error, int erlang_erro
     return ok_or_errno(self, returned);
 }
 
+bool is_current_directory(Path path) {
+    struct stat named{};
+    struct stat current{};
+    return stat(path.text, &named) == 0 && stat(".", &current) == 0 && named.st_dev == current.st_dev &&
+           named.st_ino == current.st_ino;
+}
+
 Term delete_directory(Process& self, Path path) {
-    return with_errno_as(self, rmdir(path.text), ENOTEMPTY, EEXIST);
+    if (rmdir(path.text) == 0) return atom::ok;
+    if (errno != ENOTEMPTY) return posix_error(self.heap(), errno);
+    return posix_error(self.heap(), is_current_directory(path) ? EINVAL : EEXIST);
 }
 
 Term delete_file(Process& self, Path path) { return with_errno_as(self, unlink(path.text), EISDIR, EPERM); }

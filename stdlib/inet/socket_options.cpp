@@ -194,7 +194,6 @@ bool set_driver_option(SocketOptions& options, const DriverOption& option, WireR
         options.active_count = std::max(count, 0);
     } else if (option.code == packet_code) {
         if (value < 0 || value > std::to_underlying(PacketType::httph_bin)) return false;
-        options.framing_changed = true;
     }
     options.*option.member = value;
     options.buffer = std::max(options.buffer, 1);

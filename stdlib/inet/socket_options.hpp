@@ -47,7 +47,6 @@ struct SocketOptions {
     /// Whether datagrams come with their TOS, TTL or traffic class.
     bool wants_ancillary = false;
     /// Set when the `packet` option is given; the socket clears it.
-    bool framing_changed = false;
 };
 
 /// The control messages for a datagram, from prim_inet's encoded list. False if it is malformed.

@@ -128,7 +128,8 @@ void TcpSocket::hand_over_packet(size_t size) {
     Term data = Term::none();
     if (is_http(type)) {
         data = parse_http(heap, type, packet);
-        if (data == "http_eoh"_atom) in_http_headers_ = false;
+        if (type == PacketType::httph || type == PacketType::httph_bin)
+            in_http_headers_ = data != "http_eoh"_atom;
         if (is_tagged_tuple(data, "http_request"_atom, 4) || is_tagged_tuple(data, "http_response"_atom, 4))
             in_http_headers_ = true;
     } else if (type == PacketType::ssl_tls) {
@@ -157,13 +158,11 @@ void TcpSocket::end_input(int error) {
     release_sender("closed"_atom);
     if (options.active != passive) {
         fail(receiver_, "closed"_atom);
-        report_end(reason);
-        if (!is_orderly && is_open()) disconnect();
-        return;
+        return report_end(reason, is_orderly ? atom::normal : reason);
     }
     fail(receiver_, is_orderly ? "closed"_atom : reason);
     if (!options.exit_on_close) return;
-    untold_to_sender_ = "closed"_atom;
+    if (is_orderly) untold_to_sender_ = "closed"_atom;
     disconnect();
 }
 

@@ -28,9 +28,8 @@ void TcpSocket::on_send(Sender sender, Term data, size_t size) {
     const bool was_idle = output_.queue.empty();
     output_.queue.append(data, big_endian(header, size));
     if (was_idle) {
-        const Term reason = is_ignored() ? Term::none() : pump_output();
+        if (is_ignored() || pump_output(sender)) answer_send(sender);
         untold_to_sender_ = Term::none();
-        answer_send(sender, reason);
         update_watch();
     } else if (output_.queue.size() >= static_cast<size_t>(options.high_watermark) && !waiting_sender_) {
         waiting_sender_.emplace(sender.pid);
@@ -43,14 +42,17 @@ void TcpSocket::on_send(Sender sender, Term data, size_t size) {
     }
 }
 
-Term TcpSocket::pump_output() {
+bool TcpSocket::pump_output(Sender sender) {
     int error = output_.write_some(socket.get());
     if (error == 0 && output_.queue.empty() && transfer_) error = continue_transfer(*transfer_);
-    if (error != 0) return end_output(error);
+    if (error != 0) {
+        end_output(error, sender);
+        return false;
+    }
     if (is_open() && output_.queue.size() <= static_cast<size_t>(options.low_watermark))
         release_sender(Term::none());
     if (output_.queue.empty() && !transfer_) on_drained();
-    return Term::none();
+    return true;
 }
 
 void TcpSocket::release_sender(Term reason) {
@@ -70,16 +72,16 @@ void TcpSocket::on_drained() {
     finish();
 }
 
-Term TcpSocket::end_output(int error) {
+void TcpSocket::end_output(int error, Sender sender) {
     const bool shows_reset = options.show_econnreset && (error == ECONNRESET || error == EPIPE);
     const Term reason = shows_reset ? posix_atom(ECONNRESET) : "closed"_atom;
     if (!waiting_sender_) untold_to_sender_ = reason;
     if (!receiver_) untold_to_receiver_ = reason;
+    answer_send(sender, reason);  // before the port can end, which a sender takes for `closed`
     release_sender(reason);
     fail(receiver_, reason);
     disconnect();
     if (options.active != passive && is_open()) report_end(shows_reset ? reason : Term::none());
-    return reason;
 }
 
 TcpSocket::Answer TcpSocket::shutdown(WireReader& wire) {

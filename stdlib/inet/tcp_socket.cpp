@@ -14,6 +14,8 @@ namespace {
 constexpr Nanoseconds max_linger = 180 * second;
 /// So that one busy connection cannot keep a scheduler.
 constexpr int reads_per_event = 4;
+/// One of the status flags of prim_inet.
+constexpr unsigned accepting_flag = 0x20;
 
 bool aborts_on_close(int socket) {
     linger setting{};
@@ -42,6 +44,9 @@ TcpSocket::Answer TcpSocket::request(Term caller, Request kind, WireReader& wire
         case Request::receive: answer = receive(caller, wire); break;
         case Request::shutdown: answer = shutdown(wire); break;
         case Request::send_file: answer = send_file(caller, wire); break;
+        case Request::get_status:
+            if (acceptors_.empty()) return Socket::request(caller, kind, wire);
+            return big_endian(4, std::to_underlying(state) | accepting_flag);
         case Request::unreceive:
             if (state != State::connected) return failure(ENOTCONN);
             input_.prepend(wire.rest());
@@ -149,7 +154,6 @@ void TcpSocket::update_watch() {
 }
 
 void TcpSocket::on_options() {
-    if (std::exchange(options.framing_changed, false)) in_http_headers_ = false;
     if (options.active != passive && state == State::closed && family != AF_UNSPEC) report_end(Term::none());
     pump_input(0);
     update_watch();
@@ -168,10 +172,10 @@ void TcpSocket::on_deadline(Nanoseconds now) {
     if (options.send_timeout_close || !is_open()) disconnect();
 }
 
-void TcpSocket::report_end(Term error) {
+void TcpSocket::report_end(Term error, Term exit_reason) {
     if (!error.is_none()) notify("tcp_error"_atom, error);
     if (!std::exchange(end_reported_, true)) notify("tcp_closed"_atom);
-    if (options.exit_on_close) close(atom::normal);
+    if (options.exit_on_close) close_unlinked(exit_reason);
 }
 
 void TcpSocket::disconnect() {

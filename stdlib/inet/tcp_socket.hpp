@@ -65,7 +65,7 @@ private:
     /// Closes the descriptor and drops what is queued. The port stays open.
     void disconnect();
     /// Tells an active owner that the connection has ended, with `error` first if there is one.
-    void report_end(vm::Term error);
+    void report_end(vm::Term error, vm::Term exit_reason = vm::atom::normal);
     void update_watch();
 
     Answer receive(vm::Term caller, WireReader& wire);
@@ -82,13 +82,13 @@ private:
     void subscribe(vm::Term pid) override { drain_watchers_.push_back(pid); }
     Answer shutdown(WireReader& wire);
     Answer send_file(vm::Term caller, WireReader& wire);
-    /// Returns the reason if the connection has failed, else none.
-    vm::Term pump_output();
+    /// False if the connection has failed, which `sender` has then been told.
+    bool pump_output(Sender sender = {vm::Term::none()});
     int continue_transfer(FileTransfer& transfer);
     void end_transfer(vm::Term reason);
     void release_sender(vm::Term reason);
     void on_drained();
-    vm::Term end_output(int error);
+    void end_output(int error, Sender sender);
 
     std::vector<Pending> acceptors_;  // at most one for each request that a living process has made
     std::optional<Pending> connector_;

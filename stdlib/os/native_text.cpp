@@ -48,6 +48,7 @@ std::optional<std::string> NativeText::encode(Term text) const {
         return bytes && !bytes->contains('\0') ? bytes : std::nullopt;
     }
     std::string bytes;
+    if (text.is_atom()) return append_atom(bytes, text) ? std::optional(bytes) : std::nullopt;
     SmallVector<Term> pending;
     for (pending.push_back(text); !pending.empty();) {
         Term rest = pending.pop_back();
@@ -60,7 +61,7 @@ std::optional<std::string> NativeText::encode(Term text) const {
                 rest = rest.head();
             }
         }
-        if (!rest.is_nil() && !(rest.is_atom() && append_atom(bytes, rest))) return std::nullopt;
+        if (!rest.is_nil()) return std::nullopt;
     }
     return bytes;
 }

@@ -16,7 +16,7 @@ public:
 
     explicit NativeText(vm::Runtime& runtime);
 
-    /// The bytes for an atom or a deep list of characters and atoms; a binary stands for itself. Nothing for
+    /// The bytes for an atom or a deep list of characters; a binary stands for itself. Nothing for
     /// any other term, a character that the encoding lacks, or a NUL.
     std::optional<std::string> encode(vm::Term text) const;
     /// The characters of `bytes`. What is not valid UTF-8 is read as Latin-1.

@@ -167,6 +167,11 @@ void Port::close(Term reason) {
     for (const auto& [ref, pid] : std::exchange(monitors_, {})) signal(pid, SignalKind::demonitor, ref);
 }
 
+void Port::close_unlinked(Term reason) {
+    if (open_ && relations_.remove_link(owner_)) signal(owner_, SignalKind::unlink, Term::small(0));
+    close(reason);
+}
+
 void Port::abandon() {
     relations_.remove_link(owner_);
     close(atom::normal);

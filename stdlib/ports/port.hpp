@@ -77,6 +77,8 @@ public:
 
     /// What port_set_data/2 stores.
     vm::OwnedTerm user_data{vm::atom::undefined};
+    /// A hint to stock's scheduler, which is only reported back.
+    bool parallelism = false;
 
 protected:
     /// A descriptor whose events go to on_event.
@@ -106,6 +108,8 @@ protected:
     virtual void on_close() { finish(); }
 
     void finish();
+    /// Closes the port without an exit signal to its owner, whom the driver has told in its own way.
+    void close_unlinked(vm::Term reason);
     /// Closes a port whose start failed, telling nobody.
     void abandon();
     void set_busy(bool busy);

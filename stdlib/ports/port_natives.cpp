@@ -104,7 +104,7 @@ Term info_value(Process& self, Port& port, Term item) {
     if (item == "queue_size"_atom) return Term::small(port.queue_size());
     if (item == "memory"_atom) return Term::small(sizeof(Port) + port.queue_size());
     if (item == "locking"_atom) return "port_level"_atom;
-    if (item == "parallelism"_atom) return atom::false_;
+    if (item == "parallelism"_atom) return Term::boolean(port.parallelism);
     if (item == "registered_name"_atom) return self.runtime().registry().name_of(port.id());
     return relatives(self.heap(), port, item);
 }

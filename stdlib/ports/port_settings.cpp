@@ -1,11 +1,15 @@
 #include "stdlib/ports/port_settings.hpp"
 
+#include <algorithm>
+
 #include "vm/term/atom.hpp"
 #include "vm/term/list.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
 namespace {
+
+constexpr size_t default_max_line = 512;
 
 bool read_flag(PortSettings& settings, Term flag) {
     if (flag == "in"_atom) return settings.reads = true;
@@ -14,6 +18,7 @@ bool read_flag(PortSettings& settings, Term flag) {
     if (flag == "eof"_atom) return settings.reports_eof = true;
     if (flag == "exit_status"_atom) return settings.reports_exit = true;
     if (flag == "stderr_to_stdout"_atom) return settings.stderr_to_stdout = true;
+    if (flag == "line"_atom) return (settings.max_line = default_max_line) != 0;
     if (flag == "use_stdio"_atom || flag == "nouse_stdio"_atom)
         settings.uses_stdio = flag == "use_stdio"_atom;
     else if (flag == "stream"_atom)
@@ -27,7 +32,7 @@ bool read_arguments(PortSettings& settings, const NativeText& text, Term list) {
     if (!list_length(list)) return false;
     auto& arguments = settings.arguments.emplace();
     for (const Term argument : List(list)) {
-        auto bytes = argument.is_atom() ? std::nullopt : text.encode(argument);
+        auto bytes = text.encode(argument);
         if (!bytes) return false;
         arguments.push_back(std::move(*bytes));
     }
@@ -37,7 +42,7 @@ bool read_arguments(PortSettings& settings, const NativeText& text, Term list) {
 bool read_variables(PortSettings& settings, const NativeText& text, Term list) {
     if (!list_length(list)) return false;
     for (const Term pair : List(list)) {
-        if (!pair.is_tuple(2) || !Tuple(pair)[0].is_cons()) return false;
+        if (!pair.is_tuple(2) || !Tuple(pair)[0].is_list()) return false;
         const auto name = text.encode(Tuple(pair)[0]);
         const Term value = Tuple(pair)[1];
         const bool unsets = value == atom::false_ || value.is_nil();
@@ -45,6 +50,16 @@ bool read_variables(PortSettings& settings, const NativeText& text, Term list) {
         if (!name || name->contains('=') || (!unsets && !bytes)) return false;
         settings.variables.emplace_back(*name, bytes);
     }
+    return true;
+}
+
+/// Reads `disabled` or {Low, High}.
+bool read_marks(Term marks, size_t& low, size_t& high) {
+    if (marks == "disabled"_atom) return (low = high = SIZE_MAX) != 0;
+    const auto is_mark = [](Term mark) { return mark.is_small() && mark.small_value() > 0; };
+    if (!marks.is_tuple(2) || !is_mark(Tuple(marks)[0]) || !is_mark(Tuple(marks)[1])) return false;
+    high = static_cast<size_t>(Tuple(marks)[1].small_value());
+    low = std::min(high, static_cast<size_t>(Tuple(marks)[0].small_value()));
     return true;
 }
 
@@ -64,9 +79,12 @@ bool read_pair(PortSettings& settings, const NativeText& text, Term key, Term va
         settings.directory = directory.value_or("");
         return directory.has_value();
     }
-    if (key == "busy_limits_port"_atom || key == "busy_limits_msgq"_atom)
-        return value == "disabled"_atom || value.is_tuple(2);
-    return key == "parallelism"_atom && value.is_boolean();
+    if (key == "busy_limits_port"_atom) return read_marks(value, settings.low_mark, settings.high_mark);
+    // A port handles each command at once, so it has no queue of them to limit.
+    if (size_t unused = 0; key == "busy_limits_msgq"_atom) return read_marks(value, unused, unused);
+    if (key != "parallelism"_atom) return false;
+    settings.parallelism = value == atom::true_;
+    return value.is_boolean();
 }
 
 }  // namespace

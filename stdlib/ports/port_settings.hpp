@@ -19,6 +19,10 @@ struct PortSettings {
     bool reports_eof = false;
     size_t header_bytes = 0;  // of a packet's length; 0 for a stream
     size_t max_line = 0;      // 0 unless input is split into lines
+    bool parallelism = false;
+    // Senders wait from when the queue passes the high mark until it is back under the low one.
+    size_t low_mark = size_t{16} << 10;
+    size_t high_mark = size_t{64} << 10;
 
     // For a program.
     bool reports_exit = false;

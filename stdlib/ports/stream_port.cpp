@@ -16,9 +16,6 @@ using namespace vm;
 namespace {
 
 constexpr size_t read_size = size_t{64} << 10;
-// Senders wait from when the queue passes the high mark until it is back under the low one.
-constexpr size_t high_mark = size_t{64} << 10;
-constexpr size_t low_mark = size_t{16} << 10;
 
 struct Input {
     explicit Input(int descriptor)
@@ -147,14 +144,14 @@ void StreamPort::on_command(Term /*caller*/, Term data, size_t size) {
 
 void StreamPort::send_output() {
     if (!writer.interest().writable) write_queued();
-    if (output.queue.size() >= high_mark) set_busy(true);
+    if (output.queue.size() >= settings.high_mark) set_busy(true);
 }
 
 void StreamPort::write_queued() {
     const int error = output.write_some(writer.get());
     if (error != 0) output.queue.clear();
     writer.watch({.writable = !output.queue.empty()});
-    if (output.queue.size() <= low_mark) set_busy(false);
+    if (output.queue.size() < settings.low_mark) set_busy(false);
     if (!is_open())
         on_close();
     else if (error != 0)
