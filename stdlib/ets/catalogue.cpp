@@ -82,7 +82,7 @@ void Catalogue::remove(Table& table) {
     std::unique_lock guard(mutex_);
     const Ref<Table> kept = forget(table);
     guard.unlock();
-    kept->clear();
+    kept->close();
 }
 
 bool Catalogue::rename(Table& table, Term name) {
@@ -174,7 +174,7 @@ void Catalogue::process_exited(Term pid) {
         if (is_inherited)
             announce_transfer(*table, pid, heir.pid, heir.gift.get());
         else
-            table->clear();
+            table->close();
         guard.lock();
     }
 }

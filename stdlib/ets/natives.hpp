@@ -35,7 +35,11 @@ Result with_table(Process& self, Term id, Use&& use) {
             !self.attachment<Privilege>().is_held)
             return badarg().because("access"_atom);
     }
-    return use(*table);
+    Result result = Term::none();
+    const bool is_late = Table::comes_too_late([&] { result = use(*table); });
+    // A selection that has moved to a fiber checks for itself when it ends.
+    return is_late && (result.is_ok() || result.status == Status::error) ? badarg().because("id"_atom)
+                                                                         : result;
 }
 
 /// Makes a native of a function that takes a table in place of its identifier.

@@ -150,8 +150,10 @@ Term first(Process& self, Table& table) {
 
 template <Direction Way, Yield What = Yield::key>
 Result next(Process& self, Table& table, Term key) {
-    if (!table.is_ordered() && !table.is_fixed && member(self, table, key).value == atom::false_)
-        return badarg();
+    const bool is_place = table.is_ordered()
+                              ? key != end_of_table()
+                              : table.is_fixed || member(self, table, key).value == atom::true_;
+    if (!is_place) return badarg();
     return key_after(self, table, table.key(key), Way, What);
 }
 

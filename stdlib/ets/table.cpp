@@ -62,13 +62,16 @@ Table::Usage Table::usage() {
     return usage;
 }
 
-size_t Table::clear() {
+size_t Table::take_rows(bool for_good) {
     std::vector<Store> taken;
     taken.reserve(shards_.size());
     size_t rows = 0;
     {
         const Locked<Access::write> locked(shards_);
-        for (Shard& shard : shards_) rows += taken.emplace_back(shard.store.take_all(shard_bits_)).size();
+        for (Shard& shard : shards_) {
+            rows += taken.emplace_back(shard.store.take_all(shard_bits_)).size();
+            shard.is_closed |= for_good;
+        }
     }
     if (rows > rows_freed_at_once && !runtime_.halt_request())
         runtime_.blocking_pool().submit([doomed = std::move(taken)] mutable { doomed.clear(); });

@@ -40,14 +40,27 @@ public:
 
         SharedLock lock;
         Store store;
+        bool is_closed = false;  // once the table has been deleted
     };
+
+    /// Calls `use`, and tells whether it locked a shard that a deletion had emptied, which voids what it saw.
+    template <typename Use>
+    static bool comes_too_late(Use&& use) {
+        met_closed_shard_ = false;
+        use();
+        return met_closed_shard_;
+    }
 
     /// Holds a run of shards for reading or writing.
     template <Access Mode>
     class Locked {
     public:
         explicit Locked(std::span<Shard> shards) : shards_(shards) {
-            for (Shard& shard : shards_) Mode == Access::write ? shard.lock.lock() : shard.lock.lock_shared();
+            for (Shard& shard : shards_) {
+                Mode == Access::write ? shard.lock.lock() : shard.lock.lock_shared();
+                if (shard.is_closed) [[unlikely]]
+                    met_closed_shard_ = true;
+            }
         }
         explicit Locked(Shard& shard) : Locked({&shard, 1}) {}
         ~Locked() {
@@ -91,7 +104,9 @@ public:
     /// Checks that each row is well formed, and is found by its key.
     void verify();
     /// Removes every row, and returns how many there were.
-    size_t clear();
+    size_t clear() { return take_rows(false); }
+    /// Removes every row of a table that has been deleted.
+    void close() { take_rows(true); }
 
     /// What Erlang code calls the table: its name if it is named, else its reference.
     Term id(Heap& heap) { return options_.is_named ? name.load() : to_term(heap); }
@@ -103,6 +118,10 @@ public:
     std::atomic<bool> is_fixed = false;
 
 private:
+    size_t take_rows(bool for_good);
+
+    static inline thread_local constinit bool met_closed_shard_ = false;
+
     Runtime& runtime_;
     TableOptions options_;
     unsigned shard_bits_;

@@ -232,7 +232,9 @@ template <typename Describe>
 Result inspect(Process& self, Term id, Describe&& describe_table) {
     Table* table = find_table(self, id);
     if (!table && !id.is_atom()) return no_such_table(id);
-    return table && !table->owner.load().is_none() ? describe_table(*table) : Result(atom::undefined);
+    if (!table || table->owner.load().is_none()) return atom::undefined;
+    const Result description = describe_table(*table);
+    return table->owner.load().is_none() ? Result(atom::undefined) : description;
 }
 
 Result info_item(Process& self, Term id, Term item) {
