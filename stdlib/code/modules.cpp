@@ -1,6 +1,7 @@
 // The natives that tell which modules are loaded, and describe them.
 
 #include "stdlib/code/code_natives.hpp"
+#include "stdlib/code/stock_builtins.hpp"
 #include "stdlib/otp/preloaded.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/external/external_format.hpp"
@@ -37,9 +38,16 @@ Term function_exported(Process& self, Atom module, Atom name, Checked<&Term::is_
                          (!entry->native || self.runtime().code().modules.versions(module).current));
 }
 
-Term is_builtin(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
+Term is_native(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
     const Export* entry = find_export(self, module, name, arity);
     return Term::boolean(entry && entry->native);
+}
+
+Term is_builtin(Process& self, Atom module, Atom name, Checked<&Term::is_small> arity) {
+    if (arity.small_value() < 0 || arity.small_value() > max_arity) return atom::false_;
+    return Term::boolean(is_stock_builtin({module, name, static_cast<uint32_t>(arity.small_value())},
+                                          is_native(self, module, name, arity) == atom::true_,
+                                          self.runtime().options().release));
 }
 
 Term decode_chunk(Process& self, std::span<const uint8_t> chunk) {
@@ -103,6 +111,7 @@ void register_module_natives(NativeTable& table) {
     table.add<pre_loaded>("erlang", "pre_loaded");
     table.add<function_exported>("erlang", "function_exported");
     table.add<is_builtin>("erlang", "is_builtin");
+    table.add<is_native>("purlin_code", "is_native");
     table.add<module_info>("erlang", "get_module_info");
     table.add<module_info_item>("erlang", "get_module_info");
 }

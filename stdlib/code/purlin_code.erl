@@ -1,11 +1,16 @@
 %% What the VM can say about bytecode.
 -module(purlin_code).
 
--export([explain/1, precompile/1]).
+-export([explain/1, is_native/3, precompile/1]).
 
 %% Checks all of a .beam file without loading it, and says what is wrong.
 -spec explain(binary()) -> ok | {error, string()}.
 explain(_Beam) ->
+    erlang:nif_error(undef).
+
+%% Whether Purlin supplies the function in C++. erlang:is_builtin/3 answers as the stock VM does.
+-spec is_native(module(), atom(), arity()) -> boolean().
+is_native(_Module, _Name, _Arity) ->
     erlang:nif_error(undef).
 
 %% Puts a module's optimised code in the cache, without loading it.

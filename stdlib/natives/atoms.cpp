@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 
 #include "stdlib/natives/families.hpp"
 #include "vm/term/text.hpp"
@@ -31,11 +32,23 @@ Result list_to_atom(Process& /*self*/, Term list) {
     return atom_from_utf8<Mode>({reinterpret_cast<const char*>(text.data()), size});
 }
 
+/// Whether UTF-8 text is too long for an atom, which is found before any fault in its later bytes.
+bool is_too_long(std::span<const uint8_t> text) {
+    if (text.size() <= max_atom_characters) return false;
+    if (text.size() > 4 * max_atom_characters) return true;
+    size_t size = 0;  // of the longest atom that it starts with
+    for (size_t count = 0; count < max_atom_characters && size < text.size(); ++count)
+        size += static_cast<size_t>(std::max(std::countl_one(text[size]), 1));
+    return size < text.size() && is_valid_utf8({reinterpret_cast<const char*>(text.data()), size});
+}
+
 template <Creation Mode>
 Result binary_to_atom(Process& /*self*/, Binary binary, Term encoding) {
     if (encoding == "latin1"_atom)
         return atom_from_utf8<Mode>(latin1_to_utf8(binary.text().substr(0, max_atom_characters + 1)));
-    if (!is_utf8_name(encoding) || !is_valid_utf8(binary.text())) return badarg();
+    if (!is_utf8_name(encoding)) return badarg();
+    if (Mode == Creation::allowed && is_too_long(binary.bytes())) return raise(atom::system_limit);
+    if (!is_valid_utf8(binary.text())) return badarg();
     return atom_from_utf8<Mode>(binary.text());
 }
 

@@ -43,23 +43,34 @@ Term packet_to_term(Heap& heap, PacketType type, Binary input, size_t size) {
     return input.part(heap, static_cast<size_t>(body.data() - packet.data()), body.size());
 }
 
-Result decode_packet(Process& self, Term type_name, Binary input, List options) {
+/// Bits that follow the last whole byte stay in the rest.
+Result decode_packet_of_bits(Process& self, Term type_name, Term subject, List options) {
+    if (!subject.is_bitstring()) return badarg();
     const auto type = packet_type(type_name);
     if (!type) return badarg().because("badopt"_atom);
     PacketFormat format{.type = *type};
     for (const Term option : options)
         if (!set_option(format, option)) return badarg();
     Heap& heap = self.heap();
+    const Bitstring bits(subject);
+    const Binary input(heap, subject.is_binary() ? subject : bits.part(heap, 0, bits.bit_size() / 8 * 8));
     const auto [state, size] = measure_packet(format, input.bytes());
     if (state == PacketExtent::State::invalid) return heap.make_tuple(atom::error, "invalid"_atom);
     if (state == PacketExtent::State::partial)
         return heap.make_tuple("more"_atom, size == 0 ? atom::undefined : Term::small(size));
     return heap.make_tuple(atom::ok, packet_to_term(heap, *type, input, size),
-                           input.part(heap, size, input.size() - size));
+                           bits.part(heap, size * 8, bits.bit_size() - size * 8));
+}
+
+Result decode_packet(Process& self, Term type_name, Term subject, List options) {
+    return subject.is_binary() ? decode_packet_of_bits(self, type_name, subject, options) : badarg();
 }
 
 }  // namespace
 
-void register_packet_natives(NativeTable& table) { table.add<decode_packet>("erlang", "decode_packet"); }
+void register_packet_natives(NativeTable& table) {
+    table.add<decode_packet_of_bits>("erlang", "decode_packet").until(26);
+    table.add<decode_packet>("erlang", "decode_packet").since(27);
+}
 
 }  // namespace purlin::stdlib

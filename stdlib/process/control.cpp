@@ -61,7 +61,8 @@ Term bump_reductions(Process& self, size_t count) {
     return atom::true_;
 }
 
-Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List /*arguments*/) {
+Result hibernate(Process& self, Atom /*module*/, Atom /*function*/, List arguments) {
+    if (list_length(arguments) >= bytecode_registers) return raise(atom::system_limit);
     return finish_at_rest(self, [](Process& sleeper) {
         const std::array call{sleeper.stack.top[0], sleeper.stack.top[1], sleeper.stack.top[2]};
         sleeper.stack.clear();

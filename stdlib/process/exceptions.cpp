@@ -1,5 +1,7 @@
 #include "vm/process/exceptions.hpp"
 
+#include <algorithm>
+
 #include "stdlib/process/process_natives.hpp"
 #include "vm/process/runtime.hpp"
 
@@ -25,6 +27,10 @@ Result error_with_arguments(Process& self, Term reason, Term arguments) {
     return error_with_options(self, reason, arguments, Term::nil());
 }
 
+// Unlike error/1,2, these show in the trace themselves.
+Result nif_error(Process& /*self*/, Term reason) { return raise(reason); }
+Result nif_error_with_arguments(Process& /*self*/, Term reason, Term /*arguments*/) { return raise(reason); }
+
 /// The frame with a location, or none if it is no frame.
 Term complete_frame(Heap& heap, Term frame) {
     if (!frame.is_tuple() || Tuple(frame).size() < 2) return Term::none();
@@ -45,7 +51,7 @@ Result raise_with_trace(Process& self, Term kind, Term reason, Term trace) {
     for (const Term given : List(trace)) {
         const Term frame = complete_frame(self.heap(), given);
         if (frame.is_none()) return atom::badarg;
-        if (++count <= self.runtime().backtrace_depth) frames.push_back(frame);
+        if (++count <= std::max(1U, self.runtime().backtrace_depth.load())) frames.push_back(frame);
     }
     return record(
         self.heap(),
@@ -58,8 +64,8 @@ void register_exception_natives(NativeTable& table) {
     table.add<error>("erlang", "error");
     table.add<error_with_arguments>("erlang", "error");
     table.add<error_with_options>("erlang", "error");
-    table.add<error>("erlang", "nif_error");
-    table.add<error_with_arguments>("erlang", "nif_error");
+    table.add<nif_error>("erlang", "nif_error");
+    table.add<nif_error_with_arguments>("erlang", "nif_error");
     table.add<exit>("erlang", "exit");
     table.add<throw_value>("erlang", "throw");
     table.add<raise_with_trace>("erlang", "raise");

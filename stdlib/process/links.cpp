@@ -22,12 +22,12 @@ Result link_with_options(Process& self, Term other, Term options) {
     const std::optional<bool> is_priority = parse_priority_options(self, options);
     if (!is_priority) return badarg().because("badopt"_atom);
     if (!is_linkable(self, other)) return badarg();
+    trace(self, "link"_atom, {other});
     if (other == self.pid()) return atom::true_;
     Runtime& runtime = self.runtime();
     const bool is_dead =
         other.is_external() ? is_of_earlier_incarnation(self, other) : !runtime.is_alive(other);
     if (!self.relations().add_link(other, *is_priority)) return atom::true_;
-    trace(self, "link"_atom, {other});
     if (is_dead && !self.traps_exits) {
         self.relations().remove_link(other);
         return raise(atom::noproc);

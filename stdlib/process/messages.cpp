@@ -2,6 +2,7 @@
 
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
+#include "stdlib/trace/session.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
@@ -23,14 +24,26 @@ Result send_remotely(Process& self, Term to, Term message, SendOptions options, 
     return options.no_connect ? "noconnect"_atom : sent;
 }
 
+/// `to` is what a trace shows. False if nobody has the name.
+bool send_by_name(Process& self, Term to, Term name, Term message) {
+    const Term owner = self.runtime().registry().whereis(name);
+    if (is_traced(self)) [[unlikely]] {
+        trace(self, "send"_atom, {message, to});
+        if (!owner.is_none())
+            self.runtime().deliver(owner, Signal::with_token(Signal::message(message, self.pid()),
+                                                             pass_token(self, owner, message)));
+    } else if (!owner.is_none()) {
+        self.send(owner, message);
+    }
+    return !owner.is_none();
+}
+
 Result route(Process& self, Term to, Term message, SendOptions options, Term sent) {
     Runtime& runtime = self.runtime();
     if (to.is_local_pid() || to.is_local_port()) [[likely]] {
         self.send(to, message);
     } else if (to.is_atom()) {
-        const Term owner = runtime.registry().whereis(to);
-        if (owner.is_none()) return badarg();
-        self.send(owner, message);
+        if (!send_by_name(self, to, to, message)) return badarg();
     } else if (to.is(Kind::alias_ref)) {
         trace(self, "send"_atom, {message, to});
         SignalPtr signal = Signal::make(SignalKind::alias_message, self.pid(), to.as<AliasRef>().plain,
@@ -40,11 +53,12 @@ Result route(Process& self, Term to, Term message, SendOptions options, Term sen
                         Signal::with_token(std::move(signal), pass_token(self, to, message)));
     } else if (to.is_tuple(2) && Tuple(to)[0].is_atom() && Tuple(to)[1].is_atom()) {
         if (Tuple(to)[1] != runtime.node().name) return send_remotely(self, to, message, options, sent);
-        if (const Term owner = runtime.registry().whereis(Tuple(to)[0]); !owner.is_none())
-            self.send(owner, message);
+        send_by_name(self, to, Tuple(to)[0], message);
     } else if (to.is(Kind::external_pid) || to.is(Kind::external_ref)) {
         return send_remotely(self, to, message, options, sent);
-    } else if (!to.is_local_ref()) {
+    } else if (to.is_local_ref()) {
+        trace(self, "send"_atom, {message, to});
+    } else {
         return badarg();
     }
     return sent;
@@ -72,6 +86,15 @@ Term send_control(Process& self, LocalPid to, Term message) {
     return atom::ok;
 }
 
+/// The event is the owner's, whoever caused it.
+void trace_naming(Process& self, Term owner, Term what, Term name) {
+    if (owner == self.pid()) return trace(self, what, {name});
+    if (!owner.is_local_pid() || !self.runtime().service<Sessions>().has_traced_processes) return;
+    self.runtime().deliver(owner, make_task([what, name](Process* named) {
+                               if (named) trace(*named, what, {name});
+                           }));
+}
+
 Result register_name(Process& self, Atom name, Term owner) {
     if (name == atom::undefined || !(owner.is_local_pid() || owner.is_local_port()))
         return badarg().because("none"_atom);
@@ -86,13 +109,13 @@ Result register_name(Process& self, Atom name, Term owner) {
                               : runtime.processes().with_inbox(
                                     owner, [&](Process& process) { process.inbox.may_have_name = true; });
     if (!is_alive) runtime.registry().remove_owner(owner);
-    if (owner == self.pid()) trace(self, "register"_atom, {name});
+    trace_naming(self, owner, "register"_atom, name);
     return is_alive ? atom::true_ : badarg().because("notalive"_atom);
 }
 
 Result unregister_name(Process& self, Atom name) {
     const Term owner = self.runtime().registry().remove_name(name);
-    if (owner == self.pid()) trace(self, "unregister"_atom, {name});
+    trace_naming(self, owner, "unregister"_atom, name);
     return owner.is_none() ? badarg() : atom::true_;
 }
 

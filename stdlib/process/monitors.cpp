@@ -49,6 +49,7 @@ Result monitor_with_options(Process& self, Term type, Term item, Term list) {
     }
     const std::optional<Target> target = find_target(self, type, item);
     if (!target) return badarg();
+    if (target->address == self.pid()) return ref;  // it could never fire, so none is made, nor its alias
     hold_monitor(self, ref,
                  {.target = OwnedTerm(target->address), .item = OwnedTerm(target->item), .type = type},
                  *options);

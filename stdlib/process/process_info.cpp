@@ -94,7 +94,8 @@ private:
     }
     Term backtrace() const {
         std::string text;
-        for (const Term frame : List(stack_trace())) text += to_string(frame) + "\n";
+        for (const Term frame : List(extras().is_sensitive ? Term::nil() : stack_trace()))
+            text += to_string(frame) + "\n";
         return heap_.make_binary(text);
     }
 
@@ -220,7 +221,8 @@ Inspector::Item Inspector::find(Release release, Term name) {
         {"message_queue_len"_atom, [](I i) { return Term::small(i.target_.mailbox.size()); }},
         {"current_function"_atom, [](I i) { return i.location(false); }},
         {"current_location"_atom, [](I i) { return i.location(true); }},
-        {"current_stacktrace"_atom, [](I i) { return i.stack_trace(); }},
+        {"current_stacktrace"_atom,
+         [](I i) { return i.target_.runtime().backtrace_depth == 0 ? Term::nil() : i.stack_trace(); }},
         {"backtrace"_atom, [](I i) { return i.backtrace(); }},
         {"initial_call"_atom, [](I i) { return i.triple(i.target_.origin().initial_call->mfa); }},
         {"status"_atom, [](I i) { return i.status(); }},

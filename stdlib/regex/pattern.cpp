@@ -63,6 +63,16 @@ struct CharacterTables {
 };
 constexpr CharacterTables latin1_tables;
 
+/// In UTF mode PCRE2 leaves the Latin-1 letters out of the bytes that \w can start with, so a search would
+/// pass over them. Neither library lets \w+ or \w{N} start with one.
+void admit_latin1_words(pcre2_code* code, std::string_view source) {
+    if (!source.contains("\\w") || source.contains("\\w+") || source.contains("\\w{")) return;
+    uint8_t* first_bytes = nullptr;
+    pcre2_pattern_info(code, PCRE2_INFO_FIRSTBITMAP, static_cast<void*>(&first_bytes));
+    if (!first_bytes) return;
+    for (const unsigned lead : {0xC2U, 0xC3U}) first_bytes[lead / 8] |= static_cast<uint8_t>(1U << lead % 8);
+}
+
 }  // namespace
 
 Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax, Dialect dialect) {
@@ -80,6 +90,7 @@ Pattern::Compiled Pattern::compile(std::string_view source, Syntax syntax, Diale
     for (size_t attempt = 0; attempt <= source.size(); ++attempt) {
         pcre2_code* code = pcre2_compile(reinterpret_cast<PCRE2_SPTR>(text.data()), text.size(), syntax.flags,
                                          &error, &offset, context.get());
+        if (code && dialect == Dialect::pcre8) admit_latin1_words(code, source);
         if (code) return vm::Ref<Pattern>::adopt(new Pattern(code, source, syntax));
         if (dialect == Dialect::pcre2 || !mend(text, error, offset)) break;
     }

@@ -4,12 +4,14 @@
 
 #include "stdlib/ets/ets.hpp"
 #include "stdlib/ports/port_table.hpp"
+#include "stdlib/system/microstates.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/support/byte_count.hpp"
 #include "vm/tiering/tiering.hpp"
+#include "vm/world/blocking_pool.hpp"
 #include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
@@ -45,6 +47,17 @@ Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
                                                      Term::small(runtime.now() - runtime.start_time()))
                                    : Term::small(count));
     }
+    if (!wants_times) {
+        // One pool does all dirty work. It stands in the place of the CPU queue, and leaves that of I/O
+        // empty.
+        const BlockingPool::Load pool = runtime.blocking_pool().load();
+        const size_t count = pool.queued + (counts_running ? pool.running : 0);
+        each.push_back(Term::small(count));
+        if (atom_text(item).ends_with("_all")) {
+            each.push_back(Term::small(0));
+            total += count;
+        }
+    }
     if (wants_times || is("active_tasks") || is("run_queue_lengths")) return each.finish();
     return item == "run_queue"_atom || is("total_active_tasks") || is("total_run_queue_lengths")
                ? Term::small(total)
@@ -68,7 +81,7 @@ Result statistics(Process& self, Atom item) {
     if (item == "garbage_collection"_atom)
         return heap.make_tuple(Term::small(totals.collections), Term::small(totals.words_reclaimed),
                                Term::small(0));
-    if (item == "microstate_accounting"_atom) return atom::undefined;
+    if (item == "microstate_accounting"_atom) return describe_microstates(heap, runtime);
     if (item == "io"_atom) {
         const PortTable& ports = runtime.service<PortTable>();
         return heap.make_tuple(heap.make_tuple("input"_atom, Term::small(ports.bytes_in.load())),

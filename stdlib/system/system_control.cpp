@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cstdio>
 
+#include "stdlib/system/microstates.hpp"
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
 #include "stdlib/time/unique_integers.hpp"
@@ -24,6 +25,7 @@ Result system_flag(Process& self, Atom flag, Term value) {
         return value.is_atom() || value.is_local_pid() ? runtime.system_logger.exchange(value) : badarg();
     if (flag == "scheduler_wall_time"_atom && value.is_boolean())
         return Term::boolean(settings.measures_wall_time.exchange(value == atom::true_));
+    if (flag == "microstate_accounting"_atom) return switch_microstates(runtime, value);
     if (flag == "multi_scheduling"_atom) return change_multi_scheduling(self, value);
     if (flag == "sequential_tracer"_atom) return set_system_tracer(self, value);
     if (flag == "reset_seq_trace"_atom) {

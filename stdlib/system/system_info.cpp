@@ -208,6 +208,9 @@ Result system_info(Process& self, Term item) {
     if (is_tagged_tuple(item, "cpu_topology"_atom, 2)) item = "cpu_topology"_atom;
     if (is_tagged_tuple(item, "allocator"_atom, 2) || is_tagged_tuple(item, "allocator_sizes"_atom, 2))
         return atom::false_;
+    for (const Term report :
+         {"taints"_atom, "emu_args"_atom, "info"_atom, "procs"_atom, "loaded"_atom, "dist"_atom})
+        if (item == report) return self.tail_call("purlin_reports"_atom, "describe"_atom, {item});
     Term answer = node_item(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = constant_item(self.heap(), item);
     if (answer.is_none()) answer = release_item(self.heap(), self.runtime().options(), item);

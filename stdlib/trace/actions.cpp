@@ -1,6 +1,7 @@
 #include "stdlib/trace/actions.hpp"
 
 #include <cstdio>
+#include <utility>
 
 #include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/process_tracer.hpp"
@@ -33,12 +34,18 @@ Term Actions::perform(Term name, std::span<const Term> arguments) {
                    : Term::none();
     if (name == "get_tcw"_atom) return Term::small(word.load());
     if (name == "set_tcw"_atom)
-        return arguments[0].is_small()
+        return arguments[0].is_small() && std::in_range<uint32_t>(arguments[0].small_value())
                    ? Term::small(word.exchange(static_cast<uint32_t>(arguments[0].small_value())))
                    : Term::none();
-    if (name == "trace"_atom)
-        return switch_flags(arguments.size() == 3 ? arguments[0] : self_.pid(), arguments.last(2)[0],
-                            arguments.back());
+    if (name == "trace"_atom) {
+        const Term pid = arguments.size() == 3 ? arguments[0] : self_.pid();
+        const uint32_t before = ProcessTracer::settings_of(self_, session_->id).flags;
+        const Term outcome = switch_flags(pid, arguments.last(2)[0], arguments.back());
+        // It tells whether anything changed, which is known at once only of this process.
+        if (outcome.is_none() || pid != self_.pid()) return outcome;
+        return Term::boolean(ProcessTracer::settings_of(self_, session_->id).flags != before);
+    }
+    if (name == "silent"_atom && !arguments[0].is_boolean()) return atom::true_;
     if (name == "silent"_atom || name == "enable_trace"_atom || name == "disable_trace"_atom) {
         const bool enable = name == "silent"_atom ? arguments[0] == atom::true_ : name == "enable_trace"_atom;
         const Term flags = heap.make_list({name == "silent"_atom ? name : arguments.back()});

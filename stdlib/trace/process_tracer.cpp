@@ -8,6 +8,7 @@
 #include "stdlib/trace/return_hooks.hpp"
 #include "vm/process/exceptions.hpp"
 #include "vm/process/observer.hpp"
+#include "vm/process/registry.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/timestamp.hpp"
@@ -37,9 +38,15 @@ OwnedTerm filter_message(Process& self, const SessionPtr& session, bool is_sent,
     Process stand_in(self.runtime());  // a pool thread may be using the real heap
     stand_in.begin_life(self.pid());
     const Term sender = other.is_pid() || other.is_port() ? other : atom::undefined;
-    const Term node = sender.is_external() ? sender.as<External>().node : self.runtime().node().name;
+    Term node = sender.is_external() ? sender.as<External>().node : self.runtime().node().name;
+    if (other == "clock_service"_atom) node = other;
     return OwnedTerm(
         Actions(stand_in, session).run(*pattern, stand_in.heap().make_list({node, sender, message})));
+}
+
+/// A flag that is inherited only `once` also ends the one that is inherited `always`.
+void spend_inheritance(TraceSettings& settings, uint32_t once, uint32_t always) {
+    if (settings.has_any(once)) settings.flags &= ~(once | always);
 }
 
 }  // namespace
@@ -58,7 +65,10 @@ void send_trace(Process& self, const TraceSettings& settings, Term what, std::sp
 }
 
 ProcessTracer& ProcessTracer::attach(Process& process) {
-    if (!of(process)) process.extras().tracer = std::make_unique<ProcessTracer>();
+    if (!of(process)) {
+        process.extras().tracer = std::make_unique<ProcessTracer>();
+        process.runtime().service<Sessions>().has_traced_processes = true;
+    }
     return *of(process);
 }
 
@@ -105,10 +115,13 @@ void ProcessTracer::on_event(Process& self, Term what, std::span<const Term> det
         return;
     }
     broadcast(self, trace_flag::procs, what, details);
-    if (what == "link"_atom && details[0].is_local_pid()) on_link(self, details[0]);
+    if (what == "link"_atom && details[0].is_local_pid() && details[0] != self.pid())
+        on_link(self, details[0]);
     if (what != atom::exit) return;
     accounts.suspend(self);
     broadcast(self, trace_flag::exiting, "out_exited"_atom, std::array{Term::small(0)});
+    if (const Term name = self.runtime().registry().name_of(self.pid()); !name.is_none())
+        broadcast(self, trace_flag::procs, "unregister"_atom, {&name, 1});
 }
 
 void ProcessTracer::on_message(Process& self, bool is_sent, Term message, Term other) {
@@ -131,7 +144,7 @@ void ProcessTracer::on_message(Process& self, bool is_sent, Term message, Term o
 void ProcessTracer::on_link(Process& self, Term other) {
     for (Subscription& subscription : subscriptions_) {
         if (!subscription.settings.has_any(trace_flag::set_on_link | trace_flag::set_on_first_link)) continue;
-        subscription.settings.flags &= ~trace_flag::set_on_first_link;
+        spend_inheritance(subscription.settings, trace_flag::set_on_first_link, trace_flag::set_on_link);
         self.runtime().deliver(other, make_task([subscription](Process* target) {
                                    if (target)
                                        change(*target, subscription.session, subscription.settings, true);
@@ -146,7 +159,8 @@ void ProcessTracer::on_spawn(Process& self, Process& child, Term call, bool is_l
     for (auto& [session, settings] : subscriptions_) {
         if (!settings.has_any(once | trace_flag::set_on_spawn | (is_linked ? trace_flag::set_on_link : 0U)))
             continue;
-        settings.flags &= ~once;
+        spend_inheritance(settings, trace_flag::set_on_first_spawn, trace_flag::set_on_spawn);
+        if (is_linked) spend_inheritance(settings, trace_flag::set_on_first_link, trace_flag::set_on_link);
         change(child, session, settings, true);
     }
 }

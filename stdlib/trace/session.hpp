@@ -52,6 +52,8 @@ public:
 
     /// Spares a spawn from looking at the sessions, until one has traced new processes.
     std::atomic<bool> may_trace_new_processes = false;
+    /// Spares one process from telling another of an event, until any has been traced.
+    std::atomic<bool> has_traced_processes = false;
 
 private:
     vm::Runtime& runtime_;

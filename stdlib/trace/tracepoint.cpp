@@ -7,6 +7,7 @@
 #include "stdlib/trace/return_hooks.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/loader/decoder.hpp"
+#include "vm/semantics/bit_matching.hpp"
 #include "vm/support/small_vector.hpp"
 #include "vm/tiering/tiering.hpp"
 
@@ -51,9 +52,18 @@ private:
 
     Term with(Term last) const { return self_.heap().make_tuple(mfa_.module, mfa_.name, last); }
 
+    /// A loop over a binary passes its place in it on, where the source has the rest of the binary.
+    Term argument_list() const {
+        ListBuilder arguments(self_.heap());
+        for (const Term argument : std::span(self_.x, mfa_.arity))
+            arguments.push_back(argument.is(Kind::match_state) ? semantics::match_tail(self_, &argument).value
+                                                               : argument);
+        return arguments.finish();
+    }
+
     /// False if the pattern does not match.
     bool report(const SessionPtr& session, const TracePattern& pattern, Term meta_tracer) {
-        const Term arguments = self_.heap().make_list({self_.x, mfa_.arity});
+        const Term arguments = argument_list();
         const TraceSettings before = ProcessTracer::settings_of(self_, session->id);
         Actions actions(self_, session);
         const Term addition = actions.run(pattern, arguments);

@@ -20,7 +20,7 @@ new() -> ets:new(?MODULE, []).
 
 -spec find(mfa(), survey()) -> gap() | none.
 find({Module, Name, Arity} = Function, Survey) ->
-    case erlang:is_builtin(Module, Name, Arity) orelse file_of(Module, Survey) of
+    case purlin_code:is_native(Module, Name, Arity) orelse file_of(Module, Survey) of
         true ->
             none;
         {ok, _, #{exports := Exports}} ->
@@ -56,7 +56,8 @@ verdict({erlang, exit, 1}, _) ->
 verdict({Module, Name, Arity} = Function, Survey) ->
     remember(Function, Survey, fun() ->
         true = ets:insert(Survey, {Function, works}),  % for calls that lead back here
-        case {needs_unseen(Function), erlang:is_builtin(Module, Name, Arity) orelse code_of(Module, Survey)} of
+        case {needs_unseen(Function),
+              purlin_code:is_native(Module, Name, Arity) orelse code_of(Module, Survey)} of
             {none, {ok, #{{Name, Arity} := {Entry, Code}}}} ->
                 walk([Entry], labelled(Code), raises, fun(Callee) -> callee_verdict(Callee, Function, Survey) end);
             {none, _} -> works;

@@ -29,6 +29,15 @@ void push_return_address(Process& self, const Instruction* instruction) {
     self.stack.push(make_return_address(instruction));
 }
 
+/// Whether a tail call is of error, exit/1 or throw, which blame their caller, so that its frame must stay.
+bool blames_caller(Result call) {
+    const auto& callee = *reinterpret_cast<const Callee*>(call.value.raw());
+    const Mfa& mfa = callee.mfa;
+    return callee.type == Code::Type::native && mfa.module == atom::erlang &&
+           (mfa.name == atom::error || mfa.name == atom::throw_ ||
+            (mfa.name == atom::exit && mfa.arity == 1));
+}
+
 /// Pops the frame if the native call `at` is the last thing that its function does.
 bool leave_if_tail(Process& self, const Instruction* at) {
     const Instruction* next = at + 2;
@@ -49,7 +58,7 @@ bool leave_if_tail(Process& self, const Instruction* at) {
     } else if (m.at->note(seen::miss); result.status != Status::tail_call) {
         for (size_t i = 0; i < native.mfa.arity; ++i) arguments.push_back(m.x[i]);
         push_return_address(self, m.at + 1);
-    } else if (!leave_if_tail(self, m.at)) {
+    } else if ((native.mfa.arity == 3 && blames_caller(result)) || !leave_if_tail(self, m.at)) {
         push_return_address(self, m.at + 1);
     }
     come_to_rest(self, native, arguments.data(), arguments.size());
@@ -185,7 +194,7 @@ PURLIN_VM_CALL void interpret_dynamic_call(PURLIN_HANDLER_PARAMETERS) {
     const Result result = resolve_call(m);
     if (!is_tail_call(m.at->op))
         push_return_address(*self, m.at + 1);
-    else if (result.status == Status::raised)
+    else if (result.status == Status::raised || (m.at->op == Op::tail_apply && blames_caller(result)))
         push_return_address(*self, m.at);
     if (result.status == Status::raised) {
         transfer(*self, result);

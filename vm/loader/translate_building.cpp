@@ -52,6 +52,7 @@ void Translation::create_binary(const BeamInstruction& in) {
         Segment segment = describe(segment_type(term_of(type)), unit.value, flags);
         segment.position = static_cast<uint16_t>(position.value);
         if (segment.type != SegmentType::string) {
+            segment.has_computed_size = !source(size).is(Operand::Kind::constant);
             arguments.insert(arguments.end(), {out_.constant(segment.pack()), source(value), source(size)});
             continue;
         }

@@ -276,12 +276,19 @@ void Translation::guard_bif(Label otherwise, BeamOperand import, Operands argume
         const int64_t step = out_.value_of(operand).small_value();
         return step < stock_small_limit && step >= (op == Op::add ? -stock_small_limit : 0);
     };
-    if (op == Op::add && (is_step(0) || is_step(1)))
+    if (mfa.name == "+"_atom && mfa.arity == 1) {  // stock runs it as X + 0, so -0.0 loses its sign
+        const Operands with_zero = {*arguments.begin(), small(0)};
+        if (code_.release.has(Feature::operator_frame_for_steps))
+            emit_bif(Op::add, required_native(mfa.name, 2), otherwise, with_zero, to);
+        else
+            emit<semantics::add>(Op::add, otherwise, with_zero, to);
+    } else if (op == Op::add && (is_step(0) || is_step(1))) {
         emit<semantics::add>(op, otherwise, arguments, to);
-    else if (op == Op::subtract && is_step(1))
+    } else if (op == Op::subtract && is_step(1)) {
         emit<semantics::subtract>(op, otherwise, arguments, to);
-    else
+    } else {
         emit_bif(op, required_native(mfa.name, mfa.arity), otherwise, arguments, to);
+    }
 }
 
 bool Translation::translate_bif(const BeamInstruction& in) {

@@ -16,6 +16,11 @@ void report_error(Process& self, std::string_view format, Term arguments) {
     Runtime& runtime = self.runtime();
     Term logger = runtime.system_logger;
     if (logger == atom::undefined) return;
+    if (logger.is_atom() ? runtime.registry().whereis(logger).is_none() : !runtime.is_alive(logger)) {
+        runtime.system_logger.compare_exchange_strong(logger,
+                                                      "logger"_atom);  // in place of one that has gone
+        logger = "logger"_atom;
+    }
     if (logger.is_atom()) logger = runtime.registry().whereis(logger);
     if (logger.is_none()) {  // early in the boot
         constexpr size_t max_bytes = 4000;

@@ -58,7 +58,7 @@ Term capture_trace(const Process& self, Heap& heap, const Exception& exception) 
     SmallVector<Term> fields;
     for (const Term field : {exception.kind, first_frames, exception.arguments, exception.location})
         fields.push_back(field);
-    const size_t depth = self.runtime().backtrace_depth.load(std::memory_order_relaxed);
+    const size_t depth = std::max(1U, self.runtime().backtrace_depth.load(std::memory_order_relaxed));
     const size_t most = field_count + depth - std::min(depth, list_length(first_frames).value_or(0));
     // Deep recursion repeats one address, and searching all of it would make every throw slow.
     constexpr size_t max_words = 1 << 16;

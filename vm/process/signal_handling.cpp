@@ -33,7 +33,9 @@ void accept_exit(Process& self, const Signal& exit, bool is_priority) {
 
 void accept_link_exit(Process& self, const Signal& exit) {
     const bool is_priority = self.traps_exits && self.relations().is_priority_link(exit.from);
-    if (self.relations().remove_link(exit.from)) accept_exit(self, exit, is_priority);
+    if (!self.relations().remove_link(exit.from)) return;
+    if (self.traps_exits || exit.value == atom::normal) trace(self, "getting_unlinked"_atom, {exit.from});
+    accept_exit(self, exit, is_priority);
 }
 
 void accept_sent_exit(Process& self, const Signal& exit) {

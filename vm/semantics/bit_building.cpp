@@ -79,7 +79,9 @@ BitSpan string_of(const Piece& piece) {
             return {8 * (segment.type == SegmentType::utf8 ? utf8_bytes(value.small_value())
                                                            : utf16_bytes(value.small_value()))};
         case SegmentType::string: return {string_of(piece).size};
-        default: return measure_bitstring(piece, segment.unit);
+        default:
+            if (segment.has_computed_size && piece.size == atom::all) return failed(Fault::size);
+            return measure_bitstring(piece, segment.unit);
     }
 }
 

@@ -27,16 +27,21 @@ struct Segment {
     bool is_little = false;
     bool is_signed = false;
     uint16_t unit = 1;
-    uint16_t position = 0;  // in the source expression, for error messages
+    uint16_t position = 0;           // in the source expression, for error messages
+    bool has_computed_size = false;  // so that `all` is a wrong size, and not the mark of a whole bitstring
 
     Term pack() const {
         return Term::small(static_cast<uint64_t>(type) | uint64_t{is_little} << 4 | uint64_t{is_signed} << 5 |
-                           uint64_t{unit} << 8 | uint64_t{position} << 24);
+                           uint64_t{has_computed_size} << 6 | uint64_t{unit} << 8 | uint64_t{position} << 24);
     }
     static Segment unpack(Term packed) {
         const auto bits = static_cast<uint64_t>(packed.small_value());
-        return {static_cast<SegmentType>(bits & 15), (bits >> 4 & 1) != 0, (bits >> 5 & 1) != 0,
-                static_cast<uint16_t>(bits >> 8), static_cast<uint16_t>(bits >> 24)};
+        return {static_cast<SegmentType>(bits & 15),
+                (bits >> 4 & 1) != 0,
+                (bits >> 5 & 1) != 0,
+                static_cast<uint16_t>(bits >> 8),
+                static_cast<uint16_t>(bits >> 24),
+                (bits >> 6 & 1) != 0};
     }
 };
 

@@ -31,6 +31,15 @@ Term replace_values(Heap& heap, Term map, std::span<const MapEntry> entries) {
     return copy;
 }
 
+/// The one that an error names: stock sorts an instruction's keys as it loads them.
+Term least_missing_key(Map map, std::span<const MapEntry> entries) {
+    Term least = Term::none();
+    for (const MapEntry& entry : entries)
+        if (map.find(entry.key).is_none() && (least.is_none() || compare_exactly(entry.key, least) < 0))
+            least = entry.key;
+    return least;
+}
+
 }  // namespace
 
 Result bad_map(Process& self, Term term) { return raise(self.heap().make_tuple("badmap"_atom, term)); }
@@ -63,7 +72,9 @@ Result map_update(Process& self, const Term* arguments) {
     }
     for (const MapEntry& entry : entries_of(arguments)) {
         map = Map(map).update(self.heap(), entry.key, entry.value);
-        if (map.is_none()) return raise(self.heap().make_tuple("badkey"_atom, entry.key));
+        if (map.is_none())
+            return raise(self.heap().make_tuple("badkey"_atom,
+                                                least_missing_key(Map(arguments[0]), entries_of(arguments))));
     }
     return map;
 }

@@ -1,11 +1,21 @@
 #include "vm/semantics/receive.hpp"
 
+#include "vm/process/extras.hpp"
 #include "vm/process/receive_timer.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/term/identifier.hpp"
 
 namespace purlin::vm::semantics {
+namespace {
+
+Result leave_receive(Process& self) {
+    self.mailbox.rewind();
+    self.state.end_receive();
+    return atom::ok;
+}
+
+}  // namespace
 
 Result set_mark(Process& self, const Term* /*arguments*/) {
     self.mailbox.set_mark();
@@ -28,7 +38,7 @@ Result skip_message(Process& self, const Term* /*arguments*/) {
     return atom::ok;
 }
 
-Result remove_message(Process& self, const Term* arguments) {
+Result remove_message(Process& self, const Term* /*arguments*/) {
     // A process's message replaces the trace token, if only by none. A timer's or a port's leaves it.
     if (const Signal* message = self.mailbox.current()) {
         if (!message->token.get().is_none()) [[unlikely]]
@@ -37,13 +47,13 @@ Result remove_message(Process& self, const Term* arguments) {
             self.extras().token = {};
     }
     self.mailbox.remove_current();
-    return end_receive(self, arguments);
+    return leave_receive(self);
 }
 
 Result end_receive(Process& self, const Term* /*arguments*/) {
-    self.mailbox.rewind();
-    self.state.end_receive();
-    return atom::ok;
+    if (is_traced(self)) [[unlikely]]
+        trace(self, "receive"_atom, {"timeout"_atom, "clock_service"_atom});
+    return leave_receive(self);
 }
 
 Wait begin_wait(Process& self, Term timeout) {

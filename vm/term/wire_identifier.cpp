@@ -26,8 +26,8 @@ Term local_port(const IdentifierWords& words) {
 
 Term local_ref(Heap& heap, const IdentifierWords& words) {
     const auto& id = words.id;
-    if (words.count < ref_words || id[0] >> ref_low_bits != 0 ||
-        id[2] >> (number_bits - 32 - ref_low_bits) != 0 || id[3] >= pid_number_limit || id[4] != 0)
+    if (id[0] >> ref_low_bits != 0 || id[2] >> (number_bits - 32 - ref_low_bits) != 0 ||
+        id[3] >= pid_number_limit || id[4] != 0)
         return Term::none();
     const uint64_t number = (uint64_t{id[2]} << 32 | id[1]) << ref_low_bits | id[0];
     if (words.count > ref_words) return make_alias_ref(heap, Term::plain_ref(number), Term::local_pid(id[3]));

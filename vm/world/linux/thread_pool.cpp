@@ -52,6 +52,11 @@ public:
         has_jobs_.notify_one();
     }
 
+    Load load() override {
+        const std::scoped_lock lock(mutex_);
+        return {jobs_.size(), busy_};
+    }
+
     void stop() override {
         std::unique_lock lock(mutex_);
         is_stopping_ = true;
