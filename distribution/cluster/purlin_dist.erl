@@ -36,7 +36,7 @@ own_address(Host) ->
     end.
 
 port_range(Name, Host) ->
-    case {purlin_cluster_settings:get(port, 0), erl_epmd:listen_port_please(Name, Host)} of
+    case {purlin_cluster_settings:get(port, 0), purlin_epmd:listen_port(Name, Host)} of
         {0, {ok, 0}} ->
             First = application:get_env(kernel, inet_dist_listen_min, 0),
             {First, application:get_env(kernel, inet_dist_listen_max, First)};

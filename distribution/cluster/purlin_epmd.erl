@@ -2,12 +2,22 @@
 %% A resolver in the settings, or erl's -epmd_module, takes epmd's place.
 -module(purlin_epmd).
 
--export([register/3, unregister/1, locate/2, names/0, ask/3]).
+-export([listen_port/2, register/3, unregister/1, locate/2, names/0, ask/3]).
 -compile({no_auto_import, [unregister/1]}).
 
 -define(LOOPBACK, {127, 0, 0, 1}).
 -define(PATIENCE_MS, 5000).
 -define(MAX_REPLY_BYTES, (1 bsl 21)).
+
+%% The port that this node is to listen on, or 0 for any. An -epmd_module need not have an opinion.
+-spec listen_port(atom(), string()) -> {ok, inet:port_number()}.
+listen_port(Name, Host) ->
+    Module = net_kernel:epmd_module(),
+    _ = Module:module_info(module),  % loads it, even before the code server runs
+    case erlang:function_exported(Module, listen_port_please, 2) of
+        true -> Module:listen_port_please(Name, Host);
+        false -> erl_epmd:listen_port_please(Name, Host)
+    end.
 
 %% Gives the process that holds the registration, which is linked to the caller.
 -spec register(string(), inet:ip_address(), inet:port_number()) -> {ok, pid() | none} | {error, term()}.

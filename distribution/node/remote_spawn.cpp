@@ -1,7 +1,10 @@
 #include "distribution/node/remote_spawn.hpp"
 
+#include <mutex>
+
 #include "distribution/node/router.hpp"
 #include "stdlib/process/options.hpp"
+#include "stdlib/trace/process_tracer.hpp"
 #include "vm/process/trace_token.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/transient.hpp"
@@ -29,14 +32,18 @@ struct Request {
     }
     stdlib::MonitorOptions monitor_options() const { return {alias, down_tag.get(), has_priority_monitor}; }
     bool read_reply_mode(Term mode) {
-        hears_success = mode == "yes"_atom || mode == "success_only"_atom;
-        hears_failure = mode == "yes"_atom || mode == "error_only"_atom;
-        return hears_success || hears_failure || mode == "no"_atom;
+        const bool success = mode == "yes"_atom || mode == "success_only"_atom;
+        const bool failure = mode == "yes"_atom || mode == "error_only"_atom;
+        if (!success && !failure && mode != "no"_atom) return false;
+        hears_success = success;
+        hears_failure = failure;
+        return true;
     }
 
     OwnedTerm reply_tag{"spawn_reply"_atom};
     bool hears_success = true;
     bool hears_failure = true;
+    bool links = false;
     bool monitors = false;
     bool has_priority_monitor = false;
     bool has_priority_link = false;
@@ -44,7 +51,34 @@ struct Request {
     AliasMode alias = AliasMode::inactive;
 };
 
+/// Why a parent ended, for each request with `link` that it left open. The request's answer removes it.
+class LastWords final : public Service {
+public:
+    explicit LastWords(Runtime& /*runtime*/) {}
+
+    void leave(uint64_t request, Term reason) {
+        OwnedTerm kept(reason);
+        const std::lock_guard lock(mutex_);
+        by_request_.emplace(request, std::move(kept));
+    }
+    /// `abandoned` if the parent left none.
+    OwnedTerm take(uint64_t request) {
+        const std::lock_guard lock(mutex_);
+        auto entry = by_request_.extract(request);
+        return entry ? std::move(entry.mapped()) : OwnedTerm("abandoned"_atom);
+    }
+
+private:
+    std::mutex mutex_;
+    std::unordered_map<uint64_t, OwnedTerm> by_request_;
+};
+
 struct OpenRequests final : Attachment {
+    void on_exit(Process& self, Term reason) override {
+        for (const auto& [ref, request] : by_ref)
+            if (request.links) self.runtime().service<LastWords>().leave(ref, reason);
+    }
+
     std::unordered_map<uint64_t, Request> by_ref;
 };
 
@@ -59,8 +93,12 @@ Term split_options(Process& self, List options, bool is_request, Request& reques
             if (!request.read_monitor_options(self, monitor)) return Term::none();
             for_peer.push_back("monitor"_atom);
         } else if (const std::optional<bool> is_priority = stdlib::parse_link_option(self, option)) {
+            request.links = true;
             request.has_priority_link = *is_priority;
             for_peer.push_back("link"_atom);
+        } else if (!value_of(option, "link"_atom).is_none() &&
+                   self.runtime().has(Feature::priority_messages)) {
+            return Term::none();
         } else if (!tag.is_none() || !mode.is_none()) {
             if (!is_request || (tag.is_none() && !request.read_reply_mode(mode))) return Term::none();
             if (!tag.is_none()) request.reply_tag = OwnedTerm(tag);
@@ -112,19 +150,23 @@ Term abandon_request(Process& self, Reference ref) {
 void accept_answer(Process& parent, const Request& request, Term ref, int64_t relations, Term outcome,
                    Term token) {
     const bool succeeded = outcome.is_pid();
-    if ((relations & spawned_with_link) != 0) parent.relations().add_link(outcome, request.has_priority_link);
+    if ((relations & spawned_with_link) != 0) {
+        parent.relations().add_link(outcome, request.has_priority_link);
+        trace(parent, "link"_atom, {outcome});
+    }
     if ((relations & spawned_with_monitor) != 0)
         stdlib::hold_monitor(parent, ref, {.target = OwnedTerm(outcome), .type = atom::process},
                              request.monitor_options());
-    if (succeeded ? request.hears_success : request.hears_failure)
-        parent.mailbox.append(
-            Signal::with_token(Signal::message(transient_tuple(request.reply_tag.get(), ref,
-                                                               succeeded ? atom::ok : atom::error, outcome)),
-                               token));
+    if (!(succeeded ? request.hears_success : request.hears_failure)) return;
+    const auto reply =
+        transient_tuple(request.reply_tag.get(), ref, succeeded ? atom::ok : atom::error, outcome);
+    trace(parent, "receive"_atom, {reply, Term::none()});
+    parent.mailbox.append(Signal::with_token(Signal::message(reply), token));
 }
 
 bool read_child_option(vm::Release release, Term option, const Control& request, SpawnOptions& options) {
-    if (option == "link"_atom || !value_of(option, "link"_atom).is_none()) return options.link = true;
+    if (option == "link"_atom || (is_tagged_tuple(option, "link"_atom, 2) && Tuple(option)[1].is_list()))
+        return options.link = true;
     if (option == "monitor"_atom || !value_of(option, "monitor"_atom).is_none()) {
         options.monitor_ref = request.ref;
         return true;
@@ -159,6 +201,10 @@ void serve_spawn_request(Connection& connection, const Control& request) {
             if (monitors)
                 connection.note_incoming({Action::monitor, request.from, born.pid(), request.ref},
                                          born.pid());
+            stdlib::ProcessTracer::welcome(born);
+            trace(born, "spawned"_atom,
+                  {request.from, transient_tuple(function[0], function[1], request.value)});
+            if (options.link) trace(born, "getting_linked"_atom, {request.from});
             const TracedSpawn shown{request.ref, request.from,  request.leader, function[0],
                                     function[1], request.value, request.options};
             answer((options.link ? spawned_with_link : 0) | (monitors ? spawned_with_monitor : 0), born.pid(),
@@ -179,9 +225,10 @@ void finish_remote_spawn(Runtime& runtime, Term parent, Term ref, int64_t relati
                     return accept_answer(*process, open.mapped(), ref.get(), relations, outcome.get(),
                                          token.get());
             }
+            const OwnedTerm reason = runtime.service<LastWords>().take(ref_number(ref.get()));
             if ((relations & spawned_with_link) != 0)
                 runtime.deliver(outcome.get(),
-                                Signal::make(SignalKind::link_exit, parent, Term::none(), "abandoned"_atom));
+                                Signal::make(SignalKind::link_exit, parent, Term::none(), reason.get()));
             if ((relations & spawned_with_monitor) != 0)
                 runtime.deliver(outcome.get(),
                                 Signal::make(SignalKind::demonitor, parent, ref.get(), Term::none()));

@@ -155,6 +155,8 @@ TlsContext* purlin_make_tls_context(const char* certificate, const char* key, co
     if (SSL_CTX_load_verify_file(context, authority) != 1)
         return refuse(std::string("the TLS authority ") + authority);
 
+    // The authority is trusted as it is, even if it is not a root.
+    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
     SSL_CTX_set_max_cert_list(context, max_chain_bytes);

@@ -24,7 +24,19 @@ resolve(Host) ->
              end,
     case inet_parse:strict_address(Host) of
         {ok, IP} -> {ok, IP};
-        {error, _} -> lookup(unicode:characters_to_binary(Host), Family)
+        {error, _} -> resolve_name(Host, Family)
+    end.
+
+%% An inetrc may choose other sources of names than the system's resolver, such as hosts of its own.
+resolve_name(Host, Family) ->
+    case whereis(inet_db) =:= undefined orelse inet_db:res_option(lookup) =:= [native] of
+        true ->
+            lookup(unicode:characters_to_binary(Host), Family);
+        false ->
+            case inet:getaddr(Host, Family) of
+                {ok, IP} -> {ok, IP};
+                {error, _} -> {error, nxdomain}
+            end
     end.
 
 -spec accept(socket()) -> result(socket()).

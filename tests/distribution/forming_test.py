@@ -210,6 +210,15 @@ class Tls(ClusterTest):
                       self.purlin("status", "--join", plain.address, *self.issue("c", "ca"), status=1).stderr)
         self.logs(plain, "it uses TLS and this node does not")
 
+    def test_an_intermediate_authority_is_trusted_without_its_root(self) -> None:
+        outsider = self.issue("c", "root")
+        self.execute("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+                     "-subj", "/CN=ca", "-keyout", "ca.key", "-out", "ca.pem", "-CA", "root.pem", "-CAkey", "root.key",
+                     "-addext", "basicConstraints=critical,CA:TRUE")
+        secured = self.node("a", *self.issue("a", "ca"))
+        self.assertIn(f"a@{HOST}", self.purlin("status", "--join", secured.address, *self.issue("b", "ca")).stdout)
+        self.assertIn("TLS", self.purlin("status", "--join", secured.address, *outsider, status=1).stderr)
+
     def test_an_unusable_key_is_named(self) -> None:
         options = self.issue("a", "ca")
         self.write("a.key", "not a key")
