@@ -128,7 +128,7 @@ Connection::Sent Connection::transmit(const Control& control, vm::WorkMeter* met
         ++messages_out_;
         step = plan_output(is_awaited(control.action));
     }
-    const bool is_busy = backlog(*sender) > busy_bytes;
+    const bool is_busy = backlog(*sender) > busy_bytes();
     const bool overflows = seen == State::up && output_.backlog(Term::nil()) > overflow_bytes;
     lock.unlock();
 
@@ -193,15 +193,17 @@ void Connection::carry_out(NextStep step) {
     }
 }
 
+size_t Connection::busy_bytes() const { return runtime_.options().dist_busy_bytes; }
+
 bool Connection::is_busy_for(Term sender) {
     const SpinGuard guard(lock_);
-    return backlog(sender) > busy_bytes;
+    return backlog(sender) > busy_bytes();
 }
 
 vm::Result Connection::hold(vm::Process& self, Term result) {
     Held held{self.defer(), vm::OwnedTerm(result)};
     const SpinGuard guard(lock_);
-    if (state() == State::closed || backlog(self.pid()) <= busy_bytes / 2) return result;
+    if (state() == State::closed || backlog(self.pid()) <= busy_bytes() / 2) return result;
     held_.push_back(std::move(held));
     return vm::suspended();
 }
@@ -221,7 +223,7 @@ bool Connection::take_output(Rope& batch) {
     if (held_.empty()) return has_more;
 
     const auto freed = std::ranges::partition(
-        held_, [&](const Held& sender) { return backlog(sender.reply.pid()) > busy_bytes / 2; });
+        held_, [&](const Held& sender) { return backlog(sender.reply.pid()) > busy_bytes() / 2; });
     const std::vector<Held> released(std::move_iterator(freed.begin()), std::move_iterator(freed.end()));
     held_.erase(freed.begin(), freed.end());
     lock.unlock();

@@ -25,8 +25,6 @@ public:
 /// holds as the connection's id. Safe to use from any thread.
 class Connection final : public vm::Resource {
 public:
-    /// A sender waits once this much is ahead of it, until half has gone.
-    static constexpr size_t busy_bytes = size_t{2} << 20;
     /// Signals cannot wait, so a peer that lets this much of them pile up is cut off.
     static constexpr size_t overflow_bytes = size_t{1} << 30;
 
@@ -48,6 +46,7 @@ public:
     State state() const { return state_.load(std::memory_order_acquire); }
     /// Settled once the connection is up.
     Flags flags() const { return flags_; }
+    vm::Term writer() const { return writer_; }
     bool is_visible() const { return (flags_ & flag::published) != 0; }
     Figures figures();
 
@@ -96,6 +95,7 @@ private:
     };
 
     size_t backlog(vm::Term sender) const { return pending_bytes_ + output_.backlog(sender); }
+    size_t busy_bytes() const;
     NextStep plan_output(bool is_awaited);
     void carry_out(NextStep step);
     void answer_unsupported(const Control& control);

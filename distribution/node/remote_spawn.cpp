@@ -164,14 +164,15 @@ void accept_answer(Process& parent, const Request& request, Term ref, int64_t re
     parent.mailbox.append(Signal::with_token(Signal::message(reply), token));
 }
 
-bool read_child_option(vm::Release release, Term option, const Control& request, SpawnOptions& options) {
+bool read_child_option(const vm::Runtime& runtime, Term option, const Control& request,
+                       SpawnOptions& options) {
     if (option == "link"_atom || (is_tagged_tuple(option, "link"_atom, 2) && Tuple(option)[1].is_list()))
         return options.link = true;
     if (option == "monitor"_atom || !value_of(option, "monitor"_atom).is_none()) {
         options.monitor_ref = request.ref;
         return true;
     }
-    return stdlib::parse_spawn_option(release, option, options) || is_tagged_tuple(option, "reply"_atom, 2) ||
+    return stdlib::parse_spawn_option(runtime, option, options) || is_tagged_tuple(option, "reply"_atom, 2) ||
            is_tagged_tuple(option, "reply_tag"_atom, 2);
 }
 
@@ -189,7 +190,7 @@ void serve_spawn_request(Connection& connection, const Control& request) {
     };
     SpawnOptions options{.parent = request.from, .group_leader = request.leader};
     for (const Term option : List(request.options))
-        if (!read_child_option(connection.runtime().options().release, option, request, options))
+        if (!read_child_option(connection.runtime(), option, request, options))
             return answer(0, "badopt"_atom);
     if (!list_length(request.value)) return answer(0, atom::badarg);
 

@@ -207,6 +207,12 @@ std::vector<Ref<Connection>> Router::connections() {
     return all;
 }
 
+void Router::for_each_controller(vm::FunctionRef<void(Term node, Term controller)> visit) {
+    for (const Ref<Connection>& connection : connections()) {
+        if (connection->state() == Connection::State::up) visit(connection->node(), connection->writer());
+    }
+}
+
 bool Router::bring_up(Connection& connection, Flags flags, Term writer) {
     {
         const std::lock_guard lock(events_mutex_);

@@ -15,6 +15,7 @@ public:
     vm::Result send(vm::Process& self, vm::Term to, vm::Term message, vm::SendOptions options,
                     vm::Term sent) override;
     void deliver(vm::Term to, vm::SignalPtr signal) override;
+    void for_each_controller(vm::FunctionRef<void(vm::Term node, vm::Term controller)> visit) override;
     /// Sends to `node`, or answers for it if it cannot be reached.
     void route(vm::Term node, const Control& control);
 

@@ -157,7 +157,7 @@ void FrameReader::read_atoms(WireReader& reader, std::vector<vm::Term>& atoms) {
         if ((half_byte(i) & is_new) != 0) {
             const auto text =
                 reader.take_text(long_lengths ? reader.read<uint16_t>() : reader.read<uint8_t>());
-            entry = vm::is_valid_utf8(text) ? vm::intern(text, vm::atom_limit) : vm::Term::none();
+            entry = vm::is_valid_utf8(text) ? vm::intern(text, vm::atom_limit()) : vm::Term::none();
         }
         require(entry.is_atom(), "bad_atom_cache");
         atoms.push_back(entry);

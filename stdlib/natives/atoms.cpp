@@ -11,7 +11,7 @@ enum class Creation : uint8_t { allowed, refused };
 
 template <Creation Mode>
 Result atom_from_utf8(std::string_view text) {
-    const Term atom = Mode == Creation::allowed ? intern(text, atom_limit) : find_atom(text);
+    const Term atom = Mode == Creation::allowed ? intern(text, atom_limit()) : find_atom(text);
     if (!atom.is_none()) return atom;
     return Mode == Creation::allowed ? raise(atom::system_limit) : badarg();
 }

@@ -11,8 +11,15 @@ using namespace purlin::stdlib::nif;
 
 namespace {
 
+/// Sets these fields and no more, since the struct is a word shorter in a library built for an old API.
+void describe(ErlNifBinary& binary, size_t size, uint8_t* data, void* buffer) {
+    binary.size = size;
+    binary.data = data;
+    binary.ref_bin = buffer;
+}
+
 void view(ErlNifBinary& binary, std::span<const uint8_t> bytes) {
-    binary = {.size = bytes.size(), .data = const_cast<uint8_t*>(bytes.data())};  // NOLINT(*-const-cast)
+    describe(binary, bytes.size(), const_cast<uint8_t*>(bytes.data()), nullptr);  // NOLINT(*-const-cast)
 }
 
 }  // namespace
@@ -28,7 +35,7 @@ Ref<Buffer> purlin::stdlib::nif::take_buffer(ErlNifBinary& binary) {
 int enif_alloc_binary(size_t size, ErlNifBinary* binary) try {
     if (size > Term::max_small) return 0;
     Buffer* buffer = Buffer::allocate(size).detach();
-    *binary = {.size = size, .data = buffer->data(), .ref_bin = buffer};
+    describe(*binary, size, buffer->data(), buffer);
     return 1;
 } catch (const std::bad_alloc&) {
     return 0;
@@ -47,7 +54,7 @@ int enif_realloc_binary(ErlNifBinary* binary, size_t size) {
             return 0;
         std::copy_n(binary->data, std::min(size, binary->size), resized.data);
         enif_release_binary(binary);
-        *binary = resized;
+        describe(*binary, size, resized.data, resized.ref_bin);
     }
     binary->size = size;
     return 1;
@@ -72,8 +79,11 @@ ERL_NIF_TERM enif_make_sub_binary(ErlNifEnv* env, ERL_NIF_TERM binary, size_t po
 }
 
 int enif_inspect_binary(ErlNifEnv* env, ERL_NIF_TERM term, ErlNifBinary* binary) {
-    if (from_nif(term).is_binary()) view(*binary, Binary(env->heap(), from_nif(term)).bytes());
-    return from_nif(term).is_binary();
+    if (!from_nif(term).is_binary()) return 0;
+    const BitSpan bits = Bitstring(from_nif(term)).bits();
+    view(*binary, bits.is_aligned() ? std::span(bits.base + bits.offset / 8, bits.size / 8)
+                                    : Binary(env->heap(), from_nif(term)).bytes());
+    return 1;
 }
 
 int enif_inspect_iolist_as_binary(ErlNifEnv* env, ERL_NIF_TERM term, ErlNifBinary* binary) {

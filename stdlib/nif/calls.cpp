@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "stdlib/nif/library.hpp"
 #include "stdlib/nif/newer_api.hpp"
+#include "stdlib/nif/object.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
@@ -11,7 +11,7 @@ namespace purlin::stdlib::nif {
 namespace {
 
 thread_local int thread_type = ERL_NIF_THR_UNDEFINED;
-thread_local Process* current_caller = nullptr;
+thread_local ErlNifEnv* current_call = nullptr;
 
 /// What enif_schedule_nif asked for, as Erlang code could hold it.
 class Continuation final : public Resource {
@@ -23,15 +23,14 @@ public:
 };
 
 Result invoke(ErlNifEnv& env, Job job, std::span<const Term> arguments) {
+    const InCall in_call(env);
     SmallVector<ERL_NIF_TERM, 16> words;
     for (const Term argument : arguments) words.push_back(to_nif(argument));
     const int outer_type =
         std::exchange(thread_type, ERL_NIF_THR_NORMAL_SCHEDULER + static_cast<int>(job.flags));
-    Process* const outer_caller = std::exchange(current_caller, env.process);
     const Result result = guard_memory(
         [&] { return from_nif(job.function(&env, static_cast<int>(words.size()), words.data())); });
     thread_type = outer_type;
-    current_caller = outer_caller;
     if (!env.exception.is_none() || !result.is_ok()) env.next_job = {};
     if (!env.exception.is_none()) return raise(env.exception);
     return result.value.is_none() && !env.next_job.function ? badarg() : result;
@@ -44,8 +43,10 @@ Result run_dirty(Process& self, Library& library, Job job, std::span<const Term>
         ErlNifEnv env{.process = &self, .library = library.get(), .next_job = job, .next_arguments = tuple};
         Result result = badarg();
         ++library->dirty_calls;
-        while (env.next_job.function && !self.runtime().halt_request())
+        while (env.next_job.function && enif_is_current_process_alive(&env)) {
             result = invoke(env, std::exchange(env.next_job, {}), Tuple(env.next_arguments).elements());
+            env.tuple_views.clear();
+        }
         --library->dirty_calls;
         library->dirty_calls.notify_all();
         return result;
@@ -54,6 +55,7 @@ Result run_dirty(Process& self, Library& library, Job job, std::span<const Term>
 
 Result run(Process& self, Library& library, Job job, std::span<const Term> arguments) {
     if (job.flags != 0) return run_dirty(self, library, job, arguments);
+    const LaterDestructors after_the_call;
     ErlNifEnv env{.process = &self, .library = &library};
     const Result result = invoke(env, job, arguments);
     if (!env.next_job.function) return result;
@@ -84,12 +86,23 @@ int set_option(Library& library, int option, va_list arguments) {
 
 }  // namespace
 
-Runtime* runtime_of_current_call() { return current_caller ? &current_caller->runtime() : nullptr; }
+InCall::InCall(ErlNifEnv& env) : outer_(std::exchange(current_call, &env)) {}
+InCall::~InCall() { current_call = outer_; }
+ErlNifEnv* InCall::current() { return current_call; }
+
+Runtime* runtime_of_current_call() {
+    return current_call && current_call->process ? &current_call->process->runtime() : nullptr;
+}
 
 void leave_scheduler(const Library& library) {
     const int outer_type = std::exchange(thread_type, ERL_NIF_THR_NORMAL_SCHEDULER);
     library.on_unload_thread(library.private_data);
     thread_type = outer_type;
+}
+
+bool has_lost_process(const ErlNifEnv* env) {
+    return env && env->process && env->process->memory.off_scheduler &&
+           !env->process->runtime().is_alive(env->process->pid());
 }
 
 Result call_binding(Process& self, const Term* arguments) {
@@ -117,8 +130,13 @@ int enif_set_option(ErlNifEnv* env, ErlNifOption option, ...) {
 }
 
 ErlNifEnv* enif_alloc_env() { return new ErlNifEnv; }
-void enif_free_env(ErlNifEnv* env) { delete env; }
+void enif_free_env(ErlNifEnv* env) {
+    if (env) enif_clear_env(env);
+    delete env;
+}
 void enif_clear_env(ErlNifEnv* env) {
+    if (env->own_heap.top) TupleViews::note_freed_terms();
+    env->tuple_views.clear();
     env->own_heap.clear();
     env->exception = Term::none();
 }

@@ -29,6 +29,51 @@ struct Job {
     unsigned flags = 0;
 };
 
+/// The heap of an environment that has no process.
+class OwnHeap final : public Heap {
+public:
+    bool holds(Term term) const;
+};
+
+/// The arrays that enif_get_tuple hands out. A tuple's own words cannot serve, as a library sees each with a
+/// bit flipped. So a tuple gets an array when it is first read, and all later reads, from any thread, share
+/// that.
+class TupleViews {
+public:
+    TupleViews();
+    ~TupleViews();
+
+    const ERL_NIF_TERM* of(Tuple tuple);
+    void clear();
+    /// Says that the terms of some environment are gone, so that other tuples may come to have their
+    /// addresses.
+    static void note_freed_terms();
+
+private:
+    struct Table;
+
+    SpinLock lock_;
+    std::unique_ptr<Table> table_;
+};
+
+/// Marks the thread as being inside a call into a library, with `env`.
+class InCall {
+public:
+    explicit InCall(ErlNifEnv& env);
+    ~InCall();
+    InCall(const InCall&) = delete;
+    InCall& operator=(const InCall&) = delete;
+
+    /// That of the innermost call on this thread, or null.
+    static ErlNifEnv* current();
+
+private:
+    ErlNifEnv* outer_;
+};
+
+/// Whether `env` is that of a dirty call whose process has been killed meanwhile.
+bool has_lost_process(const ErlNifEnv* env);
+
 /// The node that a call into the API is about: that of `env`, or else of the library that holds the code at
 /// `caller`. Null once that node has stopped.
 Runtime* runtime_for(const ErlNifEnv* env, const void* caller);
@@ -48,7 +93,8 @@ struct enif_environment_t {
 
     purlin::vm::Process* process = nullptr;
     purlin::stdlib::nif::Library* library = nullptr;
-    purlin::vm::Heap own_heap;
+    purlin::stdlib::nif::OwnHeap own_heap;
+    purlin::stdlib::nif::TupleViews tuple_views;
     Term exception = Term::none();
     purlin::stdlib::nif::Job next_job;
     Term next_arguments = Term::none();  // a tuple

@@ -30,8 +30,19 @@ const void* object_holding(const void* address) {
     return dladdr(address, &place) != 0 ? place.dli_fbase : nullptr;
 }
 
-std::span<const ErlNifFunc> functions_of(const ErlNifEntry& entry) {
-    return {entry.funcs, static_cast<size_t>(entry.num_of_funcs)};
+std::vector<ErlNifFunc> functions_of(const ErlNifEntry& entry) {
+    constexpr int first_with_flags = 7;
+    const auto count = static_cast<size_t>(entry.num_of_funcs);
+    if (entry.minor >= first_with_flags) return {entry.funcs, entry.funcs + count};
+    struct Flagless {
+        const char* name;
+        unsigned arity;
+        NifFunction function;
+    };
+    std::vector<ErlNifFunc> functions;
+    for (const Flagless& old : std::span(reinterpret_cast<const Flagless*>(entry.funcs), count))
+        functions.push_back({old.name, old.arity, old.function, 0});
+    return functions;
 }
 
 Function* function_for(const Module& module, const ErlNifFunc& function) {
@@ -51,8 +62,8 @@ std::string find_mismatch(const ErlNifEntry& entry, const Module& module) {
 }
 
 bool is_supported(const ErlNifEntry& entry, int newest_minor) {
-    constexpr int first_with_flags = 7;
-    return entry.major == ERL_NIF_MAJOR_VERSION && entry.minor >= first_with_flags &&
+    constexpr int with_experimental_maps = 5;  // which no later VM loads
+    return entry.major == ERL_NIF_MAJOR_VERSION && entry.minor != with_experimental_maps &&
            entry.minor <= newest_minor;
 }
 
@@ -176,6 +187,7 @@ std::optional<Libraries::Failure> Libraries::start(Process& self, const std::sha
     if (previous && !entry.upgrade)
         return Failure{"upgrade"_atom, "Upgrade not supported by this NIF library."};
     ErlNifEnv env{.process = &self, .library = library.get(), .is_loading = true};
+    const InCall in_call(env);
     int status = 0;
     if (previous)
         status = entry.upgrade(&env, &library->private_data, &previous->private_data, to_nif(argument));

@@ -1,4 +1,5 @@
 #include "stdlib/nif/environment.hpp"
+#include "vm/term/hash_trie.hpp"
 
 using namespace purlin::stdlib::nif;
 
@@ -10,6 +11,30 @@ int derive(ERL_NIF_TERM term, ERL_NIF_TERM* out, Compute&& compute) {
     const Term result = from_nif(term).is_map() ? Term(compute(Map(from_nif(term)))) : Term::none();
     if (!result.is_none()) *out = to_nif(result);
     return !result.is_none();
+}
+
+// An iterator's index is 0 before the first entry, and one more than the size after the last. For a large map
+// its union holds the position of the nearest entry.
+
+using IteratorPlace = decltype(ErlNifMapIterator::u);
+
+Term root_of(const ErlNifMapIterator& iterator) { return from_nif(iterator.map).as<trie::HashMap>().root; }
+bool is_flat(const ErlNifMapIterator& iterator) { return Map(from_nif(iterator.map)).is_flat(); }
+bool is_at_entry(const ErlNifMapIterator& iterator) { return iterator.idx - 1 < iterator.size; }
+
+void move(ErlNifMapIterator& iterator, trie::Direction direction) {
+    const bool was_at_entry = is_at_entry(iterator);
+    iterator.idx = direction == trie::Direction::forward ? iterator.idx + 1 : iterator.idx - 1;
+    if (was_at_entry && is_at_entry(iterator) && !is_flat(iterator))
+        iterator.u = std::bit_cast<IteratorPlace>(
+            trie::step(root_of(iterator), std::bit_cast<trie::Position>(iterator.u), direction));
+}
+
+MapEntry entry_of(const ErlNifMapIterator& iterator) {
+    if (!is_flat(iterator))
+        return trie::entry_at(root_of(iterator), std::bit_cast<trie::Position>(iterator.u));
+    auto& map = from_nif(iterator.map).as<FlatMap>();
+    return {Tuple(map.keys)[iterator.idx - 1], map.values()[iterator.idx - 1]};
 }
 
 }  // namespace
@@ -49,25 +74,18 @@ int enif_make_map_from_arrays(ErlNifEnv* env, ERL_NIF_TERM keys[], ERL_NIF_TERM 
     return map.size() == count;
 }
 
-// An iterator lists the keys and the values on the heap. Its index is 0 before the first entry, and one more
-// than the size after the last.
-
-int enif_map_iterator_create(ErlNifEnv* env, ERL_NIF_TERM term, ErlNifMapIterator* iterator,
+int enif_map_iterator_create(ErlNifEnv* /*env*/, ERL_NIF_TERM term, ErlNifMapIterator* iterator,
                              ErlNifMapIteratorEntry start) {
     if (!from_nif(term).is_map() ||
         (start != ERL_NIF_MAP_ITERATOR_FIRST && start != ERL_NIF_MAP_ITERATOR_LAST))
         return 0;
-    const Map map(from_nif(term));
-    auto* keys = reinterpret_cast<ERL_NIF_TERM*>(env->heap().allocate_tuple(2 * map.size()).begin());
-    ERL_NIF_TERM* values = keys + map.size();
-    *iterator = {.map = term,
-                 .size = map.size(),
-                 .idx = start == ERL_NIF_MAP_ITERATOR_FIRST ? 1 : map.size(),
-                 .u = {.flat = {keys, values}}};
-    map.for_each([&](Term key, Term value) {
-        *keys++ = to_nif(key);
-        *values++ = to_nif(value);
-    });
+    const bool is_forward = start == ERL_NIF_MAP_ITERATOR_FIRST;
+    iterator->map = term;
+    iterator->size = Map(from_nif(term)).size();
+    iterator->idx = is_forward ? 1 : iterator->size;
+    if (!is_flat(*iterator))
+        iterator->u = std::bit_cast<IteratorPlace>(trie::start_of_walk(
+            root_of(*iterator), is_forward ? trie::Direction::forward : trie::Direction::backward));
     return 1;
 }
 
@@ -80,19 +98,20 @@ int enif_map_iterator_is_tail(ErlNifEnv* /*env*/, ErlNifMapIterator* iterator) {
 }
 
 int enif_map_iterator_next(ErlNifEnv* /*env*/, ErlNifMapIterator* iterator) {
-    if (iterator->idx <= iterator->size) ++iterator->idx;
+    if (iterator->idx <= iterator->size) move(*iterator, trie::Direction::forward);
     return iterator->idx <= iterator->size;
 }
 
 int enif_map_iterator_prev(ErlNifEnv* /*env*/, ErlNifMapIterator* iterator) {
-    if (iterator->idx > 0) --iterator->idx;
+    if (iterator->idx > 0) move(*iterator, trie::Direction::backward);
     return iterator->idx > 0;
 }
 
 int enif_map_iterator_get_pair(ErlNifEnv* /*env*/, ErlNifMapIterator* iterator, ERL_NIF_TERM* key,
                                ERL_NIF_TERM* value) {
-    if (iterator->idx - 1 >= iterator->size) return 0;
-    *key = iterator->u.flat.ks[iterator->idx - 1];
-    *value = iterator->u.flat.vs[iterator->idx - 1];
+    if (!is_at_entry(*iterator)) return 0;
+    const MapEntry entry = entry_of(*iterator);
+    *key = to_nif(entry.key);
+    *value = to_nif(entry.value);
     return 1;
 }

@@ -1,12 +1,14 @@
 #pragma once
 
 #include "vm/code/result.hpp"
+#include "vm/support/callback.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/release.hpp"
 
 namespace purlin::vm {
 class NativeTable;
-}
+class Resource;
+}  // namespace purlin::vm
 
 namespace purlin::stdlib {
 
@@ -18,6 +20,9 @@ inline int nif_minor_version(vm::Release release) {
 
 /// Ends a native that has purged a module: it gives `answer` once the module's library is unloaded.
 vm::Result unload_purged_libraries(vm::Process& self, vm::Term answer);
+
+/// Visits a resource for each monitor that it holds on `process`.
+void for_each_monitoring_resource(vm::Process& process, vm::FunctionRef<void(vm::Resource&)> visit);
 
 /// Adds erlang:load_nif/2.
 void register_nif_natives(vm::NativeTable& table);

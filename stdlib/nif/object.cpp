@@ -1,25 +1,54 @@
 #include "stdlib/nif/object.hpp"
 
 namespace purlin::stdlib::nif {
+namespace {
+
+/// The objects that wait for this thread's LaterDestructors, oldest first.
+struct Unfinished {
+    bool is_open = false;
+    Object* first = nullptr;
+    Object* last = nullptr;
+};
+thread_local Unfinished unfinished;
+
+}  // namespace
+
+LaterDestructors::LaterDestructors() : is_outermost_(!std::exchange(unfinished.is_open, true)) {}
+
+LaterDestructors::~LaterDestructors() {
+    if (!is_outermost_) return;
+    while (Object* object = unfinished.first) {
+        unfinished.first = object->next_to_finish_;
+        object->finish();
+    }
+    unfinished = {};
+}
 
 Object& Object::allocate(ErlNifResourceType& type, size_t size) {
     return *new (::operator new(sizeof(Object) + size)) Object(type, size);
 }
 
 void Object::destroy() {
+    const LaterDestructors at_the_latest_here;
+    (unfinished.first ? unfinished.last->next_to_finish_ : unfinished.first) = this;
+    unfinished.last = this;
+}
+
+void Object::finish() {
+    for (const Watch watch : std::exchange(monitors_, {})) withdraw(*this, watch);
     notify(&ErlNifResourceTypeInit::dtor);
     this->~Object();
     ::operator delete(this);
 }
 
-void Object::add_monitor(Term ref) {
+void Object::add_monitor(Watch watch) {
     const SpinGuard guard(lock_);
-    monitors_.push_back(ref);
+    monitors_.push_back(watch);
 }
 
 bool Object::remove_monitor(Term ref) {
     const SpinGuard guard(lock_);
-    return std::erase(monitors_, ref) != 0;
+    return std::erase_if(monitors_, [&](Watch watch) { return watch.ref == ref; }) != 0;
 }
 
 namespace {

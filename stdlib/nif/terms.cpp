@@ -134,16 +134,6 @@ ERL_NIF_TERM enif_make_list(ErlNifEnv* env, unsigned count, ...) {
     return enif_make_list_from_array(env, elements.data(), count);
 }
 
-int enif_get_tuple(ErlNifEnv* env, ERL_NIF_TERM term, int* size, const ERL_NIF_TERM** elements) {
-    if (!from_nif(term).is_tuple()) return 0;
-    const Tuple tuple(from_nif(term));
-    auto* words = reinterpret_cast<ERL_NIF_TERM*>(env->heap().allocate_tuple(tuple.size()).begin());
-    std::ranges::transform(tuple, words, to_nif);
-    *size = static_cast<int>(tuple.size());
-    *elements = words;
-    return 1;
-}
-
 ERL_NIF_TERM enif_make_list_cell(ErlNifEnv* env, ERL_NIF_TERM head, ERL_NIF_TERM tail) {
     return to_nif(env->heap().make_cons(from_nif(head), from_nif(tail)));
 }

@@ -64,12 +64,12 @@ ERL_NIF_TERM make_string(ErlNifEnv* env, std::string_view text, bool as_utf8) {
 int enif_make_new_atom_len(ErlNifEnv* /*env*/, const char* name, size_t size, ERL_NIF_TERM* out,
                            ErlNifCharEncoding encoding) {
     const auto text = to_utf8({name, size}, is_utf8(encoding));
-    return text && store(intern(*text, atom_limit), out);
+    return text && store(intern(*text, atom_limit()), out);
 }
 
 int enif_make_new_atom(ErlNifEnv* /*env*/, const char* name, ERL_NIF_TERM* out, ErlNifCharEncoding encoding) {
     const auto text = to_utf8(name, is_utf8(encoding));
-    return text && store(intern(*text, atom_limit), out);
+    return text && store(intern(*text, atom_limit()), out);
 }
 
 ERL_NIF_TERM enif_make_atom_len(ErlNifEnv* env, const char* name, size_t size) {

@@ -1,5 +1,6 @@
 #include <pthread.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <string>
 
@@ -31,6 +32,13 @@ thread_local ErlNifTid created_thread = nullptr;
 template <typename T>
 T* create(const char* name) {
     return new T{.name = name ? name : "unknown"};
+}
+
+/// The API counts in kilowords. The least leaves room for the VM's own frames and thread-local data.
+size_t stack_bytes(int suggested) {
+    constexpr int least = 32;
+    constexpr int most = 8192;
+    return static_cast<size_t>(std::clamp(suggested, least, most)) * 1024 * sizeof(void*);
 }
 
 }  // namespace
@@ -75,9 +83,8 @@ ErlNifThreadOpts* enif_thread_opts_create(char* /*name*/) {
 }
 void enif_thread_opts_destroy(ErlNifThreadOpts* options) { delete options; }
 
-/// A suggested stack size is not taken: untouched pages of the default stack cost nothing.
 int enif_thread_create(char* name, ErlNifTid* out, void* (*function)(void*), void* argument,
-                       ErlNifThreadOpts* /*options*/) {
+                       ErlNifThreadOpts* options) {
     ErlNifTid created = *out = create<ErlDrvTid_>(name);
     created->function = function;
     created->argument = argument;
@@ -85,7 +92,12 @@ int enif_thread_create(char* name, ErlNifTid* out, void* (*function)(void*), voi
         created_thread = static_cast<ErlNifTid>(self);
         return created_thread->function(created_thread->argument);
     };
-    const int error = pthread_create(&created->thread, nullptr, start, created);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    if (options && options->suggested_stack_size >= 0)
+        pthread_attr_setstacksize(&attributes, stack_bytes(options->suggested_stack_size));
+    const int error = pthread_create(&created->thread, &attributes, start, created);
+    pthread_attr_destroy(&attributes);
     if (error != 0) delete std::exchange(*out, nullptr);
     return error;
 }

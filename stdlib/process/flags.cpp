@@ -1,6 +1,6 @@
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
-#include "vm/process/extras.hpp"
+#include "vm/process/heap_limit.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
 
@@ -16,12 +16,16 @@ Result set_boolean(bool& flag, Term value) {
 Result set_count(Process& self, Term flag, Term value) {
     if (!value.is_small() || value.small_value() < 0) return badarg();
     const auto count = static_cast<uint32_t>(std::min<int64_t>(value.small_value(), INT32_MAX));
-    if (flag == "min_heap_size"_atom)
-        return Term::small(
-            std::max(ProcessHeap::default_min_words, std::exchange(self.memory.min_words, count)));
+    if (flag == "min_heap_size"_atom) {
+        const uint32_t previous = min_heap_words(self);
+        self.memory.min_words = std::max<uint32_t>(round_heap_size(count), self.runtime().min_heap_words);
+        return Term::small(previous);
+    }
     if (flag == "fullsweep_after"_atom) return Term::small(std::exchange(self.memory.fullsweep_after, count));
     if (flag == "min_bin_vheap_size"_atom)
-        return Term::small(std::exchange(self.extras().min_binary_heap_words, count));
+        return Term::small(
+            std::exchange(self.extras().min_binary_heap_words,
+                          std::max<uint32_t>(round_heap_size(count), self.runtime().min_binary_heap_words)));
     constexpr uint32_t max_saved_calls = 10000;
     return count > max_saved_calls ? badarg().because("none"_atom)
                                    : Term::small(std::exchange(self.extras().saved_calls, count));
@@ -52,10 +56,12 @@ Result process_flag(Process& self, Term flag, Term value) {
         return Term::boolean(previous);
     }
     if (flag == "max_heap_size"_atom) {
-        const std::optional<MaxHeapSize> limit = parse_max_heap_size(release, value);
-        return limit ? describe(self.heap(), self.runtime().options(),
-                                std::exchange(self.extras().max_heap_size, *limit))
-                     : badarg();
+        const std::optional<MaxHeapSize> limit =
+            parse_max_heap_size(self.runtime(), value, min_heap_words(self));
+        if (!limit) return badarg();
+        const Term previous = describe(self.heap(), self.runtime(), self.extras().max_heap_size);
+        set_heap_limit(self, *limit);
+        return previous;
     }
     if (flag == "min_heap_size"_atom || flag == "fullsweep_after"_atom || flag == "min_bin_vheap_size"_atom ||
         flag == "save_calls"_atom)

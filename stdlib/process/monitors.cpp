@@ -43,8 +43,7 @@ Result monitor_with_options(Process& self, Term type, Term item, Term list) {
     if (type != atom::process && type != atom::port) {
         if (type != "time_offset"_atom) return badarg().because("badtype"_atom);
         if (item != "clock_service"_atom) return badarg();
-        hold_monitor(self, ref, {.item = OwnedTerm(item), .type = type},
-                     *options);  // the offset never changes
+        hold_monitor(self, ref, {.item = OwnedTerm(item), .type = type}, *options);
         return ref;
     }
     const std::optional<Target> target = find_target(self, type, item);

@@ -21,32 +21,36 @@ std::optional<Priority> parse_priority(Term name) {
     return std::nullopt;
 }
 
-std::optional<MaxHeapSize> parse_max_heap_size(Release release, Term setting) {
+std::optional<MaxHeapSize> parse_max_heap_size(const Runtime& node, Term setting, uint32_t min_words) {
     const auto field = [&](Term key, Term otherwise) {
         const Term value = setting.is_map() ? Map(setting).find(key) : Term::none();
         return value.is_none() ? otherwise : value;
     };
     const Term size = field("size"_atom, setting);
-    const Term kill = field(atom::kill, atom::true_);
-    const Term log = field("error_logger"_atom, atom::true_);
-    const Term binaries = release.has(Feature::binaries_in_heap_limit)
-                              ? field("include_shared_binaries"_atom, Term::none())
+    const MaxHeapSize usual = node.max_heap_size;
+    const Term kill = field(atom::kill, Term::boolean(usual.kill));
+    const Term log = field("error_logger"_atom, Term::boolean(usual.log));
+    const Term binaries = node.has(Feature::binaries_in_heap_limit)
+                              ? field("include_shared_binaries"_atom, Term::boolean(usual.counts_binaries))
                               : atom::false_;
-    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean() ||
-        !(binaries.is_none() || binaries.is_boolean()))
+    if (!size.is_small() || !kill.is_boolean() || !log.is_boolean() || !binaries.is_boolean())
         return std::nullopt;
-    if (size.small_value() != 0 && size.small_value() < ProcessHeap::default_min_words) return std::nullopt;
-    return MaxHeapSize{static_cast<size_t>(size.small_value()), kill == atom::true_, log == atom::true_,
-                       binaries.is_none() ? std::nullopt : std::optional(binaries == atom::true_)};
+    const int64_t words = size.small_value();
+    if (words != 0 && (words < min_words || words > MaxHeapSize::max_words)) return std::nullopt;
+    return MaxHeapSize{static_cast<uint64_t>(words), kill == atom::true_, log == atom::true_,
+                       binaries == atom::true_};
 }
 
-Term describe(Heap& heap, const RuntimeOptions& node, const MaxHeapSize& limit) {
+Term describe(Heap& heap, const Runtime& node, MaxHeapSize limit) {
     const Map map = Map::of(heap, {{"size"_atom, Term::small(limit.words)},
                                    {atom::kill, Term::boolean(limit.kill)},
                                    {"error_logger"_atom, Term::boolean(limit.log)}});
-    if (!node.release.has(Feature::binaries_in_heap_limit)) return map;
-    const bool counts = limit.counts_binaries.value_or(node.heap_limit_counts_binaries);
-    return map.put(heap, "include_shared_binaries"_atom, Term::boolean(counts));
+    if (!node.has(Feature::binaries_in_heap_limit)) return map;
+    return map.put(heap, "include_shared_binaries"_atom, Term::boolean(limit.counts_binaries));
+}
+
+uint32_t min_heap_words(const Process& process) {
+    return process.memory.min_words == 0 ? HeapSettings::default_min_words : process.memory.min_words;
 }
 
 bool is_priority_option(const Process& self, Term option) {
@@ -103,7 +107,7 @@ void hold_monitor(Process& self, Term ref, Monitor monitor, const MonitorOptions
     if (options.alias != AliasMode::inactive) self.relations().set_alias(ref, options.alias);
 }
 
-bool parse_spawn_option(Release release, Term option, SpawnOptions& options) {
+bool parse_spawn_option(const Runtime& node, Term option, SpawnOptions& options) {
     if (!option.is_tuple(2)) return false;
     const Term key = Tuple(option)[0];
     const Term value = Tuple(option)[1];
@@ -111,22 +115,34 @@ bool parse_spawn_option(Release release, Term option, SpawnOptions& options) {
         options.priority = parse_priority(value).value_or(Priority::normal);
         return parse_priority(value).has_value();
     }
-    if (key == "max_heap_size"_atom)
-        return (options.max_heap_size = parse_max_heap_size(release, value)).has_value();
-    if (key == "async_dist"_atom && release.has(Feature::async_dist)) {
+    if (key == "max_heap_size"_atom) {
+        options.max_heap_size =
+            parse_max_heap_size(node, value, options.min_heap_words.value_or(node.min_heap_words));
+        return options.max_heap_size.has_value();
+    }
+    if (key == "async_dist"_atom && node.has(Feature::async_dist)) {
         options.async_dist = value == atom::true_;
         return value.is_boolean();
     }
-    if (key == "message_queue_data"_atom)
-        return (options.off_heap_messages = value == "off_heap"_atom) || value == "on_heap"_atom;
+    if (key == "message_queue_data"_atom) {
+        options.off_heap_messages = value == "off_heap"_atom;
+        return value == "off_heap"_atom || value == "on_heap"_atom;
+    }
     if (!value.is_small() || value.small_value() < 0) return false;
     const auto count = static_cast<uint32_t>(std::min<int64_t>(value.small_value(), INT32_MAX));
-    if (key == "min_heap_size"_atom)
-        options.min_heap_words = count;
+    if (key == "min_heap_size"_atom) {
+        const uint32_t words = std::max<uint32_t>(round_heap_size(count), node.min_heap_words);
+        options.min_heap_words = words;
+        const MaxHeapSize limit = options.max_heap_size.value_or(MaxHeapSize());
+        return limit.words == 0 || limit.words >= words;
+    }
+    if (key == "min_bin_vheap_size"_atom)
+        options.min_binary_heap_words =
+            std::max<uint32_t>(round_heap_size(count), node.min_binary_heap_words);
     else if (key == "fullsweep_after"_atom)
         options.fullsweep_after = count;
     else
-        return key == "min_bin_vheap_size"_atom || key == "scheduler"_atom;
+        return key == "scheduler"_atom;
     return true;
 }
 

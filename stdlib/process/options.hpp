@@ -10,8 +10,12 @@ namespace purlin::stdlib {
 
 std::optional<vm::Priority> parse_priority(vm::Term name);
 vm::Term priority_name(vm::Priority priority);
-std::optional<vm::MaxHeapSize> parse_max_heap_size(vm::Release release, vm::Term setting);
-vm::Term describe(vm::Heap& heap, const vm::RuntimeOptions& node, const vm::MaxHeapSize& limit);
+/// What `setting` leaves out is as the node has it. A limit below `min_words` is refused.
+std::optional<vm::MaxHeapSize> parse_max_heap_size(const vm::Runtime& node, vm::Term setting,
+                                                   uint32_t min_words);
+vm::Term describe(vm::Heap& heap, const vm::Runtime& node, vm::MaxHeapSize limit);
+/// A process's `min_heap_size`.
+uint32_t min_heap_words(const vm::Process& process);
 
 /// Whether `option` asks for priority messages, on a release that has them.
 bool is_priority_option(const vm::Process& self, vm::Term option);
@@ -32,6 +36,6 @@ vm::Term make_monitor_ref(vm::Process& self, const MonitorOptions& options);
 void hold_monitor(vm::Process& self, vm::Term ref, vm::Monitor monitor, const MonitorOptions& options);
 
 /// Applies an option that concerns only the child, such as {priority, high}.
-bool parse_spawn_option(vm::Release release, vm::Term option, vm::SpawnOptions& options);
+bool parse_spawn_option(const vm::Runtime& node, vm::Term option, vm::SpawnOptions& options);
 
 }  // namespace purlin::stdlib

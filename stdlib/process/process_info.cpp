@@ -1,3 +1,4 @@
+#include "stdlib/nif/nif.hpp"
 #include "stdlib/process/options.hpp"
 #include "stdlib/process/process_natives.hpp"
 #include "stdlib/trace/tokens.hpp"
@@ -122,9 +123,6 @@ private:
         return sizeof(Process) + sizeof(Term) * (total_words() + target_.dictionary.roots().size()) +
                sizeof(Signal) * target_.mailbox.size();
     }
-    size_t min_heap_words() const {
-        return std::max(ProcessHeap::default_min_words, target_.memory.min_words);
-    }
 
     Term messages() const {
         ListBuilder list(heap_);
@@ -152,6 +150,8 @@ private:
         if (target_.relations_if_any())
             target_.relations().for_each_watcher(
                 [&](const Watcher& watcher) { list.push_back(watcher.pid.get()); });
+        for_each_monitoring_resource(target_,
+                                     [&](Resource& resource) { list.push_back(resource.to_term(heap_)); });
         return list.finish();
     }
     Term suspended() const {
@@ -182,13 +182,12 @@ private:
         return Term::small(level);
     }
     Term collector_settings() const {
-        return heap_.make_list(
-            {heap_.make_tuple("max_heap_size"_atom,
-                              describe(heap_, target_.runtime().options(), extras().max_heap_size)),
-             pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
-             pair("min_heap_size"_atom, min_heap_words()),
-             pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
-             pair("minor_gcs"_atom, target_.memory.minor_collections())});
+        return heap_.make_list({heap_.make_tuple("max_heap_size"_atom,
+                                                 describe(heap_, target_.runtime(), extras().max_heap_size)),
+                                pair("min_bin_vheap_size"_atom, extras().min_binary_heap_words),
+                                pair("min_heap_size"_atom, min_heap_words(target_)),
+                                pair("fullsweep_after"_atom, target_.memory.fullsweep_after),
+                                pair("minor_gcs"_atom, target_.memory.minor_collections())});
     }
     Term collector_state() const {
         const ProcessHeap& memory = target_.memory;
@@ -255,10 +254,10 @@ Inspector::Item Inspector::find(Release release, Term name) {
         {"garbage_collection"_atom, [](I i) { return i.collector_settings(); }},
         {"garbage_collection_info"_atom, [](I i) { return i.collector_state(); }},
         {"fullsweep_after"_atom, [](I i) { return Term::small(i.target_.memory.fullsweep_after); }},
-        {"min_heap_size"_atom, [](I i) { return Term::small(i.min_heap_words()); }},
+        {"min_heap_size"_atom, [](I i) { return Term::small(min_heap_words(i.target_)); }},
         {"min_bin_vheap_size"_atom, [](I i) { return Term::small(i.extras().min_binary_heap_words); }},
         {"max_heap_size"_atom,
-         [](I i) { return describe(i.heap_, i.target_.runtime().options(), i.extras().max_heap_size); }},
+         [](I i) { return describe(i.heap_, i.target_.runtime(), i.extras().max_heap_size); }},
         {"message_queue_data"_atom,
          [](I i) { return i.extras().off_heap_messages ? "off_heap"_atom : "on_heap"_atom; }},
         {"trace"_atom,

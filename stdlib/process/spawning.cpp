@@ -22,7 +22,7 @@ struct Request {
         if (option == "monitor"_atom) return (monitor = MonitorOptions()).has_value();
         if (is_tagged_tuple(option, "monitor"_atom, 2))
             return (monitor = parse_monitor_options(self, Tuple(option)[1])).has_value();
-        return parse_spawn_option(self.runtime().options().release, option, options);
+        return parse_spawn_option(self.runtime(), option, options);
     }
 
     SpawnOptions options;

@@ -4,6 +4,7 @@
 #include "stdlib/system/microstates.hpp"
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/system/tuning.hpp"
 #include "stdlib/time/unique_integers.hpp"
 #include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/tokens.hpp"
@@ -32,11 +33,9 @@ Result system_flag(Process& self, Atom flag, Term value) {
         reset_tokens(runtime);
         return {Status::pause, atom::true_};  // so that this process's own turn comes now
     }
-    if (flag == "time_offset"_atom && value == "finalize"_atom)
-        return time_offset_state(runtime.options().release);
-    const Term counts[] = {"backtrace_depth"_atom,    "fullsweep_after"_atom,
-                           "trace_control_word"_atom, "min_heap_size"_atom,
-                           "schedulers_online"_atom,  "dirty_cpu_schedulers_online"_atom};
+    if (const std::optional<Result> previous = change_tuning(self, flag, value)) return *previous;
+    const Term counts[] = {"backtrace_depth"_atom, "fullsweep_after"_atom, "trace_control_word"_atom,
+                           "schedulers_online"_atom, "dirty_cpu_schedulers_online"_atom};
     if (std::ranges::find(counts, Term(flag)) == std::end(counts)) return badarg().because("badopt"_atom);
     if (!value.is_small() || value.small_value() < 0 || value.small_value() > UINT32_MAX) return badarg();
     const auto count = static_cast<uint32_t>(value.small_value());
@@ -46,8 +45,7 @@ Result system_flag(Process& self, Atom flag, Term value) {
     if (flag == "fullsweep_after"_atom) return Term::small(runtime.fullsweep_after.exchange(count));
     if (flag == "trace_control_word"_atom)
         return Term::small(runtime.service<TraceControlWord>().value.exchange(count));
-    // These tune the stock VM. They are accepted, and the answer shows that they stay as they are.
-    if (flag == "min_heap_size"_atom) return Term::small(ProcessHeap::default_min_words);
+    // The counts of schedulers are accepted, and the answer shows that they stay as they are.
     return count >= 1 && count <= runtime.service<SchedulerPool>().size()
                ? Term::small(runtime.service<SchedulerPool>().size())
                : badarg();

@@ -7,12 +7,11 @@
 #include "stdlib/nif/nif.hpp"
 #include "stdlib/otp/versions.hpp"
 #include "stdlib/ports/port_table.hpp"
-#include "stdlib/process/options.hpp"
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
+#include "stdlib/system/tuning.hpp"
 #include "stdlib/trace/control_word.hpp"
 #include "stdlib/trace/tokens.hpp"
-#include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/scheduler/time_slice.hpp"
@@ -30,24 +29,17 @@ using namespace vm;
 Term constant_item(Heap& heap, Term item) {
     static const MapEntry immediates[] = {
         {"wordsize"_atom, Term::small(sizeof(Term))},
-        {"atom_limit"_atom, Term::small(atom_limit)},
         {"context_reductions"_atom, Term::small(slice_reductions)},
         {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},
         {"thread_pool_size"_atom, Term::small(1)},
-        {"outstanding_system_requests_limit"_atom, Term::small(256)},
-        {"dist_buf_busy_limit"_atom, Term::small(1 << 20)},
-        {"ets_limit"_atom, Term::small(INT32_MAX)},
         {"delayed_node_table_gc"_atom, Term::small(0)},
         {"build_type"_atom, "opt"_atom},
         {"emu_type"_atom, "opt"_atom},
         {"heap_type"_atom, "private"_atom},
         {"endian"_atom, "little"_atom},
         {"dynamic_trace"_atom, "none"_atom},
-        {"message_queue_data"_atom, "on_heap"_atom},
         {"scheduler_bind_type"_atom, "unbound"_atom},
-        {"tolerant_timeofday"_atom, "enabled"_atom},
         {"update_cpu_info"_atom, "unchanged"_atom},
-        {"cpu_quota"_atom, "unknown"_atom},
         {"cpu_topology"_atom, atom::undefined},
         {"modified_timing_level"_atom, atom::undefined},
         {"hipe_architecture"_atom, atom::undefined},
@@ -62,11 +54,9 @@ Term constant_item(Heap& heap, Term item) {
         {"lock_counting"_atom, atom::false_},
         {"lock_checking"_atom, atom::false_},
         {"ets_always_compress"_atom, atom::false_},
-        {"break_ignored"_atom, atom::false_},
         {"alloc_util_allocators"_atom, Term::nil()},
         {"allocated_areas"_atom, Term::nil()},
         {"check_io"_atom, Term::nil()},
-        {"dist_ctrl"_atom, Term::nil()},
     };
     for (const MapEntry& entry : immediates) {
         if (entry.key == item) return entry.value;
@@ -75,10 +65,6 @@ Term constant_item(Heap& heap, Term item) {
     if (item == "driver_version"_atom) return heap.make_string("3.3");
     if (item == "os_type"_atom) return heap.make_tuple("unix"_atom, "linux"_atom);
     if (item == "end_time"_atom) return heap.make_integer(never);
-    if (item == "min_heap_size"_atom)
-        return heap.make_tuple(item, Term::small(ProcessHeap::default_min_words));
-    if (item == "min_bin_vheap_size"_atom)
-        return heap.make_tuple(item, Term::small(ProcessExtras::default_binary_heap_words));
     if (item == "allocator"_atom)
         return heap.make_tuple(atom::undefined, Term::nil(), Term::nil(), Term::nil());
     if (item == "c_compiler_used"_atom)
@@ -94,10 +80,6 @@ Term release_item(Heap& heap, const RuntimeOptions& options, Term item) {
     if (item == "compat_rel"_atom) return Term::small(release.number);
     if (item == "nif_version"_atom)
         return heap.make_string("2." + std::to_string(nif_minor_version(release)));
-    if (item == "max_heap_size"_atom) return describe(heap, options, MaxHeapSize());
-    const bool may_warp = release.has(Feature::multi_time_warp);
-    if (item == "time_warp_mode"_atom) return may_warp ? "multi_time_warp"_atom : "no_time_warp"_atom;
-    if (item == "time_offset"_atom) return time_offset_state(release);
     if (item == "async_dist"_atom && release.has(Feature::async_dist))
         return Term::boolean(options.async_dist);
     if (item == "halt_flush_timeout"_atom && release.has(Feature::halt_flush_timeout))
@@ -157,6 +139,13 @@ Term describe_jit(Heap& heap, Runtime& runtime) {
                           {"compile_ms"_atom, Term::small(figures.compile_time / millisecond)}});
 }
 
+Term list_controllers(Heap& heap, Runtime& runtime) {
+    ListBuilder list(heap);
+    if (RemoteRouter* router = runtime.remote_router)
+        router->for_each_controller([&](Term node, Term pid) { list.push_back(heap.make_tuple(node, pid)); });
+    return list.finish();
+}
+
 Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const Term schedulers = Term::small(runtime.service<SchedulerPool>().size());
     for (const Term same : {"schedulers"_atom, "schedulers_online"_atom, "dirty_cpu_schedulers"_atom,
@@ -180,14 +169,7 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
     if (item == "sequential_tracer"_atom) return heap.make_tuple(item, system_tracer(runtime));
     if (item == "emu_flavor"_atom) return runtime.options().jit == JitMode::off ? "emu"_atom : "jit"_atom;
     if (item == "purlin_jit"_atom) return describe_jit(heap, runtime);
-    if (item == "fullsweep_after"_atom)
-        return heap.make_tuple(item, Term::small(runtime.fullsweep_after.load()));
-    if (item == "garbage_collection"_atom) {
-        return heap.make_list(
-            {heap.make_tuple("max_heap_size"_atom, Term::small(0)),
-             constant_item(heap, "min_bin_vheap_size"_atom), constant_item(heap, "min_heap_size"_atom),
-             heap.make_tuple("fullsweep_after"_atom, Term::small(runtime.fullsweep_after.load()))});
-    }
+    if (item == "dist_ctrl"_atom) return list_controllers(heap, runtime);
     if (item == "trace_control_word"_atom)
         return Term::small(runtime.service<TraceControlWord>().value.load());
     const Versions& versions = runtime.service<Versions>();
@@ -213,6 +195,7 @@ Result system_info(Process& self, Term item) {
         if (item == report) return self.tail_call("purlin_reports"_atom, "describe"_atom, {item});
     Term answer = node_item(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = constant_item(self.heap(), item);
+    if (answer.is_none()) answer = describe_tuning(self.heap(), self.runtime(), item);
     if (answer.is_none()) answer = release_item(self.heap(), self.runtime().options(), item);
     if (answer.is_none()) answer = describe_multi_scheduling(self, item);
     if (answer.is_none()) answer = machine_item(self.heap(), self.runtime().world(), item);

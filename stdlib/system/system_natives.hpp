@@ -13,11 +13,6 @@ struct SystemSettings final : vm::Service {
     std::atomic<bool> measures_wall_time = false;
 };
 
-/// Whether the offset of system time may still change, as the release's time warp mode has it.
-inline vm::Term time_offset_state(vm::Release release) {
-    return vm::intern(release.has(vm::Feature::multi_time_warp) ? "volatile" : "final");
-}
-
 void register_system_info_natives(vm::NativeTable& table);
 void register_system_control_natives(vm::NativeTable& table);
 void register_statistics_natives(vm::NativeTable& table);

@@ -5,14 +5,16 @@
 
 namespace purlin::stdlib {
 
-/// Erlang system time: the monotonic clock plus an offset that is fixed for the node's life, so it never
-/// jumps (`no_time_warp`).
+/// Erlang system time: the monotonic clock plus an offset, which changes only in the one warp that a program
+/// may ask for.
 class SystemClock final : public vm::Service {
 public:
     explicit SystemClock(vm::Runtime& runtime) : world_(runtime.world()) {}
 
     vm::Nanoseconds offset() const { return offset_; }
     vm::Nanoseconds now() const { return world_.now() + offset_; }
+    /// Brings the time to the OS's, and gives the new offset.
+    vm::Nanoseconds warp() { return offset_ = world_.wall_time() - world_.now(); }
     /// The time in microseconds, later than any that it has given before.
     int64_t unique_microseconds() {
         const int64_t current = now() / vm::microsecond;
@@ -24,7 +26,7 @@ public:
 
 private:
     vm::World& world_;
-    vm::Nanoseconds offset_ = world_.wall_time() - world_.now();
+    std::atomic<vm::Nanoseconds> offset_ = world_.wall_time() - world_.now();
     std::atomic<int64_t> last_unique_ = 0;
 };
 

@@ -111,6 +111,16 @@ class Faults(ClusterTest):
         paused.process.send_signal(signal.SIGCONT)
         self.eventually(lambda: hub.eval("is_process_alive(Flood)"), "false")
 
+    def test_zdbbl_sets_how_much_is_queued_before_a_sender_waits(self) -> None:
+        hub = self.member("hub", flags="-kernel net_ticktime 600 +zdbbl 8192")
+        paused = self.member("paused", hub.address, flags="-kernel net_ticktime 600")
+        self.eventually(lambda: hub.eval("[{N, is_process_alive(P)} || {N, P} <- erlang:system_info(dist_ctrl)] "
+                                         f"=:= [{{{atom('paused')}, true}}]"), "true")
+        paused.process.send_signal(signal.SIGSTOP)
+        hub.eval(FLOOD)
+        self.eventually(lambda: queued(hub, "paused") > 4 << 20)
+        self.assertLess(queued(hub, "paused"), 9 << 20)
+
     def test_a_sender_with_async_dist_is_not_held_up_by_a_paused_peer(self) -> None:
         hub = self.member("hub", flags="-kernel net_ticktime 600 +pad true")
         if hub.eval("is_boolean(catch erlang:system_info(async_dist))") != "true":

@@ -19,6 +19,21 @@ class LimitsTest(CommandTest):
         body = 'Why = Fill(fun() -> open_port({spawn_driver, "udp_inet"}, []) end), {Why, length(erlang:ports())}'
         self.assertEqual(self.evaluate(body, "+Q", "1024"), "{system_limit,1024}")
 
+    def test_the_atom_limit_may_be_lowered_or_raised(self) -> None:
+        self.write("fill.erl", """-module(fill). -export([atoms/1]).
+            atoms(N) -> try list_to_atom(integer_to_list(N)) of Last -> put(last, Last), atoms(N + 1)
+                        catch error:system_limit -> {erlang:system_info(atom_count), register(get(last), self())} end.""")
+        self.execute("erlc", "fill.erl")
+        for limit in (50000, 1200000):
+            self.assertEqual(self.evaluate("fill:atoms(0)", "+t", str(limit)), f"{{{limit},true}}")
+
+    def test_hmax_kills_a_process_whose_heap_stack_or_mailbox_grows_for_ever(self) -> None:
+        body = """Flood = fun F(To) -> To ! lists:duplicate(1000, a), is_process_alive(To) andalso F(To) end,
+            Ways = [fun() -> (fun F(L) -> F([a | L]) end)([]) end, fun F() -> [F()] end,
+                    fun() -> Me = self(), spawn(fun() -> Flood(Me) end), receive never -> ok end end],
+            [begin {_, Ref} = spawn_monitor(Way), receive {_, Ref, _, _, Why} -> Why end end || Way <- Ways]"""
+        self.assertEqual(self.evaluate(body, "+hmax", "500000", "+hmaxel", "false"), "[killed,killed,killed]")
+
     def test_the_descriptor_limit_is_emfile_and_passes(self) -> None:
         for opening in ('file:open("/dev/null", [raw])', "gen_tcp:listen(0, [{ip, loopback}])",
                         'open_port({spawn, "cat"}, [])'):
@@ -62,6 +77,9 @@ class MemoryCapTest(CommandTest):
 
     def test_a_built_in_function_without_memory_raises(self) -> None:
         self.assert_outcomes({"binary": "system_limit", "table": "system_limit", "shared_parts": "system_limit"})
+
+    def test_arithmetic_without_memory_raises(self) -> None:
+        self.assert_outcomes({"arithmetic": "system_limit"}, megabytes=400)
 
     def test_a_process_without_memory_exits_and_is_named(self) -> None:
         self.assert_outcomes({"heap": "system_limit", "stack": "system_limit"}, stderr="out of memory: process <0.")

@@ -30,6 +30,26 @@ class ErlTest(CommandTest):
         shown = "[erlang:system_info(I) || I <- [schedulers, process_limit, port_limit]]"
         self.assertEqual(self.value(shown, "+S", "4:3", "+P2048", "+Q", "1024", "-smp", "auto"), "[3,2048,1024]")
 
+    def test_flags_for_limits_and_defaults_show_as_on_stock(self) -> None:
+        shown = "[erlang:system_info(I) || I <- [atom_limit, dist_buf_busy_limit, ets_limit, garbage_collection, " \
+                "message_queue_data, outstanding_system_requests_limit, time_warp_mode, time_offset, " \
+                "tolerant_timeofday, break_ignored]] ++ [lists:sort(maps:to_list(erlang:system_info(max_heap_size)))]"
+        for flags in ("+S 3", "+t 2000000 +zdbbl 64 +e 20000 +zosrl 9 +C no_time_warp +Bi",
+                      "+hms 1000 +hmbs 5000 +hmax 9000000 +hmaxk false +hmaxel false +hmqd off_heap +C multi_time_warp"):
+            self.assertEqual(self.value(shown, *flags.split()),
+                             self.execute("erl", *printing(shown), *flags.split()).stdout, flags)
+
+    def test_finalizing_a_single_time_warp_tells_its_monitors_once(self) -> None:
+        shown = """begin Ref = monitor(time_offset, clock_service),
+            States = [erlang:system_flag(time_offset, finalize) || _ <- [1, 2]], Offset = erlang:time_offset(),
+            receive {'CHANGE', Ref, time_offset, clock_service, Offset} -> {States, process_info(self(), messages)} end
+            end"""
+        self.assertEqual(self.value(shown, "+C", "single_time_warp"), "{[preliminary,final],{messages,[]}}")
+
+    def test_a_limit_that_is_not_kept_is_named(self) -> None:
+        self.assertEqual(self.purlin("erl", "+MMscs", "1024", *printing("ok")).stderr,
+                         "purlin: +MMscs has no effect on this VM\n")
+
     def test_the_flags_of_later_releases_are_accepted(self) -> None:
         flags = "+pad true +hmaxib true +JMsingle true +zhft 9000 +JPcover false +D +Dibpl true +JPperfdirectory d1"
         self.assertEqual(self.value("init:get_plain_arguments()", *flags.split()), "[]")
@@ -52,10 +72,12 @@ class ErlTest(CommandTest):
         shown = "{file:native_name_encoding(), io:printable_range()}"
         self.assertEqual(self.value(shown), "{utf8,latin1}")
         self.assertEqual(self.value(shown, "+fnl", "+pc", "unicode"), "{latin1,unicode}")
+        self.assertEqual(self.value(shown, "+pcunicode"), "{utf8,unicode}")
 
     def test_a_wrong_flag_is_named_and_exits_2(self) -> None:
         self.write("loop.args", "-args_file loop.args")
         for flags, cause in ((["+S", "many"], "many"), (["+P"], "+P"), (["+y"], "+y"), (["-env", "A"], "-env"),
+                             (["+t", "100"], "8192"), (["+C", "warp"], "+C"), (["+zdbbl", "0"], "+zdbbl"),
                              (["-args_file", "none"], "none"), (["-args_file", "loop.args"], "itself")):
             self.assertIn(cause, self.purlin("erl", *flags, status=2).stderr)
 

@@ -23,6 +23,22 @@ bool parse_boolean(const std::string& flag, std::string_view text) {
     return text == "true";
 }
 
+stdlib::TimeWarp parse_time_warp(std::string_view text) {
+    if (text == "no_time_warp") return stdlib::TimeWarp::none;
+    if (text == "single_time_warp") return stdlib::TimeWarp::single;
+    if (text == "multi_time_warp") return stdlib::TimeWarp::multi;
+    throw UsageError("+C takes no_time_warp, single_time_warp or multi_time_warp");
+}
+
+/// A value may be joined to its flag, as in +S2 and +Ktrue.
+size_t length_of_flag(std::string_view word) {
+    for (const std::string_view flag :
+         {"+C", "+K", "+hmaxel", "+hmaxib", "+hmaxk", "+hmqd", "+pad", "+pc", "+sbt", "+stbt"}) {
+        if (word.starts_with(flag)) return flag.size();
+    }
+    return word.find_first_of("0123456789:");
+}
+
 class Parser {
 public:
     Parser(const Arguments& words, ErlFlags& flags)
@@ -88,11 +104,11 @@ private:
             flags_.shows_version = true;
         } else if (word == "+c") {
             skip_if_one_of({"true", "false"});
-        } else if (!is_one_of(word, {"+d", "+D", "+l", "+L", "+r", "+v", "+Wi", "+Ww", "+We", "+sbtu"})) {
+        } else if (!is_one_of(word,
+                              {"+d", "+D", "+ec", "+l", "+L", "+r", "+v", "+Wi", "+Ww", "+We", "+ssrct"})) {
             if (!std::string_view("AaCDdehIiJKMnPpQRrSsTtWz").contains(word[1]))
                 throw UsageError("'" + word + "' is not a flag of erl");
-            // A value may be joined to its flag, as in +S2 and +Ktrue.
-            const size_t split = word[1] == 'K' ? 2 : word.find_first_of("0123456789:");
+            const size_t split = length_of_flag(word);
             const std::string flag = word.substr(0, split);
             apply(flag, split < word.size() ? word.substr(split) : value_of(flag));
         }
@@ -107,16 +123,52 @@ private:
         if (flag.ends_with('e')) flags_.on_invalid_name = OnInvalid::error;
     }
 
+    void apply_to_heaps(const std::string& flag, const std::string& value) {
+        vm::HeapSettings& heap = flags_.runtime.heap;
+        if (flag == "+hms") heap.min_words = vm::round_heap_size(parse_number(flag, value, 1, INT32_MAX));
+        if (flag == "+hmbs")
+            heap.min_binary_words = vm::round_heap_size(parse_number(flag, value, 1, INT32_MAX));
+        if (flag == "+hmax")
+            heap.max_size.words =
+                static_cast<uint64_t>(parse_number(flag, value, 0, vm::MaxHeapSize::max_words));
+        if (flag == "+hmaxk") heap.max_size.kill = parse_boolean(flag, value);
+        if (flag == "+hmaxel") heap.max_size.log = parse_boolean(flag, value);
+        if (flag == "+hmaxib") heap.max_size.counts_binaries = parse_boolean(flag, value);
+        if (flag == "+hmqd") {
+            if (!is_one_of(value, {"on_heap", "off_heap"}))
+                throw UsageError("+hmqd takes on_heap or off_heap");
+            heap.off_heap_messages = value == "off_heap";
+        }
+    }
+
+    void apply_to_limits(const std::string& flag, const std::string& value) {
+        constexpr int64_t fewest_atoms = 8192;
+        constexpr int64_t kibibyte = 1024;
+        const auto number = [&](int64_t min, int64_t max) {
+            return static_cast<uint32_t>(parse_number(flag, value, min, max));
+        };
+        if (flag == "+t") flags_.atom_limit = number(fewest_atoms, INT32_MAX);
+        if (flag == "+e")
+            flags_.tuning.ets_limit = std::max(number(0, INT32_MAX), stdlib::Tuning().ets_limit);
+        if (flag == "+zdbbl")
+            flags_.runtime.dist_busy_bytes = size_t{number(1, INT32_MAX / kibibyte)} * kibibyte;
+        if (flag == "+zosrl") flags_.tuning.system_requests_limit = number(1, stdlib::max_system_requests);
+        if (is_one_of(flag, {"+SDcpu", "+SDPcpu", "+SDio", "+sss", "+sssdcpu", "+sssdio", "+MMscs"}))
+            flags_.unkept_limits.push_back(flag);
+    }
+
     /// Flags that tune what this VM does not have are accepted, and do nothing.
     void apply(const std::string& flag, const std::string& value) {
         constexpr int64_t least_limit = 1024;
         constexpr int64_t greatest_limit = (int64_t{1} << 27) - 1;
+        apply_to_heaps(flag, value);
+        apply_to_limits(flag, value);
         if (flag == "+S" || flag == "+SP") set_schedulers(flag, value);
         if ((flag == "+P" || flag == "+Q") && value != "legacy")
             (flag == "+P" ? flags_.runtime.max_processes : flags_.runtime.max_ports) =
                 static_cast<size_t>(parse_number(flag, value, least_limit, greatest_limit));
         if (flag == "+pad") flags_.runtime.async_dist = parse_boolean(flag, value);
-        if (flag == "+hmaxib") flags_.runtime.heap_limit_counts_binaries = parse_boolean(flag, value);
+        if (flag == "+C") flags_.tuning.time_warp = parse_time_warp(value);
         if (flag == "+zhft")
             flags_.runtime.halt_flush_timeout =
                 value == "infinity" ? vm::never : parse_number(flag, value, 0, INT32_MAX) * vm::millisecond;
@@ -150,6 +202,7 @@ private:
 ErlFlags ErlFlags::parse(const Arguments& words, vm::RuntimeOptions runtime) {
     ErlFlags flags{.runtime = std::move(runtime)};
     Parser(words, flags).run();
+    flags.tuning.ignores_break = flags.interrupt == Interrupt::ignore;
     return flags;
 }
 

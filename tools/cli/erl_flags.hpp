@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "stdlib/os/native_text.hpp"
+#include "stdlib/system/tuning.hpp"
 #include "tools/cli/run_node.hpp"
 
 namespace purlin::cli {
@@ -13,6 +14,10 @@ struct ErlFlags {
     static ErlFlags parse(const Arguments& words, vm::RuntimeOptions runtime);
 
     vm::RuntimeOptions runtime;
+    stdlib::Tuning tuning;
+    std::optional<size_t> atom_limit;
+    /// The flags that set a limit which this VM does not keep.
+    Arguments unkept_limits;
     Arguments for_init;
     std::vector<std::pair<std::string, std::string>> variables;
     std::optional<Interrupt> interrupt;

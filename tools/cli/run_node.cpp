@@ -121,6 +121,9 @@ int run_node(const NodePlan& plan) {
                      otp.erts_version.c_str());
         return 0;
     }
+    for (const std::string& flag : flags.unkept_limits)
+        std::fprintf(stderr, "purlin: %s has no effect on this VM\n", flag.c_str());
+    if (flags.atom_limit) vm::set_atom_limit(*flags.atom_limit);
     std::string root = plan.root.empty() ? otp.root : plan.root;
     if (plan.mirrors_root) root = mirror_root(otp, flags.runtime.library_directory);
     export_variables(flags, otp, root);
@@ -134,6 +137,7 @@ int run_node(const NodePlan& plan) {
         .runtime = flags.runtime, .otp = otp, .arguments = flags.for_init, .release_root = root};
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
     static vm::Runtime* const runtime = stdlib::boot(options, all_natives()).release();
+    stdlib::tune(*runtime, flags.tuning);
     configure_text(*runtime, flags);
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
     if (plan.prepare) plan.prepare(*runtime);

@@ -57,7 +57,7 @@ Term Term::real(double value) {
 }
 
 Term Term::atom(std::string_view name) {
-    const vm::Term atom = vm::is_valid_utf8(name) ? vm::intern(name, vm::atom_limit) : vm::Term::none();
+    const vm::Term atom = vm::is_valid_utf8(name) ? vm::intern(name, vm::atom_limit()) : vm::Term::none();
     if (atom.is_none())
         throw TermError("cannot make an atom: its name is too long or not UTF-8, or the table is full");
     return {atom.raw(), nullptr};

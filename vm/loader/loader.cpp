@@ -98,7 +98,7 @@ private:
             if (!latin1 && !is_valid_utf8(text)) damaged("an atom is not UTF-8");
             module_->atoms.push_back(latin1 ? intern(latin1_to_utf8(text)) : intern(text));
             if (!module_->atoms.back().is_none()) continue;
-            if (atom_count() < max_atoms) damaged("an atom is too long");
+            if (atom_count() < max_atoms()) damaged("an atom is too long");
             throw BadBeam("the atom table is full");
         }
         module_->name = module_->atoms[1];

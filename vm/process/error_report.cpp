@@ -63,8 +63,8 @@ void report_heap_limit(Process& self, size_t words) {
                  "     Process:          ~p~n     Context:          maximum heap size reached~n     Max Heap "
                  "Size:    ~p~n"
                  "     Total Heap Size:  ~p~n     Kill:             ~p~n",
-                 heap.make_list({self.pid(), heap.make_integer(limit.words), Term::small(words),
-                                 Term::boolean(limit.kill)}));
+                 heap.make_list(
+                     {self.pid(), Term::small(limit.words), Term::small(words), Term::boolean(limit.kill)}));
 }
 
 }  // namespace purlin::vm

@@ -41,9 +41,12 @@ struct ProcessExtras {
     bool is_sensitive = false;
     std::optional<bool> async_dist;  // see has_async_dist
     // These two are only reported back.
-    static constexpr uint32_t default_binary_heap_words = 46422;
-    uint32_t min_binary_heap_words = default_binary_heap_words;
+    uint32_t min_binary_heap_words = HeapSettings::default_min_binary_words;
     uint32_t saved_calls = 0;
+
+    // See heap_limit.hpp.
+    size_t mail_words = 0;  // at least those queued outside the heap: it falls only when they are counted
+    size_t words_when_spared = 0;  // if the last collection left the process over a limit that does not kill
 
     uint32_t suspensions = 0;
     /// The processes that this one has suspended, once for each time.

@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "vm/code/code_table.hpp"
-#include "vm/process/error_report.hpp"
 #include "vm/process/exceptions.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/heap_limit.hpp"
 #include "vm/process/native.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/process/process_table.hpp"
@@ -109,20 +109,9 @@ void Process::collect(ProcessHeap::Request request) {
     if (request.major || request.shrink) stack.trim();
     runtime_.dispatcher->count_collection(before - std::min(before, used()));
 
-    if (!settings || settings->max_heap_size.words == 0) return;
-    const auto total = [&] {
-        size_t bytes = 0;
-        if (settings->max_heap_size.counts_binaries.value_or(runtime().options().heap_limit_counts_binaries))
-            memory.for_each_handle([&](const Handle& handle) {
-                if (header_kind(handle.header) == Kind::buffer) bytes += handle.target->weight();
-            });
-        return used() + stack.words().size() + bytes / sizeof(Word);
-    };
-    if (total() <= settings->max_heap_size.words) return;
+    if (!exceeds_heap_limit(*this)) return;
     memory.collect(roots, {.major = true}, now);
-    if (total() <= settings->max_heap_size.words) return;
-    if (settings->max_heap_size.log) report_heap_limit(*this, total());
-    if (settings->max_heap_size.kill) doom(atom::killed);
+    if (exceeds_heap_limit(*this)) enforce_heap_limit(*this);
 }
 
 void Process::doom(Term reason) {

@@ -10,7 +10,7 @@
 namespace purlin::vm {
 
 struct Registry::State {
-    LazyArray<std::atomic<Word>> owners{max_atoms};  // by the name's index; 0 where there is none
+    LazyArray<std::atomic<Word>> owners{max_atoms()};  // by the name's index; 0 where there is none
     std::mutex mutex;
     std::map<Word, Term> names;  // by owner
 };

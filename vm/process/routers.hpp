@@ -48,6 +48,8 @@ public:
     virtual Result send(Process& self, Term to, Term message, SendOptions options, Term sent) = 0;
     /// Any signal for such a destination. It must not wait.
     virtual void deliver(Term to, SignalPtr signal) = 0;
+    /// Visits each connected node, with the process that controls its connection.
+    virtual void for_each_controller(FunctionRef<void(Term node, Term controller)> visit) = 0;
 };
 
 }  // namespace purlin::vm

@@ -17,6 +17,7 @@
 #include "vm/support/timer_queue.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/world/blocking_pool.hpp"
+#include "vm/world/linux/cpu_quota.hpp"
 #include "vm/world/poller.hpp"
 #include "vm/world/world.hpp"
 
@@ -27,6 +28,8 @@ RuntimeOptions RuntimeOptions::from_environment() {
     cpu_set_t cores;
     if (sched_getaffinity(0, sizeof(cores), &cores) == 0)
         options.schedulers = static_cast<unsigned>(CPU_COUNT(&cores));
+    options.cpu_quota = read_cpu_quota().value_or(0);
+    if (options.cpu_quota != 0) options.schedulers = std::min(options.schedulers, options.cpu_quota);
 
     const std::string jit = environment_variable("PURLIN_JIT");
     if (jit == "off")
@@ -65,6 +68,9 @@ struct Runtime::Lifecycle {
 
 Runtime::Runtime(RuntimeOptions options, std::unique_ptr<World> world, std::unique_ptr<CodeTable> code)
     : system_logger("logger"_atom),
+      max_heap_size(options.heap.max_size),
+      min_heap_words(options.heap.min_words),
+      min_binary_heap_words(options.heap.min_binary_words),
       options_(with_defaults(std::move(options))),
       world_(std::move(world)),
       poller_(world_->poller()),

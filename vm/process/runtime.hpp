@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "vm/process/heap_settings.hpp"
 #include "vm/process/routers.hpp"
 #include "vm/process/signal.hpp"
 #include "vm/support/clock.hpp"
@@ -28,16 +29,20 @@ struct RuntimeOptions {
     /// value.
     static RuntimeOptions from_environment();
 
-    /// Scheduler threads; by default one for each core. With 0 the host calls SchedulerPool::run_once.
+    /// Scheduler threads; by default one for each core, within `cpu_quota`. With 0 the host calls
+    /// SchedulerPool::run_once.
     unsigned schedulers = 1;
+    /// The processors that the control group allows; 0 if it has no quota.
+    unsigned cpu_quota = 0;
     Release release;
     /// With 0, the release's default.
     size_t max_processes = 0;
     size_t max_ports = size_t{1} << 16;
     /// The default of the process flag `async_dist`.
     bool async_dist = false;
-    /// The default of `include_shared_binaries` in a `max_heap_size`.
-    bool heap_limit_counts_binaries = false;
+    HeapSettings heap;
+    /// A process that sends to another node waits once this much is queued ahead of it, until half has gone.
+    size_t dist_busy_bytes = size_t{1} << 20;
     /// The default of HaltRequest::flush_timeout for erlang:halt/2.
     Nanoseconds halt_flush_timeout = never;
     JitMode jit = JitMode::on;
@@ -135,6 +140,9 @@ public:
     std::atomic<uint32_t> backtrace_depth = 8;
     std::atomic<uint32_t> fullsweep_after = UINT16_MAX;
     std::atomic<Term> system_logger;
+    std::atomic<MaxHeapSize> max_heap_size;
+    std::atomic<uint32_t> min_heap_words;
+    std::atomic<uint32_t> min_binary_heap_words;
 
 private:
     static constexpr size_t max_services = 64;

@@ -11,8 +11,10 @@ namespace {
 // Nothing here allocates on the process's heap, which a pool thread may be using.
 
 void accept_message(Process& self, SignalPtr message, bool is_priority = false) {
-    if (is_traced(self)) [[unlikely]]
-        trace(self, "receive"_atom, {message->value, message->from});
+    if (ProcessExtras* extras = self.extras_if_any()) [[unlikely]] {
+        extras->mail_words += message->words;
+        if (extras->tracer) trace(self, "receive"_atom, {message->value, message->from});
+    }
     if (is_priority || message->kind == SignalKind::control_message)
         self.mailbox.append_ahead(std::move(message));
     else

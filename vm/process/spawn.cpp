@@ -10,6 +10,21 @@
 namespace purlin::vm {
 namespace {
 
+/// Most processes have the usual settings, and need no extras.
+void apply_heap_options(Process& child, const SpawnOptions& options) {
+    const Runtime& node = child.runtime();
+    const uint32_t min_words = options.min_heap_words.value_or(node.min_heap_words);
+    child.memory.min_words = min_words == HeapSettings::default_min_words ? 0 : min_words;
+    child.memory.fullsweep_after = options.fullsweep_after.value_or(node.fullsweep_after);
+    if (const uint32_t words = options.min_binary_heap_words.value_or(node.min_binary_heap_words);
+        words != HeapSettings::default_min_binary_words)
+        child.extras().min_binary_heap_words = words;
+    if (options.off_heap_messages.value_or(node.options().heap.off_heap_messages))
+        child.extras().off_heap_messages = true;
+    if (const MaxHeapSize limit = options.max_heap_size.value_or(node.max_heap_size); limit != MaxHeapSize())
+        child.extras().max_heap_size = limit;
+}
+
 void apply_options(Process& child, const SpawnOptions& options) {
     child.group_leader = OwnedTerm(options.group_leader.is_none() ? child.pid() : options.group_leader);
     if (options.is_system) {
@@ -17,12 +32,8 @@ void apply_options(Process& child, const SpawnOptions& options) {
         child.inbox.is_system = true;
     }
     child.priority = options.priority;
-    child.memory.min_words = options.min_heap_words.value_or(0);
-    child.memory.fullsweep_after =
-        options.fullsweep_after.value_or(child.runtime().fullsweep_after.load(std::memory_order_relaxed));
-    if (options.off_heap_messages) child.extras().off_heap_messages = true;
+    apply_heap_options(child, options);
     if (options.async_dist) child.extras().async_dist = options.async_dist;
-    if (options.max_heap_size) child.extras().max_heap_size = *options.max_heap_size;
     if (options.link) child.relations().add_link(options.parent);
     if (!options.monitor_ref.is_none())
         child.relations().add_watcher(options.parent, options.monitor_ref, Term::none());

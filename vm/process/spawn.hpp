@@ -2,17 +2,10 @@
 
 #include <optional>
 
+#include "vm/process/heap_settings.hpp"
 #include "vm/process/process.hpp"
 
 namespace purlin::vm {
-
-struct MaxHeapSize {
-    size_t words = 0;  // 0 is no limit
-    bool kill = true;
-    bool log = true;
-    std::optional<bool>
-        counts_binaries;  // those outside the heap that it refers to; unset, as the node has it
-};
 
 struct SpawnOptions {
     Term parent = Term::none();        // any pid
@@ -23,9 +16,11 @@ struct SpawnOptions {
     Term monitor_ref = Term::none();
     Priority priority = Priority::normal;
     bool is_system = false;
-    bool off_heap_messages = false;
+    // Each that is unset is as the node has it.
+    std::optional<bool> off_heap_messages;
     std::optional<bool> async_dist;
     std::optional<uint32_t> min_heap_words;
+    std::optional<uint32_t> min_binary_heap_words;
     std::optional<uint32_t> fullsweep_after;
     std::optional<MaxHeapSize> max_heap_size;
 };

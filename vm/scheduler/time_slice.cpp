@@ -4,6 +4,7 @@
 #include "vm/process/error_report.hpp"
 #include "vm/process/exit.hpp"
 #include "vm/process/extras.hpp"
+#include "vm/process/heap_limit.hpp"
 #include "vm/process/long_natives.hpp"
 #include "vm/process/observer.hpp"
 #include "vm/process/runtime.hpp"
@@ -58,7 +59,7 @@ void stress_collector(Process& self, int64_t interval) {
 }
 
 Step run_code(Process& self) {
-    if (self.memory.wants_collection()) {
+    if (self.memory.wants_collection() || is_heap_limit_due(self)) {
         self.collect();
         if (self.is_doomed()) return Step::again;
     }
@@ -66,6 +67,8 @@ Step run_code(Process& self) {
     if (self.memory.budget.left <= 0) return Step::yield;
     if (const unsigned interval = self.runtime().options().gc_stress) [[unlikely]]
         stress_collector(self, interval);
+    if (self.is_doomed()) [[unlikely]]
+        return Step::again;
     leave_rest(self);
     return Step::again;
 }

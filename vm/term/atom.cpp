@@ -2,15 +2,22 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 #include <mutex>
+#include <utility>
+
+#include "vm/support/lazy_array.hpp"
 
 namespace purlin::vm {
-
-AtomEntry atom_entries[max_atoms];
-
 namespace {
+
+constexpr size_t default_limit = size_t{1} << 20;
+constexpr size_t kept_for_code = size_t{1} << 16;
+
+size_t current_limit = default_limit;
+AtomEntry default_entries[default_limit + kept_for_code];
 
 /// An insert-only hash table that readers search without a lock. It is never freed: atoms outlive nodes.
 class AtomTable {
@@ -25,7 +32,7 @@ public:
         return find(text, hash_of(text));
     }
 
-    Term intern(std::string_view text, size_t limit = max_atoms) {
+    Term intern(std::string_view text, size_t limit = max_atoms()) {
         const uint32_t hash = hash_of(text);
         if (const Term found = find(text, hash); !found.is_none()) return found;
         if (text.size() > max_atom_characters && characters_in(text) > max_atom_characters)
@@ -120,6 +127,22 @@ AtomTable& table() {
 [[maybe_unused]] const AtomTable& eager_table = table();
 
 }  // namespace
+
+AtomEntry* atom_entries = default_entries;
+
+size_t atom_limit() { return current_limit; }
+size_t max_atoms() { return current_limit + kept_for_code; }
+
+void set_atom_limit(size_t limit) {
+    if (limit > std::max(current_limit, default_limit)) {
+        static const LazyArray<AtomEntry>* larger = nullptr;  // like the table, the last is never freed
+        const auto* entries = new LazyArray<AtomEntry>(limit + kept_for_code);
+        std::copy_n(atom_entries, atom_count(), &(*entries)[0]);
+        atom_entries = &(*entries)[0];
+        delete std::exchange(larger, entries);
+    }
+    current_limit = limit;
+}
 
 Term intern(std::string_view text, size_t limit) { return table().intern(text, limit); }
 Term find_atom(std::string_view text) { return table().find(text); }

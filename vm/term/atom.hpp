@@ -29,14 +29,16 @@ PURLIN_FIXED_ATOMS(PURLIN_ATOM)
 
 /// Atoms that programs make from data stop here. The rest of the table is kept for code, so that a node which
 /// has reached the limit can still load the modules that report it.
-inline constexpr size_t atom_limit = size_t{1} << 20;
-inline constexpr size_t max_atoms = atom_limit + (size_t{1} << 16);
+size_t atom_limit();
+size_t max_atoms();
+/// Only before the OS process has a second thread or a Runtime. Throws std::bad_alloc.
+void set_atom_limit(size_t limit);
 inline constexpr size_t max_atom_characters = 255;
 
 // The atom table is shared by every node in the OS process and is safe to use from any thread.
 
 /// The atom spelt by valid UTF-8 `text`; none if that is too long, or new to a table of `limit` atoms.
-Term intern(std::string_view text, size_t limit = max_atoms);
+Term intern(std::string_view text, size_t limit = max_atoms());
 /// The atom spelt by `text` if it already exists, else none.
 Term find_atom(std::string_view text);
 size_t atom_count();
@@ -47,7 +49,7 @@ struct AtomEntry {
     uint32_t size;
     uint32_t hash;  // of the text, so that hash order is the same in every run
 };
-extern AtomEntry atom_entries[max_atoms];
+extern AtomEntry* atom_entries;
 
 /// UTF-8, followed by a NUL, and valid for ever.
 inline std::string_view atom_text(Term atom) {

@@ -138,7 +138,59 @@ uint64_t visit_from(Node node, unsigned depth, uint64_t path, uint64_t from, int
     return 0;
 }
 
+size_t index_at(Position position, unsigned depth) {
+    return depth == collision_depth ? position.among_collisions
+                                    : position.path >> (bits_per_level * depth) & (width - 1);
+}
+
+/// `position` as far as `depth`, and then child `index`.
+Position turned(Position position, unsigned depth, size_t index) {
+    if (depth == collision_depth) return {position.path, index};
+    const unsigned shift = bits_per_level * depth;
+    return {(position.path & ((uint64_t{1} << shift) - 1)) | index << shift, 0};
+}
+
+/// The first leaf in `direction` under `node`, to which `position` leads in `depth` steps.
+Position descend(Term node, unsigned depth, Position position, Direction direction) {
+    for (; !node.is_cons(); ++depth) {
+        const std::span<Term> children = Node(node).children();
+        const size_t index = direction == Direction::forward ? 0 : children.size() - 1;
+        position = turned(position, depth, index);
+        node = children[index];
+    }
+    return position;
+}
+
 }  // namespace
+
+Position start_of_walk(Term root, Direction direction) { return descend(root, 0, {}, direction); }
+
+Position step(Term root, Position from, Direction direction) {
+    // The walk turns at the deepest node that has a further child.
+    Term sibling = root;
+    unsigned sibling_depth = 0;
+    Position to;
+    Term node = root;
+    for (unsigned depth = 0; !node.is_cons(); ++depth) {
+        const std::span<Term> children = Node(node).children();
+        const size_t index = index_at(from, depth);
+        const size_t next = direction == Direction::forward ? index + 1 : index - 1;
+        if (next < children.size()) {
+            sibling = children[next];
+            sibling_depth = depth + 1;
+            to = turned(from, depth, next);
+        }
+        node = children[index];
+    }
+    return descend(sibling, sibling_depth, to, direction);
+}
+
+MapEntry entry_at(Term root, Position position) {
+    Term node = root;
+    for (unsigned depth = 0; !node.is_cons(); ++depth)
+        node = Node(node).children()[index_at(position, depth)];
+    return {node.head(), node.tail()};
+}
 
 Term find(Term node, uint64_t hash, Term key) {
     for (unsigned depth = 0; !node.is_cons(); ++depth, hash <<= bits_per_level) {

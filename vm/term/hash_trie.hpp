@@ -33,6 +33,18 @@ struct Built {
 /// Of equal keys the last wins.
 Built build(Heap& heap, std::span<const MapEntry> entries);
 
+/// Where a leaf is: which child to take at each level, and which leaf of a collision node.
+struct Position {
+    uint64_t path = 0;
+    size_t among_collisions = 0;
+};
+enum class Direction : uint8_t { forward, backward };
+/// Where a walk in the order of for_each, or against it, starts.
+Position start_of_walk(Term root, Direction direction);
+/// The position next to `from`, which must not be the walk's last.
+Position step(Term root, Position from, Direction direction);
+MapEntry entry_at(Term root, Position position);
+
 void for_each(Term node, Map::Visitor visit);
 uint64_t visit_batch(Term root, uint64_t cursor, Map::Visitor visit);
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "vm/support/features.hpp"
+#include "vm/term/gmp_memory.hpp"
 #include "vm/term/node_identity.hpp"
 
 namespace purlin::vm {
@@ -33,13 +34,21 @@ private:
 /// A thread's result buffer, which saves an allocation for each operation.
 class Scratch {
 public:
-    Scratch() { mpz_init(value_); }
+    /// It starts with a block, which operations then only resize, so that it is none of their temporary ones.
+    Scratch() {
+        GmpMemory memory;
+        mpz_init2(value_, GMP_LIMB_BITS);
+        memory.keep();
+    }
     ~Scratch() { mpz_clear(value_); }
     Scratch(const Scratch&) = delete;
     Scratch& operator=(const Scratch&) = delete;
 
-    operator mpz_ptr() { return value_; }
-    Term to_term(Heap& heap) const {
+    /// What the GMP function `operation` makes of `operands`.
+    template <typename Operation, typename... Operands>
+    Term compute(Heap& heap, Operation operation, const Operands&... operands) {
+        const GmpMemory memory;
+        operation(value_, operands...);
         return make_integer(heap, mpz_sgn(value_) < 0, {mpz_limbs_read(value_), mpz_size(value_)});
     }
 
@@ -99,10 +108,12 @@ Term multiply(Heap& heap, const Limbs& left, const Limbs& right) {
     if (exceeds_limit(longer.size() + shorter.size() - 1)) return Term::none();
     return build_in_place(
         heap, left.negative() != right.negative(), longer.size() + shorter.size(), [&](Word* out) {
-            if (shorter.size() == 1)
+            if (shorter.size() == 1) {
                 out[longer.size()] = mpn_mul_1(out, longer.data(), size_of(longer), shorter[0]);
-            else
-                mpn_mul(out, longer.data(), size_of(longer), shorter.data(), size_of(shorter));
+                return;
+            }
+            const GmpMemory memory;
+            mpn_mul(out, longer.data(), size_of(longer), shorter.data(), size_of(shorter));
         });
 }
 
@@ -171,8 +182,7 @@ Term make_integer(Heap& heap, bool negative, std::span<const Word> magnitude) {
 
 Term integer_from_double(Heap& heap, double value) {
     if (std::fabs(value) < 0x1p62) return heap.make_integer(static_cast<int64_t>(value));
-    mpz_set_d(scratch, value);
-    return scratch.to_term(heap);
+    return scratch.compute(heap, mpz_set_d, value);
 }
 
 std::optional<uint64_t> to_uint64(Term term) {
@@ -218,8 +228,7 @@ Term integer_arithmetic(Heap& heap, IntegerOp op, Term left, Term right) {
         case IntegerOp::bit_or: operation = mpz_ior; break;
         case IntegerOp::bit_xor: operation = mpz_xor; break;
     }
-    operation(scratch, Operand(left), Operand(right));
-    return scratch.to_term(heap);
+    return scratch.compute(heap, operation, Operand(left), Operand(right));
 }
 
 Term integer_shift(Heap& heap, Term integer, int64_t count) {
@@ -230,11 +239,9 @@ Term integer_shift(Heap& heap, Term integer, int64_t count) {
     }
     if (count > static_cast<int64_t>(Limbs::max_count()) * 64)
         return integer == Term::small(0) ? integer : Term::none();
-    if (count >= 0)
-        mpz_mul_2exp(scratch, Operand(integer), static_cast<mp_bitcnt_t>(count));
-    else
-        mpz_fdiv_q_2exp(scratch, Operand(integer), -static_cast<mp_bitcnt_t>(count));
-    return scratch.to_term(heap);
+    const auto bits = static_cast<mp_bitcnt_t>(count);
+    return count >= 0 ? scratch.compute(heap, mpz_mul_2exp, Operand(integer), bits)
+                      : scratch.compute(heap, mpz_fdiv_q_2exp, Operand(integer), -bits);
 }
 
 int compare_numbers(Term left, Term right) {

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <vector>
 
+#include "vm/term/gmp_memory.hpp"
 #include "vm/term/integer.hpp"
 
 namespace purlin::vm {
@@ -40,6 +41,7 @@ Term big_from_digits(Heap& heap, bool negative, std::string_view text, unsigned 
     std::vector<uint8_t> digits(text.size());
     std::ranges::transform(text, digits.begin(), [](char digit) { return digit_value(digit); });
     std::vector<Word> limbs(digits.size() * std::bit_width(base) / GMP_LIMB_BITS + 2);
+    const GmpMemory memory;
     limbs.resize(
         static_cast<size_t>(mpn_set_str(limbs.data(), digits.data(), digits.size(), static_cast<int>(base))));
     return make_integer(heap, negative, limbs);
@@ -60,6 +62,7 @@ std::string integer_to_text(Term integer, int base) {
     const auto count = static_cast<mp_size_t>(scratch.size());
     std::string text(scratch.size() * GMP_LIMB_BITS / (std::bit_width(static_cast<unsigned>(base)) - 1) + 2,
                      '\0');
+    const GmpMemory memory;
     text.resize(mpn_get_str(reinterpret_cast<uint8_t*>(text.data()), base, scratch.data(), count));
     text.erase(0, text.find_first_not_of('\0'));
     for (char& digit : text) digit = digit_characters[static_cast<size_t>(digit)];

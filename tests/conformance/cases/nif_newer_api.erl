@@ -7,11 +7,7 @@
 -define(LIBRARY, nif_newer_library).
 
 main() ->
-    Source = filename:rootname(?FILE) ++ ".c",
-    Compiler = open_port({spawn_executable, os:find_executable("clang-19")},
-                         [exit_status, {args, ["-shared", "-fPIC", "-Wall", "-Werror", "-o", "library.so", Source,
-                                               "-I", filename:join([code:root_dir(), "usr", "include"])]}]),
-    {Compiler, {exit_status, 0}} = next(),
+    check:compile_library(?FILE, "library", []),
     Code = stubs([{options, 0}, {from_bytes, 2}, {to_bytes, 2}, {measure, 1}, {outlast_halt, 1}]),
     load(Code),
     check:run([

@@ -36,6 +36,22 @@ persistent_terms() ->
 
 binary() -> for_ever(fun(Bytes) -> <<Bytes/binary, Bytes/binary>> end, <<1>>).
 
+%% Dividing takes temporary memory of several times the dividend's size.
+arithmetic() ->
+    Large = (1 bsl ?MODULE:id(4000000)) - 12345,
+    Divisor = Large bsr 2000000,
+    Divide = fun() -> ?MODULE:id(Large div ?MODULE:id(Divisor)) end,
+    Quotient = Divide(),
+    try hoard(1 bsl 26, [], Divide)
+    after garbage_collect(), Quotient = Divide()
+    end.
+
+hoard(Bytes, Held, Then) when Bytes < 1 bsl 18 -> {Then(), ?MODULE:id(Held)};
+hoard(Bytes, Held, Then) ->
+    try <<0:(Bytes * 8)>> of Block -> hoard(Bytes, [Block | Held], Then)
+    catch error:system_limit -> hoard(Bytes div 2, Held, Then)
+    end.
+
 table() ->
     {Table, Large} = {ets:new(t, []), erlang:make_tuple(1000000, a)},
     for_ever(fun(N) -> ets:insert(Table, {N, Large}), N + 1 end, 0).
