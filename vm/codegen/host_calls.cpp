@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "vm/code/code_table.hpp"
+#include "vm/code/raising_natives.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/process/process.hpp"
 #include "vm/process/runtime.hpp"
@@ -25,7 +26,8 @@ Term peek_message(Process& self) {
 
 const Callee* find_callee(Process& self, Term module, Term name, uint64_t arity) {
     const Export* found = self.runtime().code().exports.find({module, name, static_cast<uint32_t>(arity)});
-    return found ? found->target() : nullptr;
+    const Callee* callee = found ? found->target() : nullptr;
+    return callee && !blames_caller(*callee) ? callee : nullptr;  // the interpreter makes the other calls
 }
 
 }  // namespace

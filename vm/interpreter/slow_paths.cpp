@@ -1,5 +1,6 @@
 // The instructions, and the cases of instructions, that call C++ functions.
 
+#include "vm/code/raising_natives.hpp"
 #include "vm/interpreter/calls.hpp"
 #include "vm/interpreter/machine.hpp"
 #include "vm/interpreter/rest.hpp"
@@ -29,14 +30,7 @@ void push_return_address(Process& self, const Instruction* instruction) {
     self.stack.push(make_return_address(instruction));
 }
 
-/// Whether a tail call is of error, exit/1 or throw, which blame their caller, so that its frame must stay.
-bool blames_caller(Result call) {
-    const auto& callee = *reinterpret_cast<const Callee*>(call.value.raw());
-    const Mfa& mfa = callee.mfa;
-    return callee.type == Code::Type::native && mfa.module == atom::erlang &&
-           (mfa.name == atom::error || mfa.name == atom::throw_ ||
-            (mfa.name == atom::exit && mfa.arity == 1));
-}
+const Callee& callee_of(Result tail_call) { return *reinterpret_cast<const Callee*>(tail_call.value.raw()); }
 
 /// Pops the frame if the native call `at` is the last thing that its function does.
 bool leave_if_tail(Process& self, const Instruction* at) {
@@ -58,7 +52,7 @@ bool leave_if_tail(Process& self, const Instruction* at) {
     } else if (m.at->note(seen::miss); result.status != Status::tail_call) {
         for (size_t i = 0; i < native.mfa.arity; ++i) arguments.push_back(m.x[i]);
         push_return_address(self, m.at + 1);
-    } else if ((native.mfa.arity == 3 && blames_caller(result)) || !leave_if_tail(self, m.at)) {
+    } else if ((native.mfa.arity == 3 && blames_caller(callee_of(result))) || !leave_if_tail(self, m.at)) {
         push_return_address(self, m.at + 1);
     }
     come_to_rest(self, native, arguments.data(), arguments.size());
@@ -194,7 +188,8 @@ PURLIN_VM_CALL void interpret_dynamic_call(PURLIN_HANDLER_PARAMETERS) {
     const Result result = resolve_call(m);
     if (!is_tail_call(m.at->op))
         push_return_address(*self, m.at + 1);
-    else if (result.status == Status::raised || (m.at->op == Op::tail_apply && blames_caller(result)))
+    else if (result.status == Status::raised ||
+             (m.at->op == Op::tail_apply && blames_caller(callee_of(result))))
         push_return_address(*self, m.at);
     if (result.status == Status::raised) {
         transfer(*self, result);

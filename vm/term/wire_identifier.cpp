@@ -1,6 +1,7 @@
 #include "vm/term/wire_identifier.hpp"
 
 #include <algorithm>
+#include <vector>
 
 #include "vm/support/spin_lock.hpp"
 #include "vm/term/atom.hpp"

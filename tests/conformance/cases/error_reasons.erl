@@ -53,8 +53,11 @@ cause(Size) ->
     end.
 
 hibernate(Arguments) ->
-    Sleep = fun() -> self() ! wake, exit({caught, catch erlang:hibernate(?MODULE, absent, Arguments)}) end,
-    element(1, check:await(spawn_monitor(Sleep))).
+    Sleep = fun() -> self() ! wake, exit(attempt(fun() -> erlang:hibernate(?MODULE, absent, Arguments) end)) end,
+    case check:await(spawn_monitor(Sleep)) of
+        {Reason, _Stack} -> {after_waking, Reason};
+        Raised -> Raised
+    end.
 
 missing_keys(Map) ->
     [attempt(Update) || Update <- [fun() -> Map#{3.0 := x, 3 := y} end, fun() -> Map#{b := x, a := y, 4 := z} end,

@@ -84,7 +84,8 @@ links() ->
     Other = spawn(fun check:next/0),
     {Dead, _} = Ended = spawn_monitor(fun() -> ok end),
     check:await(Ended),
-    events([procs], fun() -> unlink(Other), link(Other), link(Other), unlink(Other), link(self()), catch link(Dead) end).
+    events([procs], fun() -> unlink(Other), link(Other), link(Other), unlink(Other), link(self()),
+                             check:attempt(fun() -> link(Dead) end) end).
 
 linked_exit(Traps, Reason) ->
     events([procs], fun() ->
@@ -98,8 +99,8 @@ until_unlinked() -> process_info(self(), links) =:= {links, []} orelse (erlang:y
 sends() ->
     {Dead, _} = Ended = spawn_monitor(fun() -> ok end),
     check:await(Ended),
-    events([send], fun() -> Dead ! 1, catch absent ! 2, {absent, node()} ! 3, make_ref() ! 4, alias() ! 5,
-                            register(traced, self()), traced ! 6, {traced, node()} ! 7 end).
+    events([send], fun() -> Dead ! 1, check:attempt(fun() -> absent ! 2 end), {absent, node()} ! 3,
+                            make_ref() ! 4, alias() ! 5, register(traced, self()), traced ! 6, {traced, node()} ! 7 end).
 
 dead_tracer() ->
     {Tracer, _} = Process = spawn_monitor(fun check:next/0),
