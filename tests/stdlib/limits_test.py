@@ -21,8 +21,9 @@ class LimitsTest(CommandTest):
 
     def test_the_atom_limit_may_be_lowered_or_raised(self) -> None:
         self.write("fill.erl", """-module(fill). -export([atoms/1]).
-            atoms(N) -> try list_to_atom(integer_to_list(N)) of Last -> put(last, Last), atoms(N + 1)
-                        catch error:system_limit -> {erlang:system_info(atom_count), register(get(last), self())} end.""")
+            atoms(N) ->
+                try list_to_atom(integer_to_list(N)) of Last -> put(last, Last), atoms(N + 1)
+                catch error:system_limit -> {erlang:system_info(atom_count), register(get(last), self())} end.""")
         self.execute("erlc", "fill.erl")
         for limit in (50000, 1200000):
             self.assertEqual(self.evaluate("fill:atoms(0)", "+t", str(limit)), f"{{{limit},true}}")

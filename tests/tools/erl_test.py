@@ -34,10 +34,11 @@ class ErlTest(CommandTest):
         shown = "[erlang:system_info(I) || I <- [atom_limit, dist_buf_busy_limit, ets_limit, garbage_collection, " \
                 "message_queue_data, outstanding_system_requests_limit, time_warp_mode, time_offset, " \
                 "tolerant_timeofday, break_ignored]] ++ [lists:sort(maps:to_list(erlang:system_info(max_heap_size)))]"
-        for flags in ("+S 3", "+t 2000000 +zdbbl 64 +e 20000 +zosrl 9 +C no_time_warp +Bi",
-                      "+hms 1000 +hmbs 5000 +hmax 9000000 +hmaxk false +hmaxel false +hmqd off_heap +C multi_time_warp"):
-            self.assertEqual(self.value(shown, *flags.split()),
-                             self.execute("erl", *printing(shown), *flags.split()).stdout, flags)
+        for flags in ("", "+t 2000000 +zdbbl 64 +e 20000 +zosrl 9 +C no_time_warp +Bi",
+                      "+hms 1000 +hmbs 5000 +hmqd off_heap +C multi_time_warp",
+                      "+hmax 9000000 +hmaxk false +hmaxel false"):
+            words = ["+S", "3", *flags.split()]
+            self.assertEqual(self.value(shown, *words), self.execute("erl", *printing(shown), *words).stdout, flags)
 
     def test_finalizing_a_single_time_warp_tells_its_monitors_once(self) -> None:
         shown = """begin Ref = monitor(time_offset, clock_service),
