@@ -41,7 +41,8 @@ void Intake::postpone(const WireMessage& message, uint64_t sender) {
     lock.unlock();
 
     if (is_first)
-        connection_.runtime().blocking_pool().submit([this, keep = vm::Ref(connection_)] { drain(); });
+        connection_.runtime().blocking_pool().submit(vm::WorkKind::upkeep,
+                                                     [this, keep = vm::Ref(connection_)] { drain(); });
     else if (backlog > max_backlog_bytes)
         drain();
 }

@@ -43,8 +43,9 @@ Result make_fun(Process& self, Atom module, Atom name, size_t arity) {
 Term name_of(const FunEntry& entry) { return entry.name.is_none() ? Term::nil() : entry.name; }
 
 /// None for an unknown item.
-Term fun_item(Heap& heap, Fun fun, Term item) {
-    const FunEntry& entry = fun.entry();
+Term fun_item(Process& self, Fun fun, Term item) {
+    Heap& heap = self.heap();
+    const FunEntry& entry = self.runtime().code().known_entry(fun.entry());
     const auto if_local = [&](Term value) { return entry.is_external ? atom::undefined : value; };
     if (item == "module"_atom) return entry.module;
     if (item == "name"_atom) return name_of(entry);
@@ -60,12 +61,13 @@ Term fun_item(Heap& heap, Fun fun, Term item) {
 }
 
 Result fun_info(Process& self, Fun fun, Atom item) {
-    const Term value = fun_item(self.heap(), fun, item);
+    const Term value = fun_item(self, fun, item);
     return value.is_none() ? badarg() : self.heap().make_tuple(item, value);
 }
 
 Term fun_info_mfa(Process& self, Fun fun) {
-    return self.heap().make_tuple(fun.entry().module, name_of(fun.entry()), Term::small(fun.arity()));
+    const FunEntry& entry = self.runtime().code().known_entry(fun.entry());
+    return self.heap().make_tuple(entry.module, name_of(entry), Term::small(fun.arity()));
 }
 
 }  // namespace

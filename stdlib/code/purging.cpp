@@ -4,7 +4,7 @@
 #include "stdlib/nif/nif.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/process/extras.hpp"
-#include "vm/process/literal_sweep.hpp"
+#include "vm/process/reclaimer.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/term/transient.hpp"
 #include "vm/tiering/discarding.hpp"

@@ -74,7 +74,8 @@ size_t Table::take_rows(bool for_good) {
         }
     }
     if (rows > rows_freed_at_once && !runtime_.halt_request())
-        runtime_.blocking_pool().submit([doomed = std::move(taken)] mutable { doomed.clear(); });
+        runtime_.blocking_pool().submit(vm::WorkKind::upkeep,
+                                        [doomed = std::move(taken)] mutable { doomed.clear(); });
     return rows;
 }
 

@@ -3,7 +3,7 @@
 #include <unordered_map>
 
 #include "stdlib/natives/families.hpp"
-#include "vm/process/literal_sweep.hpp"
+#include "vm/process/reclaimer.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/term/hash.hpp"
 
@@ -11,7 +11,7 @@ namespace purlin::stdlib {
 namespace {
 
 /// Each entry is a literal {Key, Value}. Readers take no lock: an entry that is replaced, or a table that is
-/// outgrown, is freed only after every process has passed a safe point, so none is still inside `find`.
+/// outgrown, is freed only after every time slice has ended, so none is still inside `find`.
 class PersistentTerms final : public Service {
 public:
     explicit PersistentTerms(Runtime& runtime) : runtime_(runtime) { rebuild(); }
@@ -39,7 +39,7 @@ public:
             }
         }
         if (2 * (used_slots_ + 1) > slots().size()) rebuild();
-        auto area = std::make_unique<LiteralArea>(std::span(&entry, 1));
+        auto area = std::make_unique<LiteralArea>(entry);
         areas_.emplace(entry.raw(), std::move(area));
         const auto [slot, old] = locate(key);
         slot.store(entry, std::memory_order_release);
@@ -91,7 +91,8 @@ private:
     }
 
     void retire(Term entry) {
-        if (auto node = areas_.extract(entry.raw())) retire_literals(runtime_, std::move(node.mapped()));
+        if (auto node = areas_.extract(entry.raw()))
+            runtime_.service<Reclaimer>().retire({.literals = std::move(node.mapped())});
     }
 
     /// The table is a literal tuple too, so that it can be retired in the same way.
@@ -109,7 +110,7 @@ private:
         used_slots_ = areas_.size();
         table_.store(table, std::memory_order_release);
         std::swap(table_area_, area);
-        if (area) retire_literals(runtime_, std::move(area));
+        if (area) runtime_.service<Reclaimer>().retire({.literals = std::move(area)});
     }
 
     Runtime& runtime_;
@@ -134,7 +135,11 @@ Result get(Process& self, Term key) {
 
 template <bool MayReplace>
 Result put(Process& self, Term key, Term value) {
-    return terms(self).put(self.heap().make_tuple(key, value), MayReplace) ? atom::ok : badarg();
+    if (!terms(self).put(self.heap().make_tuple(key, value), MayReplace)) return badarg();
+    auto& reclaimer = self.runtime().service<Reclaimer>();
+    if (!reclaimer.is_overwhelmed()) return atom::ok;
+    reclaimer.when_relieved([reply = self.defer()] { reply.complete(atom::ok); });
+    return suspended();
 }
 
 Term erase(Process& self, Term key) { return Term::boolean(terms(self).erase(key)); }

@@ -38,8 +38,9 @@ Result invoke(ErlNifEnv& env, Job job, std::span<const Term> arguments) {
 
 /// A dirty job runs on a pool thread, and so does whatever it schedules.
 Result run_dirty(Process& self, Library& library, Job job, std::span<const Term> arguments) {
-    return run_blocking(self, [&self, library = library.shared_from_this(), job,
-                               tuple = self.heap().make_tuple(arguments)] {
+    const auto run = job.flags == ERL_NIF_DIRTY_JOB_CPU_BOUND ? run_computing : run_blocking;
+    return run(self, [&self, library = library.shared_from_this(), job,
+                      tuple = self.heap().make_tuple(arguments)] {
         ErlNifEnv env{.process = &self, .library = library.get(), .next_job = job, .next_arguments = tuple};
         Result result = badarg();
         ++library->dirty_calls;

@@ -70,7 +70,7 @@ bool is_supported(const ErlNifEntry& entry, int newest_minor) {
 }  // namespace
 
 Library::Library(Runtime& owner, Module& served, void* shared_object, const ErlNifEntry& description)
-    : runtime(&owner), module(&served), handle(shared_object), entry(description) {
+    : runtime(&owner), module(served.shared_from_this()), handle(shared_object), entry(description) {
     const std::lock_guard guard(open_libraries().mutex);
     open_libraries().all.push_back(this);
 }
@@ -122,7 +122,7 @@ void Libraries::stop() {
 
 Library* Libraries::library_of(const Module* module) const {
     const auto found =
-        std::ranges::find(libraries_, module, [](const auto& library) { return library->module; });
+        std::ranges::find(libraries_, module, [](const auto& library) { return library->module.get(); });
     return found == libraries_.end() ? nullptr : found->get();
 }
 

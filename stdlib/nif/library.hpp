@@ -27,7 +27,7 @@ struct Library : std::enable_shared_from_this<Library> {
     static bool is_used_elsewhere(const Runtime& runtime, const void* shared_object);
 
     std::atomic<Runtime*> runtime;  // null once the node has stopped
-    Module* module;
+    std::shared_ptr<Module> module;
     void* handle;
     const ErlNifEntry& entry;
     void* private_data = nullptr;

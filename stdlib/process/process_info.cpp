@@ -82,7 +82,7 @@ private:
         Exception exception{atom::error, atom::undefined};
         if (!is_caller_ && target_.resume_at->type != Code::Type::boundary)
             exception.first_frame = describe_frame(heap_, *target_.resume_at);
-        return expand_trace(heap_, capture_trace(target_, heap_, exception));
+        return expand_trace(target_, heap_, capture_trace(target_, heap_, exception));
     }
     Term location(bool with_line) const {
         Term frames = stack_trace();

@@ -1,4 +1,5 @@
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <deque>
 #include <mutex>
 #include <set>
 
@@ -14,11 +15,11 @@ namespace {
 
 using namespace vm;
 
-/// The timers of send_after and start_timer, by reference number. As on the stock VM, only memory bounds
+/// Some timers of send_after and start_timer, by reference number. As on the stock VM, only memory bounds
 /// them.
-class MessageTimers final : public Service {
+class alignas(64) TimerTable {
 public:
-    explicit MessageTimers(Runtime& runtime) : runtime_(runtime) {}
+    explicit TimerTable(Runtime& runtime) : runtime_(runtime) {}
 
     void start(uint64_t number, Nanoseconds deadline, Term to, SignalPtr message) {
         auto timer = std::make_unique<Entry>(*this, number, deadline, to, std::move(message));
@@ -65,7 +66,7 @@ public:
 
 private:
     struct Entry final : Timer {
-        Entry(MessageTimers& table, uint64_t ref, Nanoseconds at, Term target, SignalPtr signal)
+        Entry(TimerTable& table, uint64_t ref, Nanoseconds at, Term target, SignalPtr signal)
             : owner(table), number(ref), deadline(at), to(target), message(std::move(signal)) {}
         Callback<void()> expire() override {
             return [&owner = owner, number = number] { owner.fire(number); };
@@ -74,7 +75,7 @@ private:
             return paused_at == 0 ? deadline : deadline + owner.runtime_.now() - paused_at;
         }
 
-        MessageTimers& owner;
+        TimerTable& owner;
         uint64_t number;
         Nanoseconds deadline;
         Nanoseconds paused_at = 0;
@@ -97,6 +98,37 @@ private:
     std::mutex mutex_;
     boost::unordered_flat_map<uint64_t, std::unique_ptr<Entry>> timers_;
     std::set<Word> paused_;  // pids
+};
+
+/// A thread takes reference numbers in runs, and each run has one table, so schedulers seldom meet in one.
+class MessageTimers final : public Service {
+public:
+    explicit MessageTimers(Runtime& runtime) {
+        constexpr unsigned tables_per_scheduler = 4;
+        for (unsigned i = 0; i <= tables_per_scheduler * runtime.options().schedulers; ++i)
+            tables_.emplace_back(runtime);
+    }
+
+    void start(uint64_t number, Nanoseconds deadline, Term to, SignalPtr message) {
+        table_of(number).start(number, deadline, to, std::move(message));
+    }
+    std::optional<Nanoseconds> look_up(uint64_t number, bool cancel) {
+        return table_of(number).look_up(number, cancel);
+    }
+    void pause(Term pid) {
+        for (TimerTable& table : tables_) table.pause(pid);
+    }
+    void resume(Term pid) {
+        for (TimerTable& table : tables_) table.resume(pid);
+    }
+
+private:
+    TimerTable& table_of(uint64_t number) {
+        constexpr uint64_t run = 1024;
+        return tables_[number / run % tables_.size()];
+    }
+
+    std::deque<TimerTable> tables_;
 };
 
 struct PausedTimers final : Attachment {

@@ -92,7 +92,7 @@ Result match(Process& self, const Ref<Pattern>& pattern, Binary subject, const O
         if (outcome || outcome.error() != PCRE2_ERROR_MATCHLIMIT)
             return conclude(self.heap(), options, outcome);
     }
-    return run_blocking(self, [&self, pattern, subject, options] {
+    return run_computing(self, [&self, pattern, subject, options] {
         return guard_memory([&] {
             Matcher patient(self.heap(), *pattern, subject, options);
             patient.choose_groups();
@@ -110,7 +110,8 @@ Result fail_beyond_catching(Process& caller, Term arguments) {
                                 .reason = "internal_error"_atom,
                                 .first_frame = describe_native_failure(heap, {"re"_atom, "run"_atom, 3},
                                                                        kept.copy_to(heap), Term::none())};
-        self.doom(heap.make_tuple(failure.reason, expand_trace(heap, capture_trace(self, heap, failure))));
+        self.doom(
+            heap.make_tuple(failure.reason, expand_trace(self, heap, capture_trace(self, heap, failure))));
         return {Status::pause, atom::error};
     });
     return suspended();

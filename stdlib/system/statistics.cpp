@@ -48,14 +48,17 @@ Term scheduler_item(Heap& heap, Runtime& runtime, Term item) {
                                    : Term::small(count));
     }
     if (!wants_times) {
-        // One pool does all dirty work. It stands in the place of the CPU queue, and leaves that of I/O
-        // empty.
-        const BlockingPool::Load pool = runtime.blocking_pool().load();
-        const size_t count = pool.queued + (counts_running ? pool.running : 0);
-        each.push_back(Term::small(count));
+        const auto count_of = [&](WorkKind kind) {
+            const BlockingPool::Load pool = runtime.blocking_pool().load(kind);
+            return pool.queued + (counts_running ? pool.running : 0);
+        };
+        const size_t computing = count_of(WorkKind::computing);
+        each.push_back(Term::small(computing));
+        total += computing;
         if (atom_text(item).ends_with("_all")) {
-            each.push_back(Term::small(0));
-            total += count;
+            const size_t waiting = count_of(WorkKind::waiting);
+            each.push_back(Term::small(waiting));
+            total += waiting;
         }
     }
     if (wants_times || is("active_tasks") || is("run_queue_lengths")) return each.finish();

@@ -12,20 +12,40 @@ namespace purlin::stdlib {
 using namespace vm;
 namespace {
 
-/// Running code may be at a tracepoint at any time, so none is ever freed.
+/// A built-in function outlasts the stubs that stand for it in each version of its module.
+const Callee* subject_of(const Callee* function, const Callee* builtin) {
+    return builtin ? builtin : function;
+}
+
+/// Running code may be at a tracepoint at any time, so each lives as long as its function does.
 struct Tracepoints final : Service {
     explicit Tracepoints(Runtime& /*runtime*/) {}
+
+    /// It keeps its module alive.
+    std::shared_ptr<Tracepoint> find(const Callee* subject) const {
+        const auto found = by_function.find(subject);
+        return found == by_function.end() ? nullptr : found->second.lock();
+    }
+    std::shared_ptr<Tracepoint> add(Runtime& runtime, Function& function, Native* builtin) {
+        if (by_function.size() >= prune_at) {
+            std::erase_if(by_function, [](const auto& entry) { return entry.second.expired(); });
+            prune_at = 2 * by_function.size() + 1;
+        }
+        auto point = std::make_shared<Tracepoint>(runtime, function, builtin);
+        (builtin ? of_builtins : function.module->tracepoints).push_back(point);
+        if (!builtin) point = {function.module->shared_from_this(), point.get()};
+        by_function[subject_of(&function, builtin)] = point;
+        return point;
+    }
+
     std::mutex mutex;
-    std::map<const Callee*, Tracepoint> by_function;
+    std::map<const Callee*, std::weak_ptr<Tracepoint>> by_function;
+    std::vector<std::shared_ptr<void>> of_builtins;
+    size_t prune_at = 0;
 };
 
 Native* builtin_for(Runtime& runtime, const Function& stub) {
     return runtime.code().exports.find_native(stub.mfa.module, stub.mfa.name, stub.mfa.arity);
-}
-
-/// A built-in function outlasts the stubs that stand for it in each version of its module.
-const Callee* subject_of(const Callee* function, const Callee* builtin) {
-    return builtin ? builtin : function;
 }
 
 void update(Runtime& runtime, const SessionPtr& session, Function& function,
@@ -33,15 +53,13 @@ void update(Runtime& runtime, const SessionPtr& session, Function& function,
     Native* builtin = builtin_for(runtime, function);
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    const Callee* subject = subject_of(&function, builtin);
-    const auto found = all.by_function.find(subject);
-    FunctionTracing tracing =
-        found == all.by_function.end() ? FunctionTracing() : found->second.tracing_in(*session);
+    std::shared_ptr<Tracepoint> point = all.find(subject_of(&function, builtin));
+    FunctionTracing tracing = point ? point->tracing_in(*session) : FunctionTracing();
     const bool was_empty = tracing.is_empty();
     edit(tracing);
-    if (session->is_alive() && !(was_empty && tracing.is_empty()))
-        all.by_function.try_emplace(subject, runtime, function, builtin)
-            .first->second.set(runtime, session, std::move(tracing));
+    if (!session->is_alive() || (was_empty && tracing.is_empty())) return;
+    if (!point) point = all.add(runtime, function, builtin);
+    point->set(runtime, session, std::move(tracing));
 }
 
 void visit_functions(Runtime& runtime, Term name, bool only_exported, FunctionRef<void(Function&)> visit) {
@@ -94,8 +112,10 @@ void trace_new_module(Runtime& runtime, Term name) {
 void untrace_functions(Runtime& runtime, const SessionPtr& session) {
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    for (auto& [function, point] : all.by_function)
-        if (!point.tracing_in(*session).is_empty()) point.set(runtime, session, {});
+    for (const auto& [function, weak] : all.by_function) {
+        const std::shared_ptr<Tracepoint> point = weak.lock();
+        if (point && !point->tracing_in(*session).is_empty()) point->set(runtime, session, {});
+    }
 }
 
 std::optional<FunctionTracing> tracing_of(Runtime& runtime, const Session& session, const Mfa& mfa) {
@@ -104,8 +124,8 @@ std::optional<FunctionTracing> tracing_of(Runtime& runtime, const Session& sessi
     if (!function) return std::nullopt;
     auto& all = runtime.service<Tracepoints>();
     const std::scoped_lock lock(all.mutex);
-    const auto found = all.by_function.find(subject_of(function, builtin_for(runtime, *function)));
-    return found == all.by_function.end() ? FunctionTracing() : found->second.tracing_in(session);
+    const auto point = all.find(subject_of(function, builtin_for(runtime, *function)));
+    return point ? point->tracing_in(session) : FunctionTracing();
 }
 
 }  // namespace purlin::stdlib

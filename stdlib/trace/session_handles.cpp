@@ -19,7 +19,8 @@ struct SessionOwner final : Resource {
     explicit SessionOwner(SessionPtr owned) : session(std::move(owned)) {}
     ~SessionOwner() override {
         if (Runtime* runtime = session->runtime.exchange(nullptr))
-            runtime->blocking_pool().submit([runtime, ended = session] { clean_up(*runtime, ended); });
+            runtime->blocking_pool().submit(vm::WorkKind::upkeep,
+                                            [runtime, ended = session] { clean_up(*runtime, ended); });
     }
 
     SessionPtr session;

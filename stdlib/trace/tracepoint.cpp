@@ -92,6 +92,7 @@ Tracepoint::Tracepoint(Runtime& runtime, Function& function, Native* builtin)
         set_up_native(entry_points, *entry, function.mfa);
         entry->set_function(pass);
         entry->data = this;
+        entry->freed_with = builtin ? nullptr : function.module;
     }
     if (builtin) {
         set_up_native(entry_points, untraced_builtin_, function.mfa);

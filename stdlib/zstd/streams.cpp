@@ -93,7 +93,7 @@ Result compress(Process& self, Compressor& context, Binary data, Term end) {
                 return ZSTD_compressStream2(context.handle.get(), output, input, directive);
             });
     };
-    if (context.is_slow || data.bytes().size() > large_input) return run_blocking(self, work);
+    if (context.is_slow || data.bytes().size() > large_input) return run_computing(self, work);
     self.consume(data.bytes().size() / bytes_per_reduction);
     return work();
 }

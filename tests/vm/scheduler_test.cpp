@@ -4,6 +4,7 @@
 
 #include "vm/process/dictionary.hpp"
 #include "vm/support/fiber.hpp"
+#include "vm/support/range_allocator.hpp"
 #include "vm/support/timer_queue.hpp"
 
 namespace purlin::vm {
@@ -37,6 +38,40 @@ TEST_CASE("timers fire by deadline and then in the order of arming, unless cance
     for (const auto& entry : expected) order.push_back(entry.second);
     CHECK(fired == order);
     CHECK(queue.next_deadline() == never);
+}
+
+TEST_CASE("timers that different schedulers armed fire in one order, and move with their owner") {
+    std::vector<int> fired;
+    std::vector<RecordingTimer> timers(30);
+    TimerQueue queue([](Nanoseconds) {}, 3);
+    int number = 0;
+    for (RecordingTimer& timer : timers) {
+        timer.fired = &fired;
+        timer.number = number++;
+        for (const Nanoseconds deadline : {1000 - number, number}) {
+            this_shard = static_cast<size_t>(deadline % 3) + 1;
+            queue.arm(timer, deadline);
+        }
+    }
+    this_shard = 0;
+    CHECK(queue.next_deadline() == 1);
+    queue.fire_due(10);
+    CHECK(fired.size() == 10);
+    queue.fire_due(2000);
+    CHECK(fired.size() == timers.size());
+    CHECK(std::ranges::is_sorted(fired));
+}
+
+TEST_CASE("freed ranges join up, and only pages that are wholly free go back") {
+    constexpr size_t page = 100;
+    RangeAllocator ranges(3 * page);
+    for (const size_t offset : {0, 80, 160}) REQUIRE(ranges.take(80) == offset);
+    CHECK_FALSE(ranges.take(80));
+    CHECK(ranges.give_back({80, 80}, page).size == 0);
+    const RangeAllocator::Range first = ranges.give_back({0, 80}, page);
+    CHECK(std::pair(first.offset, first.size) == std::pair(size_t{0}, page));
+    CHECK(ranges.give_back({160, 80}, page).size == 2 * page);
+    CHECK(ranges.take(3 * page) == 0);
 }
 
 TEST_CASE("destroying a fiber part-way unwinds its stack") {

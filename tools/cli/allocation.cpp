@@ -8,6 +8,8 @@
 #ifdef PURLIN_MIMALLOC
 #include <mimalloc.h>
 
+#include "vm/support/free_memory.hpp"
+
 namespace {
 
 bool has_main_begun = false;
@@ -44,7 +46,10 @@ void set_up_allocation() {
     has_main_begun = true;
     // Collections free and take large blocks in turn, which by default would go back to the OS in between.
     constexpr long milliseconds = 1000;
-    mi_option_set(mi_option_decommit_delay, milliseconds);
+    vm::allocator_hooks = {
+        .collect = [] { mi_collect(true); },
+        .set_prompt = [](bool is_on) { mi_option_set(mi_option_decommit_delay, is_on ? 0 : milliseconds); }};
+    vm::allocator_hooks.set_prompt(false);
 #endif
     // A process without memory exits, but the VM's own work, such as sending that exit, cannot be given up.
     static const std::terminate_handler usual = std::set_terminate([] {

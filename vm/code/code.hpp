@@ -9,6 +9,7 @@
 namespace purlin::vm {
 
 struct Code;
+struct Module;
 
 /// How many arguments travel in machine registers. The others stay in Process::x.
 inline constexpr size_t register_arguments = 6;
@@ -72,7 +73,8 @@ struct Native : Callee {
     NativeFunction function = nullptr;
     /// What a call runs, though not a guard or an operator: `function`, unless tracing has come between.
     std::atomic<NativeFunction> on_call = nullptr;
-    void* data = nullptr;  // for these, which find it through running_native
+    void* data = nullptr;                // for these, which find it through running_native
+    const Module* freed_with = nullptr;  // if any
 };
 
 /// Ends a native by calling `callee` with the arguments that it has put in Process::x.

@@ -19,4 +19,11 @@ FunEntry& FunTable::intern(const LocalFunId& id) {
     return entry;
 }
 
+const FunEntry* FunTable::find(const FunEntry& like) {
+    const std::scoped_lock lock(mutex_);
+    const auto found =
+        entries_.find({like.module.raw(), like.index, like.arity, like.captured_count, like.module_md5});
+    return found == entries_.end() ? nullptr : &found->second;
+}
+
 }  // namespace purlin::vm

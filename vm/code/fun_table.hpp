@@ -17,11 +17,14 @@ struct LocalFunId {
     uint32_t captured_count;
 };
 
-/// The entries of local funs. Safe to use from any thread.
+/// The entries of the local funs in all code that has been loaded. A fun may be anywhere, so they stay. Safe
+/// to use from any thread.
 class FunTable {
 public:
     /// The entry is callable while that very code is loaded.
     FunEntry& intern(const LocalFunId& id);
+    /// The entry of the same local fun as `like`; null if no code that makes it has been loaded.
+    const FunEntry* find(const FunEntry& like);
 
 private:
     using Key = std::tuple<Word, uint32_t, uint32_t, uint32_t, std::array<uint8_t, 16>>;

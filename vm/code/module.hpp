@@ -89,9 +89,9 @@ struct Lambda {
     FunEntry* entry;
 };
 
-/// One version of a module. Stack traces and funs may outlive a purge, so its functions are kept, though
-/// never run again; its literals are freed.
-struct Module {
+/// One version of a module. After a purge it is freed once no process or compiler can be using it; whatever
+/// else refers to it for longer shares in owning it.
+struct Module : std::enable_shared_from_this<Module> {
     Function* function_at(uint32_t entry_label) const;
     Function* find_function(Term function_name, uint32_t arity) const;
     std::span<Function> functions() const { return {function_storage.get(), function_count}; }
@@ -124,6 +124,7 @@ struct Module {
     std::vector<uint8_t> attributes;  // in the external format
     std::vector<uint8_t> compile_info;
     std::atomic<bool> is_purged = false;
+    std::vector<std::shared_ptr<void>> tracepoints;  // tracing's own, under its lock
 };
 
 }  // namespace purlin::vm

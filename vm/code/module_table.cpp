@@ -1,5 +1,7 @@
 #include "vm/code/module_table.hpp"
 
+#include <ranges>
+
 #include "vm/term/record.hpp"
 
 namespace purlin::vm {
@@ -22,7 +24,7 @@ std::vector<Term> ModuleTable::names() const {
 size_t ModuleTable::bytes() const {
     const std::scoped_lock lock(mutex_, bytecode_mutex_);
     size_t bytes = 0;
-    for (const auto& module : modules_) {
+    for (const Module* module : std::views::keys(modules_)) {
         bytes += module->code.size() + module->functions().size_bytes();
         if (!module->is_purged) bytes += module->literal_area->bytes();
         for (const Function& function : module->functions())
@@ -41,7 +43,8 @@ ModuleTable::Installed ModuleTable::install(std::span<std::unique_ptr<Module>> m
     if (!outcome.not_purged.empty()) return outcome;
 
     for (auto& owned : modules) {
-        Module& module = *modules_.emplace_back(std::move(owned));
+        Module& module = *owned;
+        modules_.emplace(&module, std::move(owned));
         link_functions(module);
         Versions& versions = versions_[module.name.raw()];
         if (module.on_load)
@@ -192,7 +195,27 @@ void ModuleTable::after_purge(Callback<void()> proceed) {
 void ModuleTable::drop_bytecode(Module& module) {
     PURLIN_ASSERT(module.is_purged);
     const std::scoped_lock lock(bytecode_mutex_);
-    module.code = {};
+    module.code = std::vector<uint8_t>();
+}
+
+std::shared_ptr<Module> ModuleTable::forget(const Module& module) {
+    PURLIN_ASSERT(module.is_purged);
+    const std::scoped_lock lock(mutex_);
+    ++forgotten_;
+    return std::move(modules_.extract(&module).mapped());
+}
+
+bool ModuleTable::has_instruction_at(Word address) const {
+    const std::scoped_lock lock(mutex_);
+    for (const Module* module : std::views::keys(modules_)) {
+        for (const Function& function : module->functions()) {
+            const Body* body = function.body();
+            if (!body) continue;
+            const Word offset = address - reinterpret_cast<Word>(body->instructions.data());
+            if (offset < body->instructions.size_bytes()) return offset % sizeof(Instruction) == 0;
+        }
+    }
+    return false;
 }
 
 }  // namespace purlin::vm

@@ -59,6 +59,13 @@ public:
     std::mutex& bytecode_mutex() const { return bytecode_mutex_; }
     void drop_bytecode(Module& module);
 
+    /// Gives up a purged module that no process runs. It must outlive the time slices that are under way.
+    std::shared_ptr<Module> forget(const Module& module);
+    /// How often that has happened. While this stays the same, an address that a stack held is good.
+    uint64_t forgotten() const { return forgotten_.load(); }
+    /// Whether there still is an instruction at `address`. It searches all code.
+    bool has_instruction_at(Word address) const;
+
 private:
     Export& link_of(const RecordDefinition& record);
     void link_functions(Module& module);
@@ -72,7 +79,8 @@ private:
     mutable std::mutex bytecode_mutex_;
     mutable std::mutex mutex_;
     std::map<Word, Versions> versions_;
-    std::vector<std::unique_ptr<Module>> modules_;
+    std::map<const Module*, std::shared_ptr<Module>> modules_;
+    std::atomic<uint64_t> forgotten_ = 0;
     Module* being_purged_ = nullptr;
     std::vector<Callback<void()>> waiting_;  // for the purge to end; at most one for each process
 };

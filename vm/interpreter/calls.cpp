@@ -52,11 +52,12 @@ const Native& after_purge() {
 Result call_fun(Process& self, Term fun, uint32_t arity) {
     const auto bad_fun = [&] { return self.raise(atom::error, self.heap().make_tuple("badfun"_atom, fun)); };
     if (!fun.is_fun()) return bad_fun();
-    const FunEntry& entry = Fun(fun).entry();
+    const FunEntry& entry = self.runtime().code().known_entry(Fun(fun).entry());
     if (entry.arity != arity)
         return self.raise(
             atom::error,
             self.heap().make_tuple("badarity"_atom, self.heap().make_tuple(fun, argument_list(self, arity))));
+    if (entry.is_stranger && entry.is_external) return call_by_name(self, entry.module, entry.name, arity);
     const std::optional<const Callee*> target = self.runtime().code().modules.target_of(entry);
     if (!target) return call_handler(self, after_purge(), {fun, argument_list(self, arity)});
     if (*target) {

@@ -19,17 +19,18 @@ void die_of(Process& self, const Exception& exception, Term raw_trace) {
     Heap& heap = self.heap();
     const Term cause =
         exception.kind == atom::throw_ ? heap.make_tuple("nocatch"_atom, exception.reason) : exception.reason;
-    const Term reason = heap.make_tuple(cause, expand_trace(heap, raw_trace));
+    const Term reason = heap.make_tuple(cause, expand_trace(self, heap, raw_trace));
     report_crash(self, reason);
     self.doom(reason);
 }
 
-Term value_of_catch(Heap& heap, const Exception& exception, Term raw_trace) {
+Term value_of_catch(Process& self, const Exception& exception, Term raw_trace) {
     if (exception.kind == atom::throw_) return exception.reason;
+    Heap& heap = self.heap();
     return heap.make_tuple(atom::EXIT,
                            exception.kind == atom::exit
                                ? exception.reason
-                               : heap.make_tuple(exception.reason, expand_trace(heap, raw_trace)));
+                               : heap.make_tuple(exception.reason, expand_trace(self, heap, raw_trace)));
 }
 
 }  // namespace
@@ -67,7 +68,7 @@ void unwind(Process& self, const Exception& exception) {
         const Catcher catcher = Catcher::from_word(word);
         self.stack.top = frame;
         if (catcher.is_old_style) {
-            const Term value = value_of_catch(self.heap(), exception, raw_trace);
+            const Term value = value_of_catch(self, exception, raw_trace);
             come_to_rest(self, *catcher.handler, &value, 1);
         } else {
             const Term values[] = {exception.kind, exception.reason, raw_trace};

@@ -14,7 +14,7 @@ Term TraceActions::current_stacktrace(Process& self, std::span<const Term> argum
     int64_t depth = arguments.empty() ? INT64_MAX : arguments[0].small_value();
     ListBuilder frames(heap);
     for (const Term frame :
-         List(expand_trace(heap, capture_trace(self, heap, {atom::error, atom::undefined}))))
+         List(expand_trace(self, heap, capture_trace(self, heap, {atom::error, atom::undefined}))))
         if (depth-- > 0) frames.push_back(frame);
     return frames.finish();
 }

@@ -1,11 +1,9 @@
 #include "vm/memory/collection.hpp"
 
 #include <algorithm>
-#include <optional>
 
 #include "vm/term/layout.hpp"
 #include "vm/term/literal.hpp"
-#include "vm/term/packing.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -150,29 +148,17 @@ void Collection::minor(ProcessHeap& heap, RootSet roots, size_t capacity) {
     heap.weight_allowance_ = young_weight;
 }
 
-void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity, const LiteralArea* evicted) {
-    // Other processes still read an evicted area, so it is this heap's private copy that gets moved.
-    Heap private_copy;
-    std::optional<Unpacker> to_private_copy;
-    if (evicted) to_private_copy.emplace(private_copy, evicted->words());
-
-    Heap::Chunk* old = Heap::Chunk::allocate(capacity + (evicted ? evicted->words().size() : 0), nullptr);
+void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity) {
+    Heap::Chunk* old = Heap::Chunk::allocate(capacity, nullptr);
     MajorMover shared{literal_range(), old->begin()};
-    if (to_private_copy) {
-        roots([&](std::span<Term> run) { std::ranges::transform(run, run.begin(), *to_private_copy); });
-        move_roots(roots, shared);
-        scan(old->begin(), shared.top, [&](Term term) { return shared.forward((*to_private_copy)(term)); });
-    } else {
-        move_roots(roots, shared);
-        MajorMover mover = shared;
-        scan(old->begin(), mover.top, [&](Term term) { return mover.forward(term); });
-        shared = mover;
-    }
+    move_roots(roots, shared);
+    MajorMover mover = shared;
+    scan(old->begin(), mover.top, [&](Term term) { return mover.forward(term); });
 
-    PURLIN_ASSERT(shared.top <= old->end());
+    PURLIN_ASSERT(mover.top <= old->end());
     Handle* kept = nullptr;
     int64_t weight = 0;
-    for (Handle** list : {&heap.handles_, &heap.old_handles_, &private_copy.handles_}) {
+    for (Handle** list : {&heap.handles_, &heap.old_handles_}) {
         sweep(std::exchange(*list, nullptr), [&](Handle& handle) {
             handle.next = std::exchange(kept, &handle);
             weight += weight_of(handle);
@@ -180,7 +166,7 @@ void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity, const 
     }
     heap.clear();
     Heap::Chunk::free_all(std::exchange(heap.old_, old));
-    heap.old_top_ = shared.top;
+    heap.old_top_ = mover.top;
     heap.old_handles_ = kept;
     heap.survivor_words_ = 0;
     heap.weight_allowance_ = 0;

@@ -11,7 +11,7 @@ public:
     /// survived once to the old generation, which must have room for them.
     static void minor(ProcessHeap& heap, RootSet roots, size_t capacity);
     /// Moves all live terms to a new old generation of `capacity` words, and leaves no young chunk.
-    static void major(ProcessHeap& heap, RootSet roots, size_t capacity, const LiteralArea* evicted);
+    static void major(ProcessHeap& heap, RootSet roots, size_t capacity);
 };
 
 }  // namespace purlin::vm

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "vm/memory/collection.hpp"
+#include "vm/term/graph_copy.hpp"
+#include "vm/term/layout.hpp"
 #include "vm/term/literal.hpp"
 #include "vm/term/packing.hpp"
 #include "vm/term/verification.hpp"
@@ -83,15 +85,43 @@ void ProcessHeap::collect_major(RootSet roots, Request request, size_t nursery) 
     // Large blocks cost only the pages that get used, so the worst case can be asked for.
     const auto limit_for = [&](size_t live) { return request.shrink ? live : 3 * live + nursery; };
     const size_t most = young_words() + old_words();
-    Collection::major(*this, roots, request.shrink ? most : 2 * most + nursery, request.evicted);
+    Collection::major(*this, roots, request.shrink ? most : 2 * most + nursery);
     const size_t live = old_words();
     constexpr size_t cheap_to_copy = size_t{1} << 14;
     const bool is_oversized = old_->capacity > (request.shrink ? live : 4 * limit_for(live));
     if (is_oversized && (live < cheap_to_copy || request.shrink))
-        Collection::major(*this, roots, limit_for(live), nullptr);
+        Collection::major(*this, roots, limit_for(live));
     old_word_limit_ = std::min(old_->capacity, limit_for(live));
     old_weight_allowance_ += old_weight_step;
     minor_collections_ = 0;
+}
+
+/// For a heap that is all in its old chunk. If true, that points at younger terms until a major collection.
+bool ProcessHeap::copy_condemned(RootSet roots, uint64_t verdict) {
+    const auto for_each_use = [&](auto visit) {
+        const auto look_through = [&](std::span<Term> words) {
+            for (size_t i = 0; i < words.size(); ++i) {
+                if (is_condemned(words[i], verdict))
+                    visit(words[i]);
+                else if (words[i].is_header())
+                    i += raw_words(words[i].raw());
+            }
+        };
+        look_through({old_->begin(), old_top_});
+        roots([&](std::span<Term> run) {
+            for (Term& root : run) {
+                if (is_condemned(root, verdict)) visit(root);
+            }
+        });
+    };
+    GraphCopy copy;
+    for_each_use([&](Term literal) { copy.add(literal); });
+    if (copy.words() == 0) return false;
+    Handle* handles = nullptr;
+    copy.write(allocate(copy.words()), handles);
+    while (handles) track(*std::exchange(handles, handles->next));
+    for_each_use([&](Term& literal) { literal = copy.copy_of(literal); });
+    return true;
 }
 
 void ProcessHeap::collect(RootSet roots, Request request, Nanoseconds now) {
@@ -106,9 +136,11 @@ void ProcessHeap::collect(RootSet roots, Request request, Nanoseconds now) {
         old_top_ = old_->begin();
     }
     const bool is_old_full = old_words() + survivor_words_ > old_word_limit_ || old_weight_allowance_ < 0;
-    if (request.major || request.shrink || request.evicted || is_old_full ||
+    if (request.major || request.shrink || request.evicts != 0 || is_old_full ||
         minor_collections_ >= fullsweep_after) {
         collect_major(roots, request, nursery);
+        if (request.evicts != 0 && copy_condemned(roots, request.evicts))
+            collect_major(roots, request, nursery);
     } else {
         Collection::minor(*this, roots, std::max(nursery, young_words() - survivor_words_));
         ++minor_collections_;
@@ -137,13 +169,23 @@ void ProcessHeap::verify(RootSet roots) const {
         [&](const Handle& handle) { verify_term(Term::boxed_at(&handle), both, Literals::copy); });
 }
 
-bool ProcessHeap::may_refer_to(const LiteralArea& area) const {
+bool ProcessHeap::may_refer_to_condemned(uint64_t verdict) const {
     // Dead and unused words may give a false alarm, which costs only a collection.
-    const auto points_there = [&](Term word) { return area.contains(word); };
+    const auto points_there = [&](Term word) { return is_literal(word) && is_condemned(word, verdict); };
     for (Chunk* chunk = chunks_; chunk; chunk = chunk->previous) {
         if (std::any_of(chunk->begin(), chunk == chunks_ ? top : chunk->end(), points_there)) return true;
     }
     return old_ && std::any_of(old_->begin(), old_top_, points_there);
+}
+
+bool ProcessHeap::is_worth_shrinking() const {
+    constexpr size_t least_gain = 512;
+    constexpr size_t cheap_to_copy = size_t{1} << 17;
+    const size_t young = young_capacity();
+    const bool has_grown = young > std::max<size_t>(least_gain, size_t{2} * min_words);
+    const bool may_hold_garbage = minor_collections_ != 0 && old_words() > least_gain;
+    return old_words() < cheap_to_copy ? has_grown || may_hold_garbage
+                                       : has_grown && 4 * young >= old_words();
 }
 
 size_t ProcessHeap::young_capacity() const {

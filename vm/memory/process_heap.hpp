@@ -8,8 +8,6 @@
 
 namespace purlin::vm {
 
-class LiteralArea;
-
 /// The reductions left in a time slice. Running code tests it on entering each function, which is therefore
 /// where it can be stopped for a collection.
 struct ReductionBudget {
@@ -33,7 +31,7 @@ public:
     struct Request {
         bool major = false;
         bool shrink = false;  // leave no spare room, for a process that is about to sleep long
-        const LiteralArea* evicted = nullptr;  // literals to copy into the heap; implies major
+        uint64_t evicts = 0;  // the verdict whose literals to copy into the heap; implies major
     };
 
     ProcessHeap() = default;
@@ -49,8 +47,10 @@ public:
 
     bool wants_collection() const { return wants_collection_; }
     void request_collection() { on_pressure(); }
-    /// False only if no term in this heap points into `area`.
-    bool may_refer_to(const LiteralArea& area) const;
+    /// False only if no term in this heap points to a literal that is condemned as of `verdict`.
+    bool may_refer_to_condemned(uint64_t verdict) const;
+    /// Whether shrinking would give back enough to be worth its time.
+    bool is_worth_shrinking() const;
 
     size_t young_capacity() const;
     size_t old_capacity() const { return old_ ? old_->capacity : 0; }
@@ -75,6 +75,7 @@ private:
 
     size_t choose_nursery(Nanoseconds now);
     void collect_major(RootSet roots, Request request, size_t nursery);
+    bool copy_condemned(RootSet roots, uint64_t verdict);
     void set_pace(uint32_t words);
     void open_nursery(size_t words);
 

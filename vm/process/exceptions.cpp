@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "vm/code/code_table.hpp"
 #include "vm/code/module.hpp"
 #include "vm/process/native.hpp"
 #include "vm/process/runtime.hpp"
@@ -12,7 +13,14 @@ namespace purlin::vm {
 namespace {
 
 /// The elements of a raw trace. Addresses follow, and are aligned, so they pass for small integers.
-enum RawField : uint8_t { kind_field, frames_field, arguments_field, location_field, field_count };
+enum RawField : uint8_t {
+    kind_field,
+    frames_field,
+    arguments_field,
+    location_field,
+    forgotten_field,
+    field_count
+};
 
 bool is_raw_trace(Term term) { return term.is_tuple() && Tuple(term).size() >= field_count; }
 
@@ -58,6 +66,7 @@ Term capture_trace(const Process& self, Heap& heap, const Exception& exception) 
     SmallVector<Term> fields;
     for (const Term field : {exception.kind, first_frames, exception.arguments, exception.location})
         fields.push_back(field);
+    fields.push_back(Term::small(self.runtime().code().modules.forgotten()));
     const size_t depth = std::max(1U, self.runtime().backtrace_depth.load(std::memory_order_relaxed));
     const size_t most = field_count + depth - std::min(depth, list_length(first_frames).value_or(0));
     // Deep recursion repeats one address, and searching all of it would make every throw slow.
@@ -74,7 +83,7 @@ Term capture_trace(const Process& self, Heap& heap, const Exception& exception) 
 }
 
 Term make_raw_trace(Heap& heap, Term kind, Term frames) {
-    return heap.make_tuple(kind, frames, atom::false_, Term::nil());
+    return heap.make_tuple(kind, frames, atom::false_, Term::nil(), Term::small(0));
 }
 
 Term kind_of_raw_trace(Term raw) { return is_raw_trace(raw) ? Tuple(raw)[kind_field] : atom::error; }
@@ -87,13 +96,16 @@ Term raw_trace_of_kind(Heap& heap, Term raw, Term kind) {
     return copy;
 }
 
-Term expand_trace(Heap& heap, Term raw) {
+Term expand_trace(const Process& self, Heap& heap, Term raw) {
     if (!is_raw_trace(raw)) return Term::nil();
     const Tuple fields(raw);
     if (fields.size() == field_count) return fields[frames_field];
     ListBuilder frames(heap);
     for (const Term frame : List(fields[frames_field])) frames.push_back(frame);
+    const ModuleTable& modules = self.runtime().code().modules;
+    const bool is_fresh = fields[forgotten_field] == Term::small(modules.forgotten());
     for (size_t i = field_count; i < fields.size(); ++i) {
+        if (!is_fresh && !modules.has_instruction_at(fields[i].raw())) continue;  // purged since
         const auto& place = *reinterpret_cast<const Code*>(fields[i].raw());
         frames.push_back(i == field_count
                              ? describe_frame(heap, place, fields[arguments_field], fields[location_field])

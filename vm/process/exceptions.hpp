@@ -30,7 +30,7 @@ Term kind_of_raw_trace(Term raw);
 /// The same trace for an exception of class `kind`; none if `raw` is no raw trace.
 Term raw_trace_of_kind(Heap& heap, Term raw, Term kind);
 /// The list of frames that Erlang code sees.
-Term expand_trace(Heap& heap, Term raw);
+Term expand_trace(const Process& self, Heap& heap, Term raw);
 
 /// {Module, Function, Arity, Location} for a function or an instruction.
 Term describe_frame(Heap& heap, const Code& place, Term arguments = atom::false_,

@@ -3,8 +3,8 @@
 #include <cstdio>
 
 #include "vm/process/extras.hpp"
-#include "vm/process/literal_sweep.hpp"
 #include "vm/process/process_table.hpp"
+#include "vm/process/reclaimer.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/process/signal_handling.hpp"
@@ -68,7 +68,8 @@ void finish_exit(Process& self) {
         trace(self, atom::exit, {reason});
         extras->fiber.reset();
         if (is_blocking) {
-            extras->held_literals = hold_literals(self.runtime());
+            if (!extras->pinned_literals)
+                extras->pinned_literals = self.runtime().service<Reclaimer>().pin_for(self);
             Process stand_in(self.runtime());  // a pool thread is still using the real heap
             stand_in.begin_life(self.pid());
             detach_all(*extras, stand_in, reason);

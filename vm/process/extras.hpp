@@ -4,6 +4,7 @@
 
 #include "vm/process/spawn.hpp"
 #include "vm/support/fiber.hpp"
+#include "vm/world/blocking_pool.hpp"
 
 namespace purlin::vm {
 
@@ -55,13 +56,14 @@ struct ProcessExtras {
     // The native that the process is inside.
     Callback<Result(Process&)> finish;
     Callback<Result()> blocking_work;
+    WorkKind blocking_kind = WorkKind::waiting;
     std::unique_ptr<Fiber> fiber;
     Result fiber_result = Term::none();
     /// Tasks that wait for the native to end, because they move the heap.
     std::vector<Task> postponed;
     /// Set by the first to be done, of a blocking native and the exit of its process. The other frees it.
     std::atomic<bool> is_abandoned = false;
-    std::shared_ptr<void> held_literals;  // until then
+    std::shared_ptr<void> pinned_literals;  // see Reclaimer
 };
 
 /// Tells the process's tracer, if it has one.

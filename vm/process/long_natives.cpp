@@ -8,16 +8,25 @@
 
 namespace purlin::vm {
 
-Result run_blocking(Process& self, Callback<Result()> work) {
+static Result run_on_pool(Process& self, WorkKind kind, Callback<Result()> work) {
     if (self.memory.off_scheduler) return work();
     self.extras().blocking_work = std::move(work);
+    self.extras().blocking_kind = kind;
     self.state.block();
     return suspended();
 }
 
+Result run_blocking(Process& self, Callback<Result()> work) {
+    return run_on_pool(self, WorkKind::waiting, std::move(work));
+}
+
+Result run_computing(Process& self, Callback<Result()> work) {
+    return run_on_pool(self, WorkKind::computing, std::move(work));
+}
+
 void start_blocking_work(Process& self) {
     self.memory.off_scheduler = true;
-    self.runtime().blocking_pool().submit([&self, work = std::exchange(self.extras().blocking_work, {})] {
+    auto job = [&self, work = std::exchange(self.extras().blocking_work, {})] {
         const WorkingFor node(self.runtime().identity());
         const Result result = guard_memory(work);
         self.runtime().deliver(self.pid(), make_task([&self, result](Process* alive) {
@@ -26,7 +35,8 @@ void start_blocking_work(Process& self) {
                                    else if (self.extras().is_abandoned.exchange(true))
                                        self.runtime().processes().recycle(self);
                                }));
-    });
+    };
+    self.runtime().blocking_pool().submit(self.extras().blocking_kind, std::move(job));
 }
 
 Result run_yielding(Process& self, Callback<Result()> work) {

@@ -1,5 +1,8 @@
 #include "vm/process/mailbox.hpp"
 
+#include <algorithm>
+
+#include "vm/term/literal.hpp"
 #include "vm/term/verification.hpp"
 
 namespace purlin::vm {
@@ -58,10 +61,21 @@ void Mailbox::for_each_root(FunctionRef<void(std::span<Term>)> visit) const {
     }
 }
 
-void Mailbox::move_all_to_heap(Heap& heap) {
-    for_each([&](Signal& message) {
-        if (!message.in_heap) move_to_heap(message, heap);
-    });
+void Mailbox::copy_condemned(uint64_t verdict) {
+    const auto is_leaving = [&](Term word) { return is_literal(word) && is_condemned(word, verdict); };
+    for (Signal** link = &head_; *link; link = &(*link)->next) {
+        Signal& old = **link;
+        if (old.in_heap || (!is_leaving(old.value) && std::ranges::none_of(old.block(), is_leaving)))
+            continue;
+        SignalPtr copy = Signal::make(old.kind, old.from, Term::none(), old.value, Literals{verdict});
+        copy->token = std::move(old.token);
+        copy->is_priority = old.is_priority;
+        copy->next = old.next;
+        for (Signal*** place : {&tail_, &cursor_, &mark_, &ordinary_}) {
+            if (*place == &old.next) *place = &copy->next;
+        }
+        SignalDeleter()(std::exchange(*link, copy.release()));
+    }
 }
 
 void Mailbox::verify() const {

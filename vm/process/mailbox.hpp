@@ -58,8 +58,8 @@ public:
     void for_each(FunctionRef<void(Signal&)> visit) const;
     /// Visits the messages that are in the heap, and so are roots.
     void for_each_root(FunctionRef<void(std::span<Term>)> visit) const;
-    /// Moves every message into `heap`.
-    void move_all_to_heap(Heap& heap);
+    /// Has the messages that are not in the heap take copies of the literals that `verdict` has condemned.
+    void copy_condemned(uint64_t verdict);
     size_t size() const { return size_; }
     void clear();
     /// Checks the queue, and the messages that are not in the heap.

@@ -91,6 +91,8 @@ struct Parameter<T&> {
 /// Calls `work` on a pool thread while `self` waits. It may use the arguments and `self.heap()`, and of the
 /// rest of `self` only `pid()` and `runtime()`.
 Result run_blocking(Process& self, Callback<Result()> work);
+/// The same, for work that keeps a core busy.
+Result run_computing(Process& self, Callback<Result()> work);
 /// Calls `work` on a fiber, where `self.consume` lets other processes run once the time slice is spent. The
 /// heap stays still meanwhile. If `self` is killed, the fiber unwinds by an exception: hold no lock across
 /// `consume`, and swallow no unknown exception.

@@ -16,7 +16,8 @@
 
 namespace purlin::vm {
 
-Process::Process(Runtime& runtime) : runtime_(runtime) {}
+Process::Process(Runtime& runtime) : inbox(), runtime_(runtime) {}
+Process::Process(Runtime& runtime, InZeroedMemory /*tag*/) : runtime_(runtime) {}
 Process::~Process() { end_life(); }
 
 void Process::end_life() {
@@ -34,6 +35,7 @@ void Process::end_life() {
     origin_ = {};
     state = {};
     traps_exits = false;
+    newest_literals = UINT64_MAX;
     earlier_reductions_ = 0;
     begin_slice(nullptr, 0);
 }
@@ -46,8 +48,10 @@ void Process::send(Term to, Term message) {
         runtime_.deliver(to, Signal::with_token(Signal::message(message, pid_), token));
         return;
     }
-    SignalPtr signal = Signal::with_token(
-        Signal::make(SignalKind::message, pid_, Term::none(), message, literals_for_message()), token);
+    // The Reclaimer waits for sends that are under way on schedulers, and knows of no others.
+    const Literals literals = memory.off_scheduler ? Literals::copy : literals_for_message();
+    SignalPtr signal =
+        Signal::with_token(Signal::make(SignalKind::message, pid_, Term::none(), message, literals), token);
     constexpr size_t words_per_reduction = 16;
     const size_t cost = 1 + signal->words / words_per_reduction;
     runtime_.processes().deliver(to, signal);
@@ -98,6 +102,9 @@ void Process::collect(ProcessHeap::Request request) {
     const auto used = [&] { return memory.young_words() + memory.old_words(); };
     const auto roots = [&](RootVisitor visit) { visit_roots(visit); };
     const size_t before = used();
+    constexpr size_t slow_to_collect = size_t{1} << 19;
+    if (before > slow_to_collect) [[unlikely]]
+        runtime_.dispatcher->share_waiting_work();
     auto& observer = runtime_.service<Observer>();
     const Nanoseconds observed_since = observer.begin();
     if (is_traced(*this)) [[unlikely]]

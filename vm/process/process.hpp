@@ -43,6 +43,9 @@ struct Origin {
 class Process {
 public:
     explicit Process(Runtime& runtime);
+    /// Leaves the Inbox untouched, which other threads may be looking at; see ProcessStore.
+    struct InZeroedMemory {};
+    Process(Runtime& runtime, InZeroedMemory);
     ~Process();
     Process(const Process&) = delete;
     Process& operator=(const Process&) = delete;
@@ -83,10 +86,11 @@ public:
     /// The part that other threads reach, under `lock`. It outlives the process: see ProcessTable.
     struct Inbox {
         SpinLock lock;
-        bool scheduled = false;      // running, or in a run queue
-        bool is_system = false;      // its end is the node's
-        bool may_have_name = false;  // in the Registry
-        Term owner = Term::none();   // none once the process takes no more signals
+        bool scheduled = false;       // running, or in a run queue
+        bool is_system = false;       // its end is the node's
+        bool may_have_name = false;   // in the Registry
+        bool is_long_asleep = false;  // it has not run since the Housekeeper last looked
+        Term owner = Term::none();    // none once the process takes no more signals
         std::atomic<Signal*> head = nullptr;
         Signal* tail = nullptr;
     };
@@ -151,11 +155,16 @@ public:
     Dictionary dictionary;
     Mailbox mailbox;
 
-    Inbox inbox;
+    /// LiteralArea::newest as of when it last ran code. It can know of no later literals but by its mail.
+    uint64_t newest_literals = UINT64_MAX;
+
+    union {
+        Inbox inbox;
+    };
 
 private:
     friend struct PrivateOffsets;
-    friend class ProcessTable;
+    friend class ProcessStore;
     friend class RunQueue;
 
     template <typename T>

@@ -10,23 +10,23 @@ namespace purlin::vm {
 ProcessTable::ProcessTable(Runtime& runtime, size_t limit)
     : runtime_(runtime),
       limit_(std::min<size_t>(limit, pid_number_limit / 2)),
-      slots_(std::bit_ceil(limit_)) {}
+      slots_(std::bit_ceil(limit_)),
+      store_(runtime) {}
 
 ProcessTable::~ProcessTable() { clear(); }
 
 Process* ProcessTable::create() {
-    Process* process = nullptr;
-    {
-        const SpinGuard guard(lock_);
-        if (count() == limit_) return nullptr;
-        process =
-            unused_ ? std::exchange(unused_, unused_->next_in_queue_) : &storage_.emplace_back(runtime_);
-        count_.store(count() + 1, std::memory_order_relaxed);
-        Term pid;
-        do pid = Term::local_pid(next_number_++ % pid_number_limit);
-        while (slot_of(pid).load(std::memory_order_relaxed));
-        process->begin_life(pid);
-        slot_of(pid).store(process, std::memory_order_release);
+    Process* const process = &store_.take();
+    if (count_.fetch_add(1, std::memory_order_acquire) >= limit_) {
+        count_.fetch_sub(1, std::memory_order_relaxed);
+        store_.give_back(*process);
+        return nullptr;
+    }
+    for (;;) {
+        process->begin_life(
+            Term::local_pid(next_number_.fetch_add(1, std::memory_order_relaxed) % pid_number_limit));
+        Process* vacant = nullptr;
+        if (slot_of(process->pid()).compare_exchange_strong(vacant, process)) break;
     }
     const SpinGuard guard(process->inbox.lock);
     process->inbox.owner = process->pid();
@@ -37,15 +37,13 @@ Process* ProcessTable::create() {
 
 void ProcessTable::remove(Process& process) {
     PURLIN_ASSERT(process.state.activity() == Activity::exiting && slot_of(process.pid()) == &process);
-    const SpinGuard guard(lock_);
     slot_of(process.pid()).store(nullptr, std::memory_order_relaxed);
-    count_.store(count() - 1, std::memory_order_relaxed);
+    count_.fetch_sub(1, std::memory_order_release);
 }
 
 void ProcessTable::recycle(Process& process) {
     process.end_life();
-    const SpinGuard guard(lock_);
-    process.next_in_queue_ = std::exchange(unused_, &process);
+    store_.give_back(process);
 }
 
 bool ProcessTable::deliver(Term pid, SignalPtr& signal) {
@@ -71,26 +69,25 @@ bool ProcessTable::deliver(Term pid, SignalPtr& signal) {
 
 std::vector<Term> ProcessTable::pids() const {
     std::vector<Term> pids;
-    {
-        const SpinGuard guard(lock_);
-        pids.reserve(count());
-        for (const Process& process : storage_) {
-            if (slot_of(process.pid()).load(std::memory_order_relaxed) == &process)
-                pids.push_back(process.pid());
-        }
-    }
+    pids.reserve(count());
+    store_.for_each([&](Process& process) {
+        const SpinGuard guard(process.inbox.lock);
+        if (process.inbox.owner.is_local_pid()) pids.push_back(process.inbox.owner);
+    });
     std::ranges::sort(pids, {}, &Term::raw);
     return pids;
 }
 
 void ProcessTable::clear() {
+    std::vector<std::reference_wrapper<Process>> all;
+    store_.for_each([&](Process& process) { all.emplace_back(process); });
     // What is freed may send signals, so every inbox closes first.
-    for (Process& process : storage_) {
+    for (Process& process : all) {
         const SpinGuard guard(process.inbox.lock);
         process.inbox.owner = Term::none();
         slot_of(process.pid()) = nullptr;
     }
-    for (Process& process : storage_) {
+    for (Process& process : all) {
         for (Signal* signal = process.inbox.head.exchange(nullptr); signal;)
             SignalDeleter()(std::exchange(signal, signal->next));
         process.end_life();

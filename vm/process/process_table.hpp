@@ -1,17 +1,16 @@
 #pragma once
 
-#include <deque>
 #include <vector>
 
-#include "vm/process/process.hpp"
+#include "vm/process/process_store.hpp"
 #include "vm/support/lazy_array.hpp"
 
 namespace purlin::vm {
 
 /// A runtime's processes, by pid. Safe to use from any thread.
 ///
-/// A Process object is reused but never freed, so a sender may lock the Inbox of one that it found in a
-/// slot, and only then check that it still has the pid that it wants.
+/// A sender may lock the Inbox of a Process that it found in a slot, and only then check that it still has
+/// the pid that it wants; ProcessStore makes that safe.
 class ProcessTable {
 public:
     ProcessTable(Runtime& runtime, size_t limit);
@@ -42,8 +41,9 @@ public:
     }
     /// In the order of their numbers.
     std::vector<Term> pids() const;
-    size_t count() const { return count_.load(std::memory_order_relaxed); }
+    size_t count() const { return std::min(limit_, count_.load(std::memory_order_relaxed)); }
     size_t limit() const { return limit_; }
+    ProcessStore& store() { return store_; }
 
     /// Frees every process without running it. The schedulers have stopped.
     void clear();
@@ -55,11 +55,10 @@ private:
     size_t limit_;
     LazyArray<std::atomic<Process*>> slots_;
 
-    alignas(64) mutable SpinLock lock_;
-    std::atomic<size_t> count_ = 0;
-    uint64_t next_number_ = 0;
-    std::deque<Process> storage_;
-    Process* unused_ = nullptr;
+    ProcessStore store_;
+
+    alignas(64) std::atomic<size_t> count_ = 0;
+    std::atomic<uint64_t> next_number_ = 0;
 };
 
 }  // namespace purlin::vm

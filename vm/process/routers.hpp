@@ -20,6 +20,11 @@ public:
     /// The first of the runtime's timers is now due sooner.
     virtual void on_earlier_deadline(Nanoseconds deadline) = 0;
     virtual void count_collection(size_t words_reclaimed) = 0;
+    /// The calling thread is about to be busy for long, so others should take the processes in its queue.
+    virtual void share_waiting_work() = 0;
+    /// Calls `proceed` on a scheduler once every time slice that is now under way has ended. If the node
+    /// stops first, it is destroyed instead, but no sooner.
+    virtual void after_current_slices(Callback<void()> proceed) = 0;
 };
 
 /// Takes the signals for local ports. Called from any thread.

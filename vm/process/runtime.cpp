@@ -79,9 +79,11 @@ Runtime::Runtime(RuntimeOptions options, std::unique_ptr<World> world, std::uniq
       lifecycle_(std::make_unique<Lifecycle>()),
       code_(std::move(code)),
       registry_(std::make_unique<Registry>()),
-      timers_(std::make_unique<TimerQueue>([this](Nanoseconds deadline) {
-          if (dispatcher) dispatcher->on_earlier_deadline(deadline);
-      })),
+      timers_(std::make_unique<TimerQueue>(
+          [this](Nanoseconds deadline) {
+              if (dispatcher) dispatcher->on_earlier_deadline(deadline);
+          },
+          options_.schedulers)),
       processes_(std::make_unique<ProcessTable>(*this, options_.max_processes)) {
     start_references_at(static_cast<uint64_t>(world_->wall_time() / microsecond));
 }

@@ -1,12 +1,15 @@
 #include "vm/scheduler/scheduler_pool.hpp"
 
 #include <algorithm>
+#include <condition_variable>
+#include <mutex>
 #include <thread>
 
 #include "vm/code/code.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/scheduler/time_slice.hpp"
 #include "vm/support/quiet_pipes.hpp"
+#include "vm/support/shards.hpp"
 #include "vm/support/thread.hpp"
 #include "vm/support/timer_queue.hpp"
 #include "vm/term/node_identity.hpp"
@@ -23,6 +26,8 @@ constexpr Nanoseconds busy_poll_interval = 100 * microsecond;
 constexpr Nanoseconds search_time = 30 * microsecond;
 /// A lone queued process is stolen only once its scheduler has been busy with another for this long.
 constexpr Nanoseconds patience = 3 * microsecond;
+/// The longest that the poller goes unwatched while a scheduler is idle is twice this.
+constexpr std::chrono::milliseconds deputy_patience{2};
 
 /// Written by one thread and read by any.
 class Counter {
@@ -59,6 +64,10 @@ struct alignas(64) SchedulerPool::Scheduler {
     SchedulerPool& pool;
     size_t id;
     std::atomic<Sleep> sleep = Sleep::awake;
+    std::mutex parking;
+    std::condition_variable unparked;
+    Nanoseconds serves_outranked_at = 0;
+    bool has_outranked = false;  // when it last looked
     std::atomic<Nanoseconds> idle_since = 0;
     Counter reductions, switches, collections, words_reclaimed, idle_time;
     uint64_t work_since_tick = 0;
@@ -72,7 +81,7 @@ struct alignas(64) SchedulerPool::Scheduler {
 
 thread_local SchedulerPool::Scheduler* SchedulerPool::current = nullptr;
 
-SchedulerPool::SchedulerPool(Runtime& runtime) : runtime_(runtime) {
+SchedulerPool::SchedulerPool(Runtime& runtime) : runtime_(runtime), housekeeper_(runtime, *this) {
     for (size_t id = 1; id <= std::max(1U, runtime.options().schedulers); ++id)
         schedulers_.push_back(std::make_unique<Scheduler>(*this, id));
 }
@@ -99,12 +108,13 @@ void SchedulerPool::request_stop() {
 void SchedulerPool::join() {
     for (const auto& scheduler : schedulers_) {
         if (scheduler->thread.joinable()) scheduler->thread.join();
-        scheduler->take_errands();
     }
+    for (const auto& scheduler : schedulers_) scheduler->take_errands();
 }
 
 void SchedulerPool::run(Scheduler& self) {
     current = &self;
+    this_shard = self.id;
     const WorkingFor node(runtime_.identity());
     const QuietPipes quiet_pipes;
     while (!is_stopping_.load(std::memory_order_relaxed)) {
@@ -114,6 +124,7 @@ void SchedulerPool::run(Scheduler& self) {
         }
         if (self.timed_out.size() != 0) continue;
         self.run_errands();
+        if (self.queue.size() != 0) continue;
         self.idle_since.store(runtime_.now(), std::memory_order_relaxed);
         if (!look_for_work(self)) sleep(self);
         self.idle_time +=
@@ -155,24 +166,29 @@ Process* SchedulerPool::next_process(Scheduler& self) {
     return self.queue.pop();
 }
 
-SliceEnd SchedulerPool::run_in_turn(Scheduler& self, Process& process) {
+SliceEnd SchedulerPool::run_in_turn(Scheduler& self, Process& process, int64_t granted) {
     const uint32_t ticket = next_ticket_++;
     for (uint32_t served = ticket_served_; served != ticket; served = ticket_served_)
         ticket_served_.wait(served);
-    const SliceEnd end = run_time_slice(process, self.registers.data());
+    const SliceEnd end = run_time_slice(process, self.registers.data(), granted);
     ++ticket_served_;
     ticket_served_.notify_all();
     return end;
 }
 
-void SchedulerPool::run_process(Scheduler& self, Process& process) {
+uint64_t SchedulerPool::run_slice(Scheduler& self, Process& process, int64_t granted) {
     const SliceEnd end = is_one_at_a_time_.load(std::memory_order_relaxed)
-                             ? run_in_turn(self, process)
-                             : run_time_slice(process, self.registers.data());
+                             ? run_in_turn(self, process, granted)
+                             : run_time_slice(process, self.registers.data(), granted);
     if (end.is_runnable) self.queue.push(process);
     self.reductions += end.reductions;
     self.switches += 1;
-    self.work_since_tick += end.reductions + switch_reductions;
+    return end.reductions;
+}
+
+void SchedulerPool::run_process(Scheduler& self, Process& process) {
+    housekeeper_.note_work();
+    self.work_since_tick += run_slice(self, process, reductions_due(process)) + switch_reductions;
     if (self.work_since_tick >= tick_reductions) tick(self);
 }
 
@@ -187,9 +203,21 @@ void SchedulerPool::tick(Scheduler& self) {
         last_poll_.store(now, std::memory_order_relaxed);
         poll_now();
     }
+    if (now >= self.serves_outranked_at) serve_outranked(self);
     if (self.queue.size() > 1 && sleepers_.load(std::memory_order_relaxed) != 0 &&
         searchers_.load(std::memory_order_relaxed) == 0)
         wake_one();
+}
+
+/// Processes of a higher priority may keep others from running for ever, but not from answering a request.
+void SchedulerPool::serve_outranked(Scheduler& self) {
+    const Nanoseconds began = runtime_.now();
+    self.serves_outranked_at = began + millisecond;
+    const bool was_outranked = std::exchange(self.has_outranked, self.queue.has_outranked());
+    if (!was_outranked || !self.has_outranked) return;
+    for (Process* process : self.queue.take_outranked_with_signals()) run_slice(self, *process, 0);
+    constexpr Nanoseconds rest_per_work = 10;
+    self.serves_outranked_at += rest_per_work * (runtime_.now() - began);
 }
 
 /// False if another thread has the poller.
@@ -243,50 +271,84 @@ void SchedulerPool::sleep(Scheduler& self) {
         if (has_poller) {
             const Nanoseconds deadline = runtime_.timers().next_deadline();
             poll_ends_at_ = deadline;
+            sleeps_in_poller_.fetch_add(1, std::memory_order_relaxed);
             runtime_.poller().wait(deadline);
         } else {
-            self.sleep.wait(Sleep::parked);
+            park(self);
         }
     }
     self.sleep = Sleep::awake;
     --sleepers_;
-    if (!has_poller) return;
-    poll_ends_at_ = 0;
-    runtime_.poller().dispatch();
-    is_polling_.store(false, std::memory_order_release);
-    runtime_.timers().fire_due(runtime_.now());
+    if (has_poller) {
+        poll_ends_at_ = 0;
+        runtime_.poller().dispatch();
+        is_polling_.store(false, std::memory_order_release);
+        runtime_.timers().fire_due(runtime_.now());
+    }
+    if (!has_deputy_ && !is_poller_attended() && sleepers_ != 0) wake_one(Sleep::parked);
+}
+
+/// A thread that leaves the poller to work may stay away for long, but waking another each time would cost
+/// more than most such work. So one parked thread, the deputy, keeps an eye on the poller while that is in
+/// use.
+void SchedulerPool::park(Scheduler& self) {
+    std::unique_lock lock(self.parking);
+    const auto is_woken = [&] { return self.sleep != Sleep::parked; };
+    if (!has_deputy_.exchange(true)) {
+        for (uint64_t sleeps = UINT64_MAX; std::exchange(sleeps, sleeps_in_poller_) != sleeps;) {
+            if (self.unparked.wait_for(lock, deputy_patience, is_woken)) break;
+        }
+        has_deputy_ = false;
+        if (!is_poller_attended()) return;
+    }
+    self.unparked.wait(lock, is_woken);
 }
 
 bool SchedulerPool::wake(Scheduler& scheduler, Sleep kind) {
     Sleep expected = kind;
     if (scheduler.sleep.load() != kind || !scheduler.sleep.compare_exchange_strong(expected, Sleep::awake))
         return false;
-    if (kind == Sleep::parked)
-        scheduler.sleep.notify_one();
-    else
+    if (kind == Sleep::parked) {
+        std::unique_lock(scheduler.parking).unlock();  // it is then either waiting or yet to look
+        scheduler.unparked.notify_one();
+    } else {
         runtime_.poller().interrupt();
+    }
     return true;
 }
 
-bool SchedulerPool::wake_one() {
-    for (const Sleep kind : {Sleep::parked, Sleep::polling}) {
-        for (const auto& scheduler : schedulers_)
-            if (wake(*scheduler, kind)) return true;
-    }
-    return false;
+bool SchedulerPool::wake_one(Sleep kind) {
+    return std::ranges::any_of(schedulers_, [&](const auto& scheduler) { return wake(*scheduler, kind); });
 }
 
-void SchedulerPool::run_on_each(Callback<void()> errand) {
+bool SchedulerPool::wake_one() { return wake_one(Sleep::parked) || wake_one(Sleep::polling); }
+
+void SchedulerPool::share_waiting_work() {
+    if (!current || &current->pool != this) return;
+    while (Process* process = current->timed_out.pop()) current->queue.push(*process);
+    if (current->queue.size() != 0) wake_one();
+}
+
+void SchedulerPool::post(Callback<void()> errand) {
     const auto shared = std::make_shared<Callback<void()>>(std::move(errand));
     for (const auto& scheduler : schedulers_) {
         {
             const SpinGuard guard(scheduler->errand_lock);
-            if (is_stopping_) return;
             scheduler->errands.push_back(shared);
             scheduler->has_errands = true;
         }
         if (!wake(*scheduler, Sleep::parked)) runtime_.poller().interrupt();
     }
+}
+
+void SchedulerPool::run_on_each(Callback<void()> errand) {
+    if (!is_stopping_) post(std::move(errand));
+}
+
+void SchedulerPool::after_current_slices(Callback<void()> proceed) {
+    post([proceed = std::move(proceed), left = std::make_shared<std::atomic<size_t>>(size())] {
+        if (--*left == 0) proceed();
+    });
 }
 
 void SchedulerPool::enqueue(Process& process) {

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "vm/process/runtime.hpp"
+#include "vm/scheduler/housekeeper.hpp"
 #include "vm/scheduler/run_queue.hpp"
 #include "vm/scheduler/time_slice.hpp"
 
@@ -35,6 +36,8 @@ public:
     void enqueue(Process& process) override;
     void on_earlier_deadline(Nanoseconds deadline) override;
     void count_collection(size_t words_reclaimed) override;
+    void share_waiting_work() override;
+    void after_current_slices(Callback<void()> proceed) override;
 
     /// With no threads: runs timers, I/O and processes for about `duration`, or until there is nothing to do,
     /// which gives false. Poller::descriptor becomes readable when there is more. One thread at a time.
@@ -61,11 +64,17 @@ private:
     void run(Scheduler& self);
     Process* next_process(Scheduler& self);
     void run_process(Scheduler& self, Process& process);
-    SliceEnd run_in_turn(Scheduler& self, Process& process);
+    uint64_t run_slice(Scheduler& self, Process& process, int64_t granted);
+    SliceEnd run_in_turn(Scheduler& self, Process& process, int64_t granted);
     void tick(Scheduler& self);
+    void serve_outranked(Scheduler& self);
     bool poll_now();
     bool look_for_work(Scheduler& self);
     void sleep(Scheduler& self);
+    void park(Scheduler& self);
+    bool is_poller_attended() const { return poll_ends_at_ != 0; }
+    bool wake_one(Sleep kind);
+    void post(Callback<void()> errand);
     bool wake(Scheduler& scheduler, Sleep kind);
     bool wake_one();
 
@@ -73,6 +82,7 @@ private:
 
     Runtime& runtime_;
     std::vector<std::unique_ptr<Scheduler>> schedulers_;
+    Housekeeper housekeeper_;
     std::atomic<bool> is_stopping_ = false;
     std::atomic<bool> is_one_at_a_time_ = false;
     std::atomic<uint32_t> next_ticket_ = 0;
@@ -82,6 +92,8 @@ private:
     alignas(64) std::atomic<bool> is_polling_ = false;
     std::atomic<Nanoseconds> poll_ends_at_ = 0;  // 0 unless a thread sleeps in the poller
     std::atomic<Nanoseconds> last_poll_ = 0;
+    std::atomic<uint64_t> sleeps_in_poller_ = 0;
+    std::atomic<bool> has_deputy_ = false;  // see `park`
     std::atomic<int> sleepers_ = 0;
     std::atomic<int> searchers_ = 0;
 };

@@ -10,6 +10,7 @@
 #include "vm/process/runtime.hpp"
 #include "vm/process/signal_handling.hpp"
 #include "vm/process/verification.hpp"
+#include "vm/term/literal.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -18,6 +19,7 @@ enum class Step : uint8_t { again, wait, yield, exit };
 
 void end_native(Process& self, Result result) {
     finish_native(self, result);
+    self.newest_literals = LiteralArea::newest();
     if (self.state.is_in_native()) return;
     for (const Task& task : std::exchange(self.extras().postponed, {})) task(&self);
 }
@@ -70,6 +72,7 @@ Step run_code(Process& self) {
     if (self.is_doomed()) [[unlikely]]
         return Step::again;
     leave_rest(self);
+    self.newest_literals = LiteralArea::newest();
     return Step::again;
 }
 
@@ -97,18 +100,21 @@ Step step(Process& self) {
 }
 
 /// False if a signal has arrived meanwhile.
-bool fall_asleep(Process& self) {
+bool fall_asleep(Process& self, bool has_run) {
     const SpinGuard guard(self.inbox.lock);
+    if (has_run) self.inbox.is_long_asleep = false;
     self.inbox.scheduled = self.inbox.head.load(std::memory_order_relaxed) != nullptr;
     return !self.inbox.scheduled;
 }
 
 }  // namespace
 
-SliceEnd run_time_slice(Process& self, Term* registers) {
+int64_t reductions_due(const Process& self) {
     constexpr int64_t low_priority_share = 8;
-    const int64_t granted =
-        self.priority == Priority::low ? slice_reductions / low_priority_share : slice_reductions;
+    return self.priority == Priority::low ? slice_reductions / low_priority_share : slice_reductions;
+}
+
+SliceEnd run_time_slice(Process& self, Term* registers, int64_t granted) {
     self.begin_slice(registers, granted);
     auto& observer = self.runtime().service<Observer>();
     const Nanoseconds observed_since = observer.begin();
@@ -132,7 +138,7 @@ SliceEnd run_time_slice(Process& self, Term* registers) {
     if (is_traced(self) && next != Step::exit) [[unlikely]]
         self.extras().tracer->on_schedule(self, false);
     if (next == Step::exit) finish_exit(self);
-    return {used, next == Step::yield || (next == Step::wait && !fall_asleep(self))};
+    return {used, next == Step::yield || (next == Step::wait && !fall_asleep(self, used != 0))};
 }
 
 }  // namespace purlin::vm

@@ -13,6 +13,8 @@ struct SliceEnd {
 };
 
 /// Runs a scheduled process until it waits, ends or has had its share.
-SliceEnd run_time_slice(Process& self, Term* registers);
+SliceEnd run_time_slice(Process& self, Term* registers, int64_t granted);
+/// What a turn grants. With none, a process handles its signals and runs no code.
+int64_t reductions_due(const Process& self);
 
 }  // namespace purlin::vm

@@ -14,7 +14,7 @@ Result raise_with_raw_trace(Process& self, const Term* arguments) {
 }
 
 Result build_stack_trace(Process& self, const Term* arguments) {
-    return expand_trace(self.heap(), arguments[0]);
+    return expand_trace(self, self.heap(), arguments[0]);
 }
 
 }  // namespace purlin::vm::semantics

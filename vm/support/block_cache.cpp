@@ -66,4 +66,16 @@ void free_block(void* block, size_t size) {
     std::free(block);
 }
 
+void empty_block_cache() {
+    for (;;) {
+        void* block = nullptr;
+        {
+            const SpinGuard guard(lock);
+            if (spare_count == 0) return;
+            block = take(spare_count - 1);
+        }
+        std::free(block);
+    }
+}
+
 }  // namespace purlin::vm

@@ -11,5 +11,6 @@ namespace purlin::vm {
 void* allocate_block(size_t size);
 /// `size` is as it was asked for.
 void free_block(void* block, size_t size);
+void empty_block_cache();
 
 }  // namespace purlin::vm

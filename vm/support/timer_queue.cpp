@@ -20,82 +20,108 @@ struct OneShot final : Timer {
 
 void TimerQueue::clear() {
     // An action's destructor may cancel other timers.
-    while (!heap_.empty()) {
-        Timer* timer = heap_.back().timer;
-        remove_at(heap_.size() - 1);
-        delete dynamic_cast<OneShot*>(timer);
+    for (Heap& heap : heaps_) {
+        while (!heap.entries.empty()) {
+            Timer* timer = heap.entries.back().timer;
+            heap.remove_at(heap.entries.size() - 1);
+            delete dynamic_cast<OneShot*>(timer);
+        }
     }
 }
 
 /// Puts `entry` where it belongs, starting from the hole at `position`.
-void TimerQueue::settle(size_t position, Entry entry) {
+void TimerQueue::Heap::settle(size_t position, Entry entry) {
     const auto before = [](const Entry& one, const Entry& other) {
         return std::pair(one.deadline, one.sequence) < std::pair(other.deadline, other.sequence);
     };
     const auto pull_from = [&](size_t other) {
-        heap_[position] = heap_[other];
-        heap_[position].timer->position = position;
+        entries[position] = entries[other];
+        entries[position].timer->position = position;
         position = other;
     };
-    while (position > 0 && before(entry, heap_[(position - 1) / branching]))
+    while (position > 0 && before(entry, entries[(position - 1) / branching]))
         pull_from((position - 1) / branching);
-    for (size_t first = 0; (first = position * branching + 1) < heap_.size();) {
-        const Entry* least =
-            std::min_element(&heap_[first], heap_.data() + std::min(first + branching, heap_.size()), before);
+    for (size_t first = 0; (first = position * branching + 1) < entries.size();) {
+        const Entry* least = std::min_element(
+            &entries[first], entries.data() + std::min(first + branching, entries.size()), before);
         if (!before(*least, entry)) break;
-        pull_from(static_cast<size_t>(least - heap_.data()));
+        pull_from(static_cast<size_t>(least - entries.data()));
     }
-    heap_[position] = entry;
+    entries[position] = entry;
     entry.timer->position = position;
 }
 
-void TimerQueue::remove_at(size_t position) {
-    heap_[position].timer->position = Timer::unarmed;
-    const Entry last = heap_.back();
-    heap_.pop_back();
-    if (position < heap_.size()) settle(position, last);
+void TimerQueue::Heap::remove_at(size_t position) {
+    entries[position].timer->position = Timer::unarmed;
+    const Entry last = entries.back();
+    entries.pop_back();
+    if (position < entries.size()) settle(position, last);
+    constexpr size_t kept_capacity = 4096;
+    if (entries.empty() && entries.capacity() > kept_capacity) entries = std::vector<Entry>();
     if (position == 0)
-        next_deadline_.store(heap_.empty() ? never : heap_[0].deadline, std::memory_order_relaxed);
+        first_deadline.store(entries.empty() ? never : entries[0].deadline, std::memory_order_relaxed);
 }
 
 void TimerQueue::arm(Timer& timer, Nanoseconds deadline) {
+    if (timer.shard != heaps_.own_index()) cancel(timer);
+    timer.shard = heaps_.own_index();
     {
-        const SpinGuard guard(lock_);
-        if (timer.position != Timer::unarmed) remove_at(timer.position);
-        heap_.emplace_back();
-        settle(heap_.size() - 1, {deadline, sequence_++, &timer});
+        Heap& heap = heaps_.own();
+        const SpinGuard guard(heap.lock);
+        if (timer.position != Timer::unarmed) heap.remove_at(timer.position);
+        heap.entries.emplace_back();
+        heap.settle(heap.entries.size() - 1, {deadline, heap.sequence++, &timer});
         if (timer.position != 0) return;
-        next_deadline_ = deadline;
+        heap.first_deadline = deadline;
     }
+    lower_bound_to(deadline);
     on_earlier_(deadline);
 }
 
 bool TimerQueue::cancel(Timer& timer) {
-    const SpinGuard guard(lock_);
+    Heap& heap = heaps_[timer.shard];
+    const SpinGuard guard(heap.lock);
     if (timer.position == Timer::unarmed) return false;
-    remove_at(timer.position);
+    heap.remove_at(timer.position);
     return true;
 }
 
+void TimerQueue::lower_bound_to(Nanoseconds deadline) {
+    for (Nanoseconds bound = bound_; deadline < bound && !bound_.compare_exchange_weak(bound, deadline);) {
+    }
+}
+
+Nanoseconds TimerQueue::next_deadline() const {
+    Nanoseconds next = never;
+    for (const Heap& heap : heaps_) next = std::min(next, heap.first_deadline.load());
+    return next;
+}
+
 void TimerQueue::call_at(Nanoseconds deadline, Callback<void()> action) {
-    arm(*new OneShot(std::move(action)), deadline);
+    Timer& timer = *new OneShot(std::move(action));
+    timer.shard = heaps_.own_index();
+    arm(timer, deadline);
 }
 
 void TimerQueue::fire_due(Nanoseconds now) {
     // One thread fires at a time, which keeps the order; and for a while only, so that processes run too.
     constexpr int max_batch = 1024;
-    if (next_deadline() > now || firing_.exchange(true, std::memory_order_acquire)) return;
+    if (bound_ > now || firing_.exchange(true, std::memory_order_acquire)) return;
     for (int fired = 0; fired < max_batch; ++fired) {
+        Heap& heap =
+            *std::ranges::min_element(heaps_, {}, [](const Heap& one) { return one.first_deadline.load(); });
         Callback<void()> action;
         {
-            const SpinGuard guard(lock_);
-            if (heap_.empty() || heap_[0].deadline > now) break;
-            Timer* timer = heap_[0].timer;
-            remove_at(0);
+            const SpinGuard guard(heap.lock);
+            if (heap.entries.empty() || heap.entries[0].deadline > now) break;
+            Timer* timer = heap.entries[0].timer;
+            heap.remove_at(0);
             action = timer->expire();
         }
         if (action) action();
     }
+    bound_ = never;  // first, so that a timer that is being armed either lowers it or is seen here
+    lower_bound_to(next_deadline());
     firing_.store(false, std::memory_order_release);
 }
 

@@ -5,6 +5,7 @@
 
 #include "vm/support/callback.hpp"
 #include "vm/support/clock.hpp"
+#include "vm/support/shards.hpp"
 #include "vm/support/spin_lock.hpp"
 
 namespace purlin::vm {
@@ -19,23 +20,26 @@ struct Timer {
     virtual Callback<void()> expire() = 0;
 
     size_t position = unarmed;
+    size_t shard = 0;  // only its owner changes it, by arming
 };
 
-/// Deadlines in order, on the monotonic clock. Schedulers fire them. Safe to call from any thread.
+/// Deadlines in order, on the monotonic clock. Each scheduler arms timers in a heap of its own, and whichever
+/// fires them merges the heaps. Safe to call from any thread.
 class TimerQueue {
 public:
-    /// `on_earlier` is told when the first deadline moves forward, so that a sleeper can wake.
-    explicit TimerQueue(Callback<void(Nanoseconds)> on_earlier) : on_earlier_(std::move(on_earlier)) {}
+    /// `on_earlier` is told when the first deadline may have moved forward, so that a sleeper can wake.
+    explicit TimerQueue(Callback<void(Nanoseconds)> on_earlier, size_t schedulers = 0)
+        : heaps_(schedulers), on_earlier_(std::move(on_earlier)) {}
     ~TimerQueue() { clear(); }
 
-    /// Arms `timer`, or moves it if it is armed.
+    /// Arms `timer`, or moves it if it is armed. Its owner calls this and `cancel` on one thread at a time.
     void arm(Timer& timer, Nanoseconds deadline);
     /// False if the timer was not armed.
     bool cancel(Timer& timer);
     /// Runs `action` once at `deadline`. It cannot be cancelled, so let it hold a weak pointer.
     void call_at(Nanoseconds deadline, Callback<void()> action);
 
-    Nanoseconds next_deadline() const { return next_deadline_.load(); }
+    Nanoseconds next_deadline() const;
     void fire_due(Nanoseconds now);
     /// Disarms everything, once no other thread uses the queue.
     void clear();
@@ -43,18 +47,26 @@ public:
 private:
     struct Entry {
         Nanoseconds deadline;
-        uint64_t sequence;  // equal deadlines fire in the order of arming
+        uint64_t sequence;  // equal deadlines fire in the order in which a thread armed them
         Timer* timer;
     };
 
-    void remove_at(size_t position);
-    void settle(size_t position, Entry entry);
+    struct Heap {
+        void remove_at(size_t position);
+        void settle(size_t position, Entry entry);
 
-    SpinLock lock_;
+        SpinLock lock;
+        std::vector<Entry> entries;  // one for each living timer, so their owners bound it
+        uint64_t sequence = 0;
+        std::atomic<Nanoseconds> first_deadline = never;
+    };
+
+    void lower_bound_to(Nanoseconds deadline);
+
+    Shards<Heap> heaps_;
     std::atomic<bool> firing_ = false;
-    std::vector<Entry> heap_;  // one entry for each living timer, so their owners bound it
-    uint64_t sequence_ = 0;
-    std::atomic<Nanoseconds> next_deadline_ = never;
+    /// No timer is due before this, so that asking rarely reads the heaps.
+    std::atomic<Nanoseconds> bound_ = never;
     Callback<void(Nanoseconds)> on_earlier_;
 };
 

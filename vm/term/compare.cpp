@@ -312,10 +312,13 @@ bool leaves_equal(Term left, Term right) {
             if (!defer(left.tail(), right.tail()) || !defer(left.head(), right.head())) return false;
         } else if (left.is_boxed() && left.kind() <= Kind::fun) {
             // Equal maps have the same shape, so every container compares word by word.
-            if (!right.is_boxed() || left.header() != right.header()) return false;
             const bool is_fun = left.kind() == Kind::fun;
-            if (is_fun && compare_fun_entries(Fun(left).entry(), Fun(right).entry()) != 0) return false;
-            for (size_t i = header_words(left.header()); i > (is_fun ? 1 : 0); --i) {
+            if (is_fun ? !right.is_fun() || compare_fun_entries(Fun(left).entry(), Fun(right).entry()) != 0
+                       : !right.is_boxed() || left.header() != right.header())
+                return false;
+            const size_t first = is_fun ? 2 : 1;
+            for (size_t i = is_fun ? 1 + Fun(left).captured().size() : header_words(left.header());
+                 i >= first; --i) {
                 if (!defer(left.object()[i], right.object()[i])) return false;
             }
         } else if (left != right && !leaves_equal(left, right)) {

@@ -10,7 +10,7 @@ namespace purlin::vm {
 
 struct Callee;
 
-/// What all funs made by one expression share. It lives as long as its runtime.
+/// What all funs made by one expression share. It lives as long as its runtime, unless it is a stranger.
 struct FunEntry {
     std::atomic<Callee*> target = nullptr;  // takes the arguments and then the captured values
     uint32_t arity = 0;
@@ -18,6 +18,9 @@ struct FunEntry {
     Term module = Term::none();
     Term name = Term::none();  // none for a local fun whose module was never loaded
     bool is_external = false;  // `fun M:F/A`
+    /// Of a fun that was decoded while its code was unknown. Such a fun holds its entry by a handle, after
+    /// its captured values, and finds its code by name each time that it is called.
+    bool is_stranger = false;
     // The identity of a local fun:
     uint32_t index = 0;
     uint32_t old_uniq = 0;
@@ -37,9 +40,12 @@ public:
         return Fun(term);
     }
 
+    /// Likewise, with a copy of `entry` that goes when the last copy of the fun does.
+    static Fun allocate_stranger(Heap& heap, const FunEntry& entry);
+
     const FunEntry& entry() const { return *reinterpret_cast<const FunEntry*>(term_.object()[1].raw()); }
     size_t arity() const { return entry().arity; }
-    std::span<Term> captured() const { return {term_.object() + 2, header_words(term_.header()) - 1}; }
+    std::span<Term> captured() const { return {term_.object() + 2, entry().captured_count}; }
 
 private:
     Term term_;

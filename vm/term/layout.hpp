@@ -1,6 +1,7 @@
 #pragma once
 
 #include "vm/term/bits.hpp"
+#include "vm/term/shared.hpp"
 
 namespace purlin::vm {
 
@@ -26,6 +27,22 @@ constexpr size_t raw_words(Word header) {
 }
 
 constexpr bool is_handle(Word header) { return header_kind(header) >= Kind::resource; }
+
+inline size_t words_of(Term pointer) { return pointer.is_cons() ? 2 : 1 + header_words(pointer.header()); }
+
+/// The words of a cell or a boxed object that are terms.
+inline std::span<const Term> fields_of(Term pointer) {
+    if (pointer.is_cons()) return {pointer.cell(), 2};
+    return std::span(pointer.object() + 1, header_words(pointer.header()))
+        .subspan(raw_words(pointer.header()));
+}
+
+/// Makes the plain copy of a handle hold a reference of its own, and chains it.
+inline void share_handle(Handle& copy, Handle*& chain) {
+    copy.target->retain();
+    copy.next = std::exchange(chain, &copy);
+    if (header_kind(copy.header) == Kind::buffer) copy.detail = Handle::not_appendable;
+}
 
 /// Copies a boxed object. Most are a few words, for which a plain loop beats memcpy and vector code.
 inline void copy_words(Term* to, const Term* from, size_t count) {

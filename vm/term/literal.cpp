@@ -1,14 +1,16 @@
 #include "vm/term/literal.hpp"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <deque>
-#include <map>
 #include <mutex>
 #include <new>
 
 #include "vm/support/address_space.hpp"
+#include "vm/support/range_allocator.hpp"
+#include "vm/term/graph_copy.hpp"
 #include "vm/term/packing.hpp"
 #include "vm/term/verification.hpp"
 
@@ -16,64 +18,72 @@ namespace purlin::vm {
 
 Word literal_space_begin = 0;
 size_t literal_space_bytes = 0;
-std::atomic<int> LiteralArea::retiring = 0;
+std::atomic<uint64_t> LiteralArea::made = 0;
+std::atomic<uint64_t> LiteralArea::verdict = 0;
 
 namespace {
 
-/// A first-fit allocator over the reserved range. Areas come and go rarely.
+/// No two areas share one of these.
+constexpr size_t granule = 128;
+/// For each granule, the verdict that condemned it, or 0. It lies right after the literals.
+std::atomic<uint64_t>* verdicts = nullptr;
+
+RangeAllocator::Range range_of(std::span<const Term> words) {
+    return {reinterpret_cast<Word>(words.data()) - literal_space_begin,
+            (words.size_bytes() + granule - 1) / granule * granule};
+}
+
+void mark(std::span<const Term> words, uint64_t verdict) {
+    if (words.empty()) return;
+    const auto [offset, size] = range_of(words);
+    for (auto& entry : std::span(verdicts + offset / granule, size / granule))
+        entry.store(verdict, std::memory_order_relaxed);
+}
+
+size_t reserve_space() {
+    const size_t bytes = affordable_reservation(size_t{1} << 30);
+    void* memory = mmap(nullptr, bytes + bytes / granule * sizeof *verdicts, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (memory == MAP_FAILED) return 0;
+    literal_space_begin = reinterpret_cast<Word>(memory);
+    verdicts = reinterpret_cast<std::atomic<uint64_t>*>(literal_space_begin + bytes);
+    return literal_space_bytes = bytes;
+}
+
 class LiteralSpace {
 public:
-    LiteralSpace() {
-        const size_t bytes = affordable_reservation(size_t{1} << 30);
-        void* memory =
-            mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-        if (memory == MAP_FAILED) return;
-        literal_space_begin = reinterpret_cast<Word>(memory);
-        literal_space_bytes = bytes;
-        free_.emplace(static_cast<Term*>(memory), bytes / sizeof(Term));
-    }
-
     Term* allocate(size_t words) {
-        const std::scoped_lock lock(mutex_);
-        for (auto run = free_.begin(); run != free_.end(); ++run) {
-            const auto [begin, size] = *run;
-            if (size < words) continue;
-            free_.erase(run);
-            if (size > words) free_.emplace(begin + words, size - words);
-            return begin;
-        }
-        throw std::bad_alloc();
+        const std::scoped_lock lock(mutex);
+        const std::optional<size_t> offset =
+            free_.take((words * sizeof(Term) + granule - 1) / granule * granule);
+        if (!offset) throw std::bad_alloc();
+        return reinterpret_cast<Term*>(literal_space_begin + *offset);
     }
 
-    void release(Term* begin, size_t words) {
-        const std::scoped_lock lock(mutex_);
-        if (!checks_invariants) return make_free(begin, words);
+    /// Needs `mutex`.
+    void release(std::span<Term> words) {
+        if (!checks_invariants) return make_free(words);
         // A stale pointer finds poison for a while, and not at once the next area's terms.
         constexpr size_t most_quarantined = 64;
-        std::fill_n(begin, words, poison);
-        quarantine_.emplace_back(begin, words);
+        std::ranges::fill(words, poison);
+        quarantine_.push_back(words);
         if (quarantine_.size() <= most_quarantined) return;
-        make_free(quarantine_.front().data(), quarantine_.front().size());
+        make_free(quarantine_.front());
         quarantine_.pop_front();
     }
 
+    std::mutex mutex;
+    uint64_t verdicts_so_far = 0;
+    size_t condemned_areas = 0;
+
 private:
-    void make_free(Term* begin, size_t words) {
-        if (const auto after = free_.find(begin + words); after != free_.end()) {
-            words += after->second;
-            free_.erase(after);
-        }
-        const auto run = free_.emplace(begin, words).first;
-        if (run == free_.begin()) return;
-        if (const auto before = std::prev(run); before->first + before->second == begin) {
-            before->second += words;
-            free_.erase(run);
-        }
+    void make_free(std::span<Term> words) {
+        const auto [offset, size] = free_.give_back(range_of(words), static_cast<size_t>(getpagesize()));
+        if (size != 0) madvise(reinterpret_cast<void*>(literal_space_begin + offset), size, MADV_DONTNEED);
     }
 
-    std::mutex mutex_;
+    RangeAllocator free_{reserve_space()};
     std::deque<std::span<Term>> quarantine_;
-    std::map<Term*, size_t> free_;
 };
 
 LiteralSpace& space() {
@@ -86,6 +96,13 @@ LiteralSpace& space() {
 
 }  // namespace
 
+bool is_condemned(Term word, uint64_t verdict) {
+    if (!word.is_pointer() || !is_literal(word)) return false;
+    const uint64_t since =
+        verdicts[(word.raw() - literal_space_begin) / granule].load(std::memory_order_relaxed);
+    return since != 0 && since <= verdict;
+}
+
 LiteralArea::LiteralArea(std::span<Term> terms) {
     for (const Term term : terms) words_ += packed_size(term, Literals::copy);
     if (words_ == 0) return;
@@ -95,9 +112,37 @@ LiteralArea::LiteralArea(std::span<Term> terms) {
     if (checks_invariants) verify_packed(words(), Literals::copy);
 }
 
+LiteralArea::LiteralArea(Term& term) {
+    if (!term.is_pointer()) return;
+    GraphCopy copy;
+    copy.add(term);
+    words_ = copy.words();
+    begin_ = space().allocate(words_);
+    copy.write(begin_, handles_);
+    term = copy.copy_of(term);
+    if (checks_invariants) verify_packed(words(), Literals::copy);
+}
+
 LiteralArea::~LiteralArea() {
     release_handles(handles_);
-    if (begin_) space().release(begin_, words_);
+    const std::scoped_lock lock(space().mutex);
+    if (is_condemned_) {
+        mark(words(), 0);
+        if (--space().condemned_areas == 0) verdict = 0;
+    }
+    if (begin_) space().release({begin_, words_});
+}
+
+uint64_t LiteralArea::condemn(std::span<LiteralArea* const> areas) {
+    const std::scoped_lock lock(space().mutex);
+    const uint64_t number = ++space().verdicts_so_far;
+    for (LiteralArea* area : areas) {
+        PURLIN_ASSERT(!area->is_condemned_);
+        area->is_condemned_ = true;
+        mark(area->words(), number);
+    }
+    space().condemned_areas += areas.size();
+    return verdict = number;
 }
 
 }  // namespace purlin::vm

@@ -16,24 +16,21 @@ namespace {
 /// Tells the terms that a copy must follow.
 class Follows {
 public:
-    explicit Follows(Literals literals)
-        : shared_bytes_(literals == Literals::share ? literal_space_bytes : 0) {}
+    explicit Follows(Literals literals) : literals_(literals) {}
     bool operator()(Term term) const {
-        return term.is_pointer() && term.raw() - shared_begin_ >= shared_bytes_;
+        if (!term.is_pointer()) return false;
+        if (term.raw() - begin_ >= bytes_) return true;
+        if (literals_ == Literals::share) return false;
+        return literals_ == Literals::copy || is_condemned(term, static_cast<uint64_t>(literals_));
     }
 
 private:
-    Word shared_begin_ = literal_space_begin;
-    Word shared_bytes_;
+    Word begin_ = literal_space_begin;
+    Word bytes_ = literal_space_bytes;
+    Literals literals_;
 };
 
 constexpr size_t max_packed_words = size_t{1} << 30;
-
-std::span<const Term> fields_of(Term pointer) {
-    if (pointer.is_cons()) return {pointer.cell(), 2};
-    return std::span(pointer.object() + 1, header_words(pointer.header()))
-        .subspan(raw_words(pointer.header()));
-}
 
 /// As packed_size, but it measures a shared part once. A copy repeats such parts, so a small term can stand
 /// for more than any memory holds.
@@ -43,7 +40,7 @@ size_t packed_size_with_sharing(Term root, Follows follows) {
     while (!pending.empty()) {
         const Term term = pending.back();
         const size_t depth = pending.size();
-        size_t words = term.is_cons() ? 2 : 1 + header_words(term.header());
+        size_t words = words_of(term);
         for (const Term field : fields_of(term)) {
             if (!follows(field)) continue;
             if (const auto known = sizes.find(field.raw()); known != sizes.end())
@@ -77,7 +74,8 @@ Term copy_shallow(Term term, Term*& top) {
 }  // namespace
 
 Literals literals_for_message() {
-    return LiteralArea::retiring.load(std::memory_order_relaxed) == 0 ? Literals::share : Literals::copy;
+    const uint64_t verdict = LiteralArea::latest_verdict();
+    return verdict == 0 ? Literals::share : Literals{verdict};
 }
 
 size_t packed_size(Term term, Literals literals) {
@@ -126,12 +124,7 @@ Term pack(Term term, Term*& top, Handle*& handles, Literals literals) {
         if (follows(word)) {
             *scan = copy_shallow(word, end);
         } else if (word.is_header() && header_kind(word.raw()) >= Kind::slice) {
-            if (is_handle(word.raw())) {
-                auto* handle = reinterpret_cast<Handle*>(scan);
-                handle->target->retain();
-                handle->next = std::exchange(handles, handle);
-                if (header_kind(word.raw()) == Kind::buffer) handle->detail = Handle::not_appendable;
-            }
+            if (is_handle(word.raw())) share_handle(*reinterpret_cast<Handle*>(scan), handles);
             scan += raw_words(word.raw());
         }
     }

@@ -11,9 +11,10 @@ namespace purlin::vm {
 // read in place, and goes back into a heap in one linear pass.
 
 /// Literals may be shared only by what ends up in a process, where they are found when their code is purged.
-enum class Literals : uint8_t { share, copy };
+/// Any other value is the number of a verdict: share all but those that it and earlier ones have condemned.
+enum class Literals : uint64_t { copy = 0, share = UINT64_MAX };
 
-/// Settles, once for a packed_size and its pack, whether literals can be shared at this moment.
+/// Settles, once for a packed_size and its pack, which literals can be shared at this moment.
 Literals literals_for_message();
 
 /// The words that `term` takes when packed. Throws std::bad_alloc for a term too large to exist unshared.

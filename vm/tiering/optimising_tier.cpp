@@ -47,9 +47,9 @@ ExitSite resolve(const Unit& unit, const Exit& exit) {
 
 }  // namespace
 
-OptimisingTier::OptimisingTier(CodeTable& code, CodeSpace& space, Storage& storage,
+OptimisingTier::OptimisingTier(CodeTable& code, std::shared_ptr<CodeSpace> space, Storage& storage,
                                const std::string& library_directory, std::mutex& purging, bool is_hurried)
-    : space_(space),
+    : space_(std::move(space)),
       purging_(purging),
       plug_in_(library_directory + "/jit.so"),
       cache_(code, storage, plug_in_, is_hurried),
@@ -69,18 +69,23 @@ bool OptimisingTier::load_plug_in() {
 }
 
 std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit unit) {
-    std::expected<Compiler::Linked, std::string> linked =
-        compiler_->link(unit, [&](size_t bytes) { return space_.reserve(bytes); });
+    std::unique_ptr<MachineCode> code;
+    std::expected<Compiler::Linked, std::string> linked = compiler_->link(unit, [&](size_t bytes) {
+        const uint8_t* place = space_->reserve(bytes);
+        if (place) code = std::make_unique<MachineCode>(space_, std::span(place, bytes));
+        return place;
+    });
     if (!linked) return std::unexpected(linked.error());
-    std::vector<ExitSite>& exits = exit_sites_.emplace_back();
+    for (const Function* function : unit.functions) code->modules.push_back(function->module);
+    std::vector<ExitSite>& exits = code->exits;
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
     for (const ExitSite& site : exits) note_published(&site);
     for (size_t i = 0; i < unit.symbols.size(); ++i) {
         const Word word = resolve(unit, unit.symbols[i], exits.data());
         std::memcpy(&linked->image[linked->symbols + i * sizeof word], &word, sizeof word);
     }
-    space_.publish(linked->place, linked->image);
-    return Product{std::move(unit), std::move(linked->entries), {linked->place, linked->image.size()}, false};
+    space_->publish(linked->place, linked->image);
+    return Product{std::move(unit), std::move(linked->entries), std::move(code), false};
 }
 
 std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root,

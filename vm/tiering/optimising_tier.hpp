@@ -1,12 +1,9 @@
 #pragma once
 
-#include <deque>
-
 #include "vm/tiering/code_cache.hpp"
+#include "vm/tiering/machine_code.hpp"
 
 namespace purlin::vm {
-
-class CodeSpace;
 
 /// Gets a function's optimised code, from the cache or from the plug-in, ready to run. One thread at a time
 /// uses it.
@@ -16,12 +13,12 @@ public:
     struct Product {
         Unit unit;
         std::vector<Handler> entries;
-        std::span<const uint8_t> code;
+        std::unique_ptr<MachineCode> code;
         bool is_from_cache;
     };
 
-    OptimisingTier(CodeTable& code, CodeSpace& space, Storage& storage, const std::string& library_directory,
-                   std::mutex& purging, bool is_hurried);
+    OptimisingTier(CodeTable& code, std::shared_ptr<CodeSpace> space, Storage& storage,
+                   const std::string& library_directory, std::mutex& purging, bool is_hurried);
 
     /// The error is empty if only the cache was asked, and it has nothing.
     std::expected<Product, std::string> produce(Function& root, Source source);
@@ -32,14 +29,13 @@ private:
     bool load_plug_in();
     std::expected<Product, std::string> link(Unit unit);
 
-    CodeSpace& space_;
+    std::shared_ptr<CodeSpace> space_;
     std::mutex& purging_;
     std::string plug_in_;
     CodeCache cache_;
     std::unique_ptr<Compiler> compiler_;
     bool is_hurried_;
     bool has_tried_loading_ = false;
-    std::deque<std::vector<ExitSite>> exit_sites_;  // kept as long as the code is
 };
 
 }  // namespace purlin::vm

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <condition_variable>
+#include <unordered_map>
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
@@ -13,6 +14,7 @@
 #include "vm/loader/decoder.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/support/free_memory.hpp"
 #include "vm/support/thread.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
@@ -22,6 +24,7 @@ namespace purlin::vm {
 namespace {
 
 using Source = OptimisingTier::Source;
+using Pieces = std::vector<std::unique_ptr<MachineCode>>;
 
 /// The calls from one heat to the next. The last repeats.
 constexpr uint32_t countdowns[] = {30, 200, 1000, 4000, 20000};
@@ -88,7 +91,11 @@ struct Tiering::State {
     void interpret(Function& function) const;
     void update_baseline(Function& function);
     void enqueue(Function& function);
-    void install(Function& root, const OptimisingTier::Product& product);
+    void install(Function& root, OptimisingTier::Product& product);
+    void drop_code(Function& function);
+    void drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale);
+    void free_dropped_code();
+    void end_compiling(std::unique_lock<std::mutex>& lock);
 
     void optimise(Function& function);
     void work();
@@ -96,7 +103,7 @@ struct Tiering::State {
     Runtime& runtime;
     const JitMode mode;
     const bool is_synchronous;
-    CodeSpace space;
+    std::shared_ptr<CodeSpace> space = std::make_shared<CodeSpace>();
     JitLog log;
     std::mutex purging;
 
@@ -105,8 +112,11 @@ struct Tiering::State {
 
     std::mutex mutex;
     std::condition_variable has_work;
-    std::vector<Function*> queue;  // holds a function at most once
-    std::vector<Function*> optimised;
+    std::vector<Function*> queue;                        // holds a function at most once
+    std::unordered_map<Function*, Pieces> machine_code;  // all that each function's handlers may lead to
+    Pieces dropped;                                      // empty while unlocked
+    int compilers_at_work = 0;                           // other than on schedulers
+    std::vector<std::shared_ptr<Module>> graveyard;      // waits for them
     std::thread worker;
     Figures figures;
     bool is_stopping = false;
@@ -115,7 +125,7 @@ struct Tiering::State {
 void Tiering::State::interpret(Function& function) const {
     function.heat = 0;
     function.baseline_size = 0;
-    function.calls_until_hot = mode == JitMode::on && space.is_available() ? countdown_at(0) : 0;
+    function.calls_until_hot = mode == JitMode::on && space->is_available() ? countdown_at(0) : 0;
     function.set_entries(entry_points.interpreted_function, entry_points.interpreted_from_memory);
 }
 
@@ -125,14 +135,17 @@ void Tiering::State::update_baseline(Function& function) {
             return (in.seen() & seen::visited) != 0;
         }));
     if (std::exchange(function.baseline_size, size) == size) return;
-    const std::span<const uint8_t> code = install_baseline_code(function, space);
+    const std::span<const uint8_t> code = install_baseline_code(function, *space);
     if (code.empty()) return;
     ++figures.baseline;
+    machine_code[&function].push_back(std::make_unique<MachineCode>(space, code));
     log.name_code(function.mfa, "baseline", code.data(), code.data() + code.size());
 }
 
 void Tiering::State::enqueue(Function& function) {
-    if (is_stopping || function.is_declined || std::exchange(function.is_queued, true)) return;
+    if (is_stopping || function.is_declined || function.module->is_purged ||
+        std::exchange(function.is_queued, true))
+        return;
     queue.push_back(&function);
     try {
         if (!worker.joinable()) worker = start_thread("purlin-jit", [this] { work(); });
@@ -142,7 +155,7 @@ void Tiering::State::enqueue(Function& function) {
     has_work.notify_one();
 }
 
-void Tiering::State::install(Function& root, const OptimisingTier::Product& product) {
+void Tiering::State::install(Function& root, OptimisingTier::Product& product) {
     if (std::ranges::any_of(product.unit.functions,
                             [](const Function* function) { return is_diverted(*function); }))
         return;
@@ -156,8 +169,8 @@ void Tiering::State::install(Function& root, const OptimisingTier::Product& prod
         ++figures.recompiled;
     else
         ++(product.is_from_cache ? figures.from_cache : figures.compiled);
-    if (root.compilations == 1) optimised.push_back(&root);
-    log.name_code(root.mfa, "optimised", product.code.data(), product.code.data() + product.code.size());
+    const std::span<const uint8_t> bytes = machine_code[&root].emplace_back(std::move(product.code))->bytes;
+    log.name_code(root.mfa, "optimised", bytes.data(), bytes.data() + bytes.size());
     if (is_synchronous) return;
     for (const uint32_t index : product.unit.also_hot) {
         Function& callee = *product.unit.functions[index];
@@ -166,13 +179,46 @@ void Tiering::State::install(Function& root, const OptimisingTier::Product& prod
     }
 }
 
+/// Sends the function back to the interpreter.
+void Tiering::State::drop_code(Function& function) {
+    auto entry = machine_code.extract(&function);
+    if (!entry) return;
+    function.compilations = 0;
+    for (const Instruction& instruction : function.body()->instructions)
+        instruction.set_handler(entry_points.first_visit);
+    if (!is_diverted(function)) interpret(function);
+    std::ranges::move(entry.mapped(), std::back_inserter(dropped));
+}
+
+void Tiering::State::drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale) {
+    std::vector<Function*> functions;
+    for (const auto& [function, pieces] : machine_code) {
+        if (std::ranges::any_of(pieces, [&](const auto& piece) { return is_stale(*piece); }))
+            functions.push_back(function);
+    }
+    for (Function* function : functions) drop_code(*function);
+}
+
+void Tiering::State::free_dropped_code() {
+    if (!dropped.empty()) runtime.dispatcher->after_current_slices([pieces = std::exchange(dropped, {})] {});
+}
+
+/// Unlocks for a moment.
+void Tiering::State::end_compiling(std::unique_lock<std::mutex>& lock) {
+    if (--compilers_at_work != 0) return;
+    std::vector<std::shared_ptr<Module>> dead = std::exchange(graveyard, {});
+    lock.unlock();
+    dead.clear();
+    lock.lock();
+}
+
 void Tiering::State::optimise(Function& function) {
     const std::scoped_lock one_at_a_time(compiling);
     std::unique_lock lock(mutex);
     const Source source = source_for(function);
     lock.unlock();
     const Nanoseconds start = runtime.world().thread_time();
-    const std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
+    std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
     const Nanoseconds time = runtime.world().thread_time() - start;
     lock.lock();
     figures.compile_time += time;
@@ -195,14 +241,22 @@ void Tiering::State::work() {
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
     for (;;) {
-        has_work.wait(lock, [&] { return is_stopping || !queue.empty(); });
+        const auto has_news = [&] { return is_stopping || !queue.empty(); };
+        if (!has_work.wait_for(lock, std::chrono::seconds(2), has_news)) {
+            lock.unlock();
+            give_back_free_memory();
+            lock.lock();
+            has_work.wait(lock, has_news);
+        }
         if (is_stopping) return;
         const auto next = std::ranges::max_element(queue, {}, urgency_of);
         Function& function = **next;
         queue.erase(next);
+        ++compilers_at_work;
         lock.unlock();
         optimise(function);
         lock.lock();
+        end_compiling(lock);
     }
 }
 
@@ -264,8 +318,14 @@ void Tiering::on_failed_guard(const ExitSite& site) {
 
 std::expected<size_t, std::string> Tiering::precompile(Module& module) {
     for (Function& function : module.functions()) assume_all_runs(body_of(state_->runtime.code(), function));
-    const std::scoped_lock lock(state_->compiling);
-    return state_->tier().precompile(module);
+    const std::scoped_lock one_at_a_time(state_->compiling);
+    std::unique_lock lock(state_->mutex);
+    ++state_->compilers_at_work;
+    lock.unlock();
+    std::expected<size_t, std::string> cached = state_->tier().precompile(module);
+    lock.lock();
+    state_->end_compiling(lock);
+    return cached;
 }
 
 void Tiering::intercept(Function& function, const Native* tracepoint) {
@@ -274,21 +334,16 @@ void Tiering::intercept(Function& function, const Native* tracepoint) {
     if (is_native || function.replacement == tracepoint || function.module->is_purged) return;
     function.is_traced = tracepoint != nullptr;
     function.replacement = tracepoint;
-    if (tracepoint)
-        function.set_entries(entry_points.replaced_function);
-    else
-        state_->interpret(function);
+    if (tracepoint) return function.set_entries(entry_points.replaced_function);
+    state_->drop_code(function);
+    state_->interpret(function);
+    state_->free_dropped_code();
 }
 
 void Tiering::discard_optimised_code() {
     const std::scoped_lock lock(state_->mutex);
-    for (Function* function : std::exchange(state_->optimised, {})) {
-        if (function->module->is_purged) continue;
-        function->compilations = 0;
-        for (const Instruction& instruction : function->body()->instructions)
-            instruction.set_handler(entry_points.first_visit);
-        if (!is_diverted(*function)) state_->interpret(*function);
-    }
+    state_->drop_code_if([](const MachineCode& code) { return !code.modules.empty(); });
+    state_->free_dropped_code();
 }
 
 std::mutex& Tiering::purging_mutex() { return state_->purging; }
@@ -296,14 +351,28 @@ std::mutex& Tiering::purging_mutex() { return state_->purging; }
 void Tiering::retire(Module& module) {
     const std::scoped_lock lock(state_->mutex);
     module.is_purged = true;
-    for (Function& function : module.functions()) function.set_entries(entry_points.purged_function);
+    for (Function& function : module.functions()) {
+        function.set_entries(entry_points.purged_function);
+        state_->drop_code(function);
+    }
+    // Guards compare the addresses of functions, which another module's may get next.
+    state_->drop_code_if([&](const MachineCode& code) {
+        return std::ranges::find(code.modules, &module) != code.modules.end();
+    });
+    state_->free_dropped_code();
+    std::erase_if(state_->queue, [&](const Function* function) { return function->module == &module; });
+}
+
+void Tiering::bury(std::shared_ptr<Module> module) {
+    const std::scoped_lock lock(state_->mutex);
+    if (state_->compilers_at_work != 0) state_->graveyard.push_back(std::move(module));
 }
 
 Tiering::Figures Tiering::figures() const {
     const std::scoped_lock lock(state_->mutex);
     Figures figures = state_->figures;
     figures.queued = state_->queue.size();
-    figures.code_bytes = state_->space.used();
+    figures.code_bytes = state_->space->used();
     return figures;
 }
 

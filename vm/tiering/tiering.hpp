@@ -44,8 +44,10 @@ public:
 
     /// Held by whoever frees literals, and by the compiler while it reads them.
     std::mutex& purging_mutex();
-    /// Stops all further calls of the module's functions.
+    /// Stops all further calls of the module's functions, and drops the code that has inlined any of them.
     void retire(Module& module);
+    /// Frees a retired module that no process can reach once no compiler reads it.
+    void bury(std::shared_ptr<Module> module);
     Figures figures() const;
 
 private:

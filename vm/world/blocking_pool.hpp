@@ -1,13 +1,22 @@
 #pragma once
 
+#include <cstdint>
+
 #include "vm/support/callback.hpp"
 
 namespace purlin::vm {
 
-/// Runs calls that wait on the OS, away from the schedulers.
+/// Each kind has threads of its own, so that none waits behind another.
+enum class WorkKind : uint8_t {
+    waiting,    // for the OS
+    computing,  // of which no more run at once than there are cores
+    upkeep,     // the VM's own
+};
+
+/// Runs long calls away from the schedulers.
 class BlockingPool {
 public:
-    /// How many jobs run at once.
+    /// How many jobs of one kind run at once, at most.
     static constexpr size_t max_threads = 64;
 
     /// Counts of jobs.
@@ -19,9 +28,10 @@ public:
     virtual ~BlockingPool() = default;
 
     /// Safe to call from any thread. The queue has no bound, as each process or port has one job at a time.
-    virtual void submit(Callback<void()> job) = 0;
+    virtual void submit(WorkKind kind, Callback<void()> job) = 0;
+    void submit(Callback<void()> job) { submit(WorkKind::waiting, std::move(job)); }
     /// Safe to call from any thread.
-    virtual Load load() = 0;
+    virtual Load load(WorkKind kind) = 0;
     /// Drops the jobs that have not begun, interrupts the others' system calls, and waits for them.
     virtual void stop() = 0;
 };

@@ -2,12 +2,15 @@
 
 #include <pthread.h>
 
+#include <sched.h>
+#include <algorithm>
 #include <condition_variable>
 #include <csignal>
 #include <deque>
 #include <mutex>
 #include <vector>
 
+#include "vm/support/free_memory.hpp"
 #include "vm/support/quiet_pipes.hpp"
 #include "vm/support/thread.hpp"
 
@@ -32,32 +35,36 @@ private:
     struct sigaction previous_{};
 };
 
-class ThreadPool final : public BlockingPool {
+/// The threads for one kind of work.
+class Crew {
 public:
-    ThreadPool() { add_thread(); }
-    ~ThreadPool() override { stop(); }
+    Crew(const char* name, size_t most) : name_(name), most_(most) {}
+    ~Crew() { stop(); }
 
-    void submit(Callback<void()> job) override {
+    /// False, leaving `job` alone, if it has no thread and can get none.
+    bool submit(Callback<void()>& job) {
         {
             const std::scoped_lock lock(mutex_);
-            if (is_stopping_) return;
-            jobs_.push_back(std::move(job));
-            if (busy_ + jobs_.size() > threads_.size() && threads_.size() < max_threads) {
+            if (is_stopping_) return true;
+            if (busy_ + jobs_.size() >= threads_.size() && threads_.size() < most_) {
                 try {
                     add_thread();
-                } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the job waits its turn
+                } catch (const std::system_error&) {
+                    if (threads_.empty()) return false;
                 }
             }
+            jobs_.push_back(std::move(job));
         }
         has_jobs_.notify_one();
+        return true;
     }
 
-    Load load() override {
+    BlockingPool::Load load() {
         const std::scoped_lock lock(mutex_);
         return {jobs_.size(), busy_};
     }
 
-    void stop() override {
+    void stop() {
         std::unique_lock lock(mutex_);
         is_stopping_ = true;
         const auto dropped = std::move(jobs_);
@@ -72,12 +79,12 @@ public:
         threads_.clear();
     }
 
-private:
     void add_thread() {
-        threads_.reserve(max_threads);
-        threads_.push_back(start_thread("purlin-blocking", [this] { work(); }));
+        threads_.reserve(most_);
+        threads_.push_back(start_thread(name_, [this] { work(); }));
     }
 
+private:
     void work() {
         const QuietPipes quiet_pipes;
         sigset_t wanted;
@@ -86,7 +93,13 @@ private:
         pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
         std::unique_lock lock(mutex_);
         for (;;) {
-            has_jobs_.wait(lock, [&] { return is_stopping_ || !jobs_.empty(); });
+            const auto has_news = [&] { return is_stopping_ || !jobs_.empty(); };
+            if (!has_jobs_.wait_for(lock, std::chrono::seconds(2), has_news)) {
+                lock.unlock();
+                give_back_free_memory();
+                lock.lock();
+                has_jobs_.wait(lock, has_news);
+            }
             if (is_stopping_) return;
             Callback<void()> job = std::move(jobs_.front());
             jobs_.pop_front();
@@ -99,6 +112,8 @@ private:
         }
     }
 
+    const char* name_;
+    size_t most_;
     std::mutex mutex_;
     std::condition_variable has_jobs_;
     std::condition_variable is_idle_;
@@ -106,6 +121,42 @@ private:
     std::vector<std::thread> threads_;
     size_t busy_ = 0;
     bool is_stopping_ = false;
+};
+
+/// At least two, so that one job that never ends does not stop all.
+size_t computing_threads() {
+    cpu_set_t cores;
+    const int count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 0;
+    return std::clamp<size_t>(static_cast<size_t>(count), 2, BlockingPool::max_threads);
+}
+
+class ThreadPool final : public BlockingPool {
+public:
+    ThreadPool() { waiting_.add_thread(); }
+    ~ThreadPool() override { stop(); }
+
+    void submit(WorkKind kind, Callback<void()> job) override {
+        if (!crew_for(kind).submit(job)) waiting_.submit(job);
+    }
+    Load load(WorkKind kind) override { return crew_for(kind).load(); }
+
+    void stop() override {
+        for (Crew* crew : {&waiting_, &computing_, &upkeep_}) crew->stop();
+    }
+
+private:
+    Crew& crew_for(WorkKind kind) {
+        switch (kind) {
+            case WorkKind::waiting: return waiting_;
+            case WorkKind::computing: return computing_;
+            case WorkKind::upkeep: return upkeep_;
+        }
+        std::unreachable();
+    }
+
+    Crew waiting_{"purlin-blocking", max_threads};
+    Crew computing_{"purlin-compute", computing_threads()};
+    Crew upkeep_{"purlin-upkeep", max_threads};
 };
 
 }  // namespace

@@ -1,0 +1,108 @@
+#include "vm/process/process_store.hpp"
+
+#include <sys/mman.h>
+
+#include "vm/process/runtime.hpp"
+
+namespace purlin::vm {
+namespace {
+
+constexpr size_t slab_bytes = size_t{256} << 10;
+constexpr size_t slab_size = slab_bytes / sizeof(Process);
+/// How many move at a time between a scheduler's spares and the common pile.
+constexpr size_t batch = 64;
+
+}  // namespace
+
+void ProcessStore::Pile::push(Process& process) {
+    process.next_in_queue_ = std::exchange(top, &process);
+    ++size;
+}
+
+Process& ProcessStore::Pile::pop() {
+    --size;
+    return *std::exchange(top, top->next_in_queue_);
+}
+
+ProcessStore::ProcessStore(Runtime& runtime) : runtime_(runtime), spares_(runtime.options().schedulers) {}
+
+ProcessStore::~ProcessStore() {
+    for (const auto& [slab, made] : slabs_) {
+        std::destroy_n(slab, made);
+        munmap(slab, slab_bytes);
+    }
+}
+
+Process& ProcessStore::make() {
+    if (!growing_ && empty_slabs_.empty()) {
+        void* slab = mmap(nullptr, slab_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (slab == MAP_FAILED) throw std::bad_alloc();
+        empty_slabs_.push_back(static_cast<Process*>(slab));
+    }
+    if (!growing_) {
+        growing_ = empty_slabs_.back();
+        empty_slabs_.pop_back();
+    }
+    size_t& made = slabs_[growing_];
+    Process& process = *new (growing_ + made) Process(runtime_, Process::InZeroedMemory());
+    if (++made == slab_size) growing_ = nullptr;
+    return process;
+}
+
+Process& ProcessStore::take() {
+    Spares& own = spares_.own();
+    const SpinGuard guard(own.lock);
+    if (own.size == 0) [[unlikely]] {
+        const std::scoped_lock lock(mutex_);
+        ++shared_turns_;
+        while (own.size < batch) own.push(unused_.size != 0 ? unused_.pop() : make());
+    }
+    return own.pop();
+}
+
+void ProcessStore::give_back(Process& process) {
+    Spares& own = spares_.own();
+    const SpinGuard guard(own.lock);
+    if (own.size == 2 * batch) [[unlikely]] {
+        const std::scoped_lock lock(mutex_);
+        ++shared_turns_;
+        while (own.size > batch) unused_.push(own.pop());
+    }
+    own.push(process);
+}
+
+void ProcessStore::trim() {
+    const std::scoped_lock lock(mutex_);
+    unused_after_trim_ = std::min(unused_after_trim_, unused_.size);
+    if (unused_.size < unused_after_trim_ + slab_size) return;
+    std::map<Process*, Pile> by_slab;
+    for (const auto& [slab, made] : slabs_) by_slab[slab] = {};
+    empty_slabs_.reserve(slabs_.size());
+    while (unused_.size != 0) {
+        Process& process = unused_.pop();
+        std::prev(by_slab.upper_bound(&process))->second.push(process);
+    }
+    for (auto& [slab, pile] : by_slab) {
+        if (pile.size != slab_size) {
+            while (pile.size != 0) unused_.push(pile.pop());
+            continue;
+        }
+        for (Process& process : std::span(slab, slab_size)) {
+            process.inbox.lock.lock();  // so that no sender holds it; the zeros unlock it
+            std::destroy_at(&process);
+        }
+        madvise(slab, slab_bytes, MADV_DONTNEED);
+        slabs_[slab] = 0;
+        empty_slabs_.push_back(slab);
+    }
+    unused_after_trim_ = unused_.size;
+}
+
+void ProcessStore::for_each(FunctionRef<void(Process&)> visit) const {
+    const std::scoped_lock lock(mutex_);
+    for (const auto& [slab, made] : slabs_) {
+        for (Process& process : std::span(slab, made)) visit(process);
+    }
+}
+
+}  // namespace purlin::vm
