@@ -3,9 +3,7 @@
 #include <catch2/catch.hpp>
 #include <thread>
 
-#include "channel/channel_natives.hpp"
-#include "distribution/natives.hpp"
-#include "stdlib/boot/boot.hpp"
+#include "tests/vm/scripted_node.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/world/linux/linux_network.hpp"
 #include "vm/world/linux/linux_storage.hpp"
@@ -14,23 +12,6 @@
 
 namespace purlin::vm {
 namespace {
-
-/// A node that evaluates `expressions` and halts: with status 0 if they raised nothing.
-std::unique_ptr<Runtime> start_node(std::unique_ptr<World> world, const std::string& expressions) {
-    const std::string script =
-        "try " + expressions + " of _ -> halt(0) catch _:Why -> erlang:display(Why), halt(1) end";
-    stdlib::BootOptions options{.runtime = RuntimeOptions::from_environment(),
-                                .otp = stdlib::Installation::find(),
-                                .arguments = {"-noshell", "-noinput", "-eval", script}};
-    options.runtime.library_directory = PURLIN_LIBRARY_DIR;
-    NativeTable natives;
-    stdlib::register_natives(natives);
-    distribution::register_natives(natives);
-    channel::register_channel_natives(natives);
-    auto runtime = stdlib::boot(options, natives, std::move(world));
-    runtime->start();
-    return runtime;
-}
 
 /// Its clock runs ahead of the real one. The real poller has to be given real deadlines.
 class JumpingWorld final : public LinuxWorld, private Poller {

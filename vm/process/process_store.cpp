@@ -98,11 +98,16 @@ void ProcessStore::trim() {
     unused_after_trim_ = unused_.size;
 }
 
-void ProcessStore::for_each(FunctionRef<void(Process&)> visit) const {
+Process* ProcessStore::visit_slab_after(Process* previous, FunctionRef<void(Process&)> visit) const {
     const std::scoped_lock lock(mutex_);
-    for (const auto& [slab, made] : slabs_) {
-        for (Process& process : std::span(slab, made)) visit(process);
-    }
+    const auto slab = slabs_.upper_bound(previous);
+    if (slab == slabs_.end()) return nullptr;
+    for (Process& process : std::span(slab->first, slab->second)) visit(process);
+    return slab->first;
+}
+
+void ProcessStore::for_each(FunctionRef<void(Process&)> visit) const {
+    for (Process* slab = visit_slab_after(nullptr, visit); slab;) slab = visit_slab_after(slab, visit);
 }
 
 }  // namespace purlin::vm

@@ -23,7 +23,9 @@ public:
     void give_back(Process& process);
     /// Gives the OS each slab in which no process is in use.
     void trim();
-    /// In use or not. `visit` must not use the store.
+    /// Visits the objects, in use or not, of the slab that follows `previous`, or of the first if that is
+    /// null. Gives that slab, or null if there is none. `visit` must not use the store.
+    Process* visit_slab_after(Process* previous, FunctionRef<void(Process&)> visit) const;
     void for_each(FunctionRef<void(Process&)> visit) const;
     /// How often a thread has had to go beyond its own spares.
     uint64_t shared_turns() const { return shared_turns_.load(std::memory_order_relaxed); }

@@ -192,7 +192,7 @@ std::shared_ptr<void> Reclaimer::pin_for(const Process& blocked) {
 
 Reclaimer::Figures Reclaimer::figures() const {
     const std::scoped_lock lock(mutex_);
-    return {sweeps_, visits_, waiting_bytes_};
+    return {sweeps_, visits_};
 }
 
 }  // namespace purlin::vm

@@ -36,7 +36,6 @@ public:
     struct Figures {
         uint64_t sweeps = 0;
         uint64_t visits = 0;  // to processes
-        size_t waiting_bytes = 0;
     };
 
     explicit Reclaimer(Runtime& runtime) : runtime_(runtime) {}

@@ -9,8 +9,7 @@ namespace purlin::vm {
 namespace {
 
 struct Progress : std::enable_shared_from_this<Progress> {
-    Progress(Runtime& owner, Round wanted)
-        : runtime(owner), round(std::move(wanted)), pids(owner.processes().pids()) {}
+    Progress(Runtime& owner, Round wanted) : runtime(owner), round(std::move(wanted)) {}
 
     void leave() {
         if (--unfinished == 0) round.done();
@@ -30,36 +29,36 @@ struct Progress : std::enable_shared_from_this<Progress> {
         leave();
     }
 
-    bool needs_visit(Term pid) const {
-        bool is_needed = false;
-        runtime.processes().with_inbox(pid, [&](Process& process) {
-            is_needed = process.inbox.scheduled ? round.visits_the_awake : !round.can_skip(process);
+    /// False once there is none.
+    bool choose_from_next_slab(std::vector<Term>& chosen) {
+        slab = runtime.processes().store().visit_slab_after(slab, [&](Process& process) {
+            const SpinGuard guard(process.inbox.lock);
+            if (!process.inbox.owner.is_local_pid()) return;
+            if (process.inbox.scheduled ? round.visits_the_awake : !round.can_skip(process))
+                chosen.push_back(process.inbox.owner);
         });
-        return is_needed;
+        return slab != nullptr;
     }
 
     void go_on() {
-        constexpr size_t most_looked_at = 8192;
-        constexpr size_t most_woken = 256;
-        size_t woken = 0;
-        for (const size_t end = std::min(pids.size(), next + most_looked_at);
-             next != end && woken != most_woken; ++next) {
-            if (!needs_visit(pids[next])) continue;
-            ++woken;
-            ++unfinished;
-            runtime.deliver(pids[next], make_task([progress = shared_from_this()](Process* self) {
-                                progress->call_on(self);
-                            }));
-        }
-        if (next == pids.size()) return leave();
+        constexpr int most_slabs = 8;
+        constexpr size_t enough_woken = 256;
+        std::vector<Term> chosen;
+        bool has_more = true;
+        for (int slabs = 0; has_more && slabs < most_slabs && chosen.size() < enough_woken; ++slabs)
+            has_more = choose_from_next_slab(chosen);
+        unfinished += chosen.size();
+        for (const Term pid : chosen)
+            runtime.deliver(
+                pid, make_task([progress = shared_from_this()](Process* self) { progress->call_on(self); }));
+        if (!has_more) return leave();
         runtime.timers().call_at(runtime.now() + millisecond,
                                  [progress = shared_from_this()] { progress->go_on(); });
     }
 
     Runtime& runtime;
     Round round;
-    std::vector<Term> pids;
-    size_t next = 0;
+    Process* slab = nullptr;             // the last that it has looked through
     std::atomic<size_t> unfinished = 1;  // the visits, and the walk itself
 };
 

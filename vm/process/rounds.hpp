@@ -7,8 +7,8 @@ namespace purlin::vm {
 class Process;
 class Runtime;
 
-/// A call on every process that exists as it begins. It wakes only those that need it, and only so many at a
-/// time.
+/// A call on every process that exists as it begins, and perhaps on some newer ones. It wakes only those that
+/// need it, and only so many at a time.
 struct Round {
     /// Asked about a process that is asleep, with its inbox locked, so that it stays asleep. A blocking
     /// native may be using its heap.
