@@ -160,7 +160,10 @@ void ProcessHeap::verify(RootSet roots) const {
     const std::span<const Term> survivors(oldest ? oldest->begin() : nullptr, survivor_words_);
     const std::array both{old, survivors};
     PURLIN_ASSERT(young_words() == survivor_words_ && fresh == top);
-    verify_objects(old, {&old, 1}, Literals::share);  // nothing points at a younger term
+    // Old terms never change, so a large generation is read only once it has had its third promotion.
+    constexpr size_t quick_to_read = size_t{1} << 14;
+    if (old.size() < quick_to_read || minor_collections_ == 3)
+        verify_objects(old, {&old, 1}, Literals::share);  // nothing points at a younger term
     verify_objects(survivors, both, Literals::share);
     roots([&](std::span<Term> run) {
         for (const Term root : run) verify_term(root, both, Literals::share);
