@@ -8,6 +8,10 @@
 namespace purlin::vm {
 namespace {
 
+// Where another allocator has replaced glibc's, the first trim sets that up, which no two threads may do at
+// once.
+[[maybe_unused]] const int first_trim = malloc_trim(0);
+
 SpinLock lock;
 int prompt_returns = 0;
 
