@@ -34,7 +34,7 @@ class ExampleTest(HostProgramTest):
         self.assert_is_the_embed_example(self.build(ROOT / "examples/embed", self.finds_it) / "embed")
 
     def test_the_manuals_examples_build_and_give_what_they_show(self) -> None:
-        code = "".join(as_statement(text) for page, _, text in examples("cpp") if page != "contributing.md")
+        code = "".join(as_statement(text) for page, _, text in examples("cpp") if page != "architecture.md")
         self.assertGreaterEqual(code.count("assert("), 3)
         self.write("app/app.cpp", PROGRAM.format(code))
         self.write("app/CMakeLists.txt", "cmake_minimum_required(VERSION 3.25)\nproject(app CXX)\n"

@@ -17,6 +17,7 @@ static size_t in_whole_lines(size_t bytes) {
 
 // Anonymous memory, because `perf` looks for the names of functions only in that.
 CodeSpace::CodeSpace() : capacity_(affordable_reservation(size_t{1} << 30) / 2) {
+    free_.take(in_whole_lines(1));  // UndefinedBehaviorSanitizer reads the bytes before a function
     void* first =
         mmap(nullptr, capacity_, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (first == MAP_FAILED) return;
