@@ -2,6 +2,10 @@
 
 #include <sys/mman.h>
 
+#if __has_feature(address_sanitizer)
+#include <sanitizer/lsan_interface.h>
+#endif
+
 #include "vm/process/runtime.hpp"
 
 namespace purlin::vm {
@@ -11,6 +15,23 @@ constexpr size_t slab_bytes = size_t{256} << 10;
 constexpr size_t slab_size = slab_bytes / sizeof(Process);
 /// How many move at a time between a scheduler's spares and the common pile.
 constexpr size_t batch = 64;
+
+/// The leak checker looks for pointers only in memory that it knows of.
+Process* map_slab() {
+    void* slab = mmap(nullptr, slab_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (slab == MAP_FAILED) throw std::bad_alloc();
+#if __has_feature(address_sanitizer)
+    __lsan_register_root_region(slab, slab_bytes);
+#endif
+    return static_cast<Process*>(slab);
+}
+
+void unmap_slab(Process* slab) {
+#if __has_feature(address_sanitizer)
+    __lsan_unregister_root_region(slab, slab_bytes);
+#endif
+    munmap(slab, slab_bytes);
+}
 
 }  // namespace
 
@@ -29,16 +50,12 @@ ProcessStore::ProcessStore(Runtime& runtime) : runtime_(runtime), spares_(runtim
 ProcessStore::~ProcessStore() {
     for (const auto& [slab, made] : slabs_) {
         std::destroy_n(slab, made);
-        munmap(slab, slab_bytes);
+        unmap_slab(slab);
     }
 }
 
 Process& ProcessStore::make() {
-    if (!growing_ && empty_slabs_.empty()) {
-        void* slab = mmap(nullptr, slab_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        if (slab == MAP_FAILED) throw std::bad_alloc();
-        empty_slabs_.push_back(static_cast<Process*>(slab));
-    }
+    if (!growing_ && empty_slabs_.empty()) empty_slabs_.push_back(map_slab());
     if (!growing_) {
         growing_ = empty_slabs_.back();
         empty_slabs_.pop_back();
