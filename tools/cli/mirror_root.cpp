@@ -43,7 +43,7 @@ std::string mirror_root(const stdlib::Installation& otp, const std::string& libr
     const std::string cache = vm::private_cache_folder();
     if (cache.empty()) return otp.root;
     const size_t identity = std::hash<std::string>()(library_directory + '\0' + otp.root);
-    const std::string folder = cache + "/" + otp.erts_folder() + "-" + std::to_string(identity);
+    std::string folder = cache + "/" + otp.erts_folder() + "-" + std::to_string(identity);
     if (mirrors(folder, otp)) return folder;
     // Other nodes see the whole folder or none, and the first to finish wins.
     const std::string draft = folder + "." + std::to_string(getpid());

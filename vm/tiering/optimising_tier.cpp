@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include <cstdio>
+#include <cstring>
 
 #include "vm/codegen/code_space.hpp"
 #include "vm/codegen/host_calls.hpp"
