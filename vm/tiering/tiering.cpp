@@ -14,7 +14,7 @@
 #include "vm/loader/decoder.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
-#include "vm/support/free_memory.hpp"
+#include "vm/support/idle_wait.hpp"
 #include "vm/support/thread.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
@@ -241,13 +241,7 @@ void Tiering::State::work() {
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
     for (;;) {
-        const auto has_news = [&] { return is_stopping || !queue.empty(); };
-        if (!has_work.wait_for(lock, std::chrono::seconds(2), has_news)) {
-            lock.unlock();
-            give_back_free_memory();
-            lock.lock();
-            has_work.wait(lock, has_news);
-        }
+        wait_for_work(has_work, lock, [&] { return is_stopping || !queue.empty(); });
         if (is_stopping) return;
         const auto next = std::ranges::max_element(queue, {}, urgency_of);
         Function& function = **next;

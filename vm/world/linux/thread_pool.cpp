@@ -10,7 +10,7 @@
 #include <mutex>
 #include <vector>
 
-#include "vm/support/free_memory.hpp"
+#include "vm/support/idle_wait.hpp"
 #include "vm/support/quiet_pipes.hpp"
 #include "vm/support/thread.hpp"
 
@@ -93,13 +93,7 @@ private:
         pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
         std::unique_lock lock(mutex_);
         for (;;) {
-            const auto has_news = [&] { return is_stopping_ || !jobs_.empty(); };
-            if (!has_jobs_.wait_for(lock, std::chrono::seconds(2), has_news)) {
-                lock.unlock();
-                give_back_free_memory();
-                lock.lock();
-                has_jobs_.wait(lock, has_news);
-            }
+            wait_for_work(has_jobs_, lock, [&] { return is_stopping_ || !jobs_.empty(); });
             if (is_stopping_) return;
             Callback<void()> job = std::move(jobs_.front());
             jobs_.pop_front();
