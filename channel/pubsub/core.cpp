@@ -46,14 +46,16 @@ struct Peer {
     OwnedTerm inlet;
     size_t acknowledged;
     size_t sent;
+    size_t in_flight = 0;   // what the connection is sure to have taken, of `sent`
     bool greeted = false;   // it has been sent a batch, if only an empty one that says where this node is
     bool answered = false;  // and has acknowledged one
     std::deque<std::shared_ptr<const Accepted>> outbox;
     size_t bytes = 0;
 
     bool is_full() const { return outbox.size() >= window_messages || bytes >= window_bytes; }
+    /// Only what may never have left goes again: a whole window for each restart could outrun the inlet.
     void rewind() {
-        sent = acknowledged;
+        sent = std::max(in_flight, acknowledged);
         greeted = false;
     }
 };
@@ -293,9 +295,10 @@ Term batch_for(Process& self, Peer& peer, size_t upto, size_t most) {
                                            accepted->message.copy_to(heap)));
         self.consume(1);
     }
-    peer.greeted = true;
-    return heap.make_tuple(peer.inlet.copy_to(heap), Term::small(std::exchange(peer.sent, upto)),
-                           messages.finish(), Term::small(upto));
+    // Starting from what is acknowledged makes the inlet repeat an answer that a dead actor has missed.
+    const size_t from = std::exchange(peer.greeted, true) ? peer.sent : peer.acknowledged;
+    peer.sent = upto;
+    return heap.make_tuple(peer.inlet.copy_to(heap), Term::small(from), messages.finish(), Term::small(upto));
 }
 
 Term take_batches(Process& self, Core& core) {
@@ -303,6 +306,7 @@ Term take_batches(Process& self, Core& core) {
     core.actor_woken = false;
     ListBuilder batches(self.heap());
     for (Peer& peer : core.peers) {
+        peer.in_flight = peer.sent;
         // A stalled peer would otherwise be sent one empty batch for each message that it misses.
         const bool stalled = peer.is_full() && peer.outbox.back()->position < peer.sent;
         if (!peer.greeted || (peer.sent < core.published && !stalled))

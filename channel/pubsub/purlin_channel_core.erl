@@ -86,14 +86,15 @@ add_peer(_, _) -> erlang:nif_error(undef).
 remove_peer(_, _) -> erlang:nif_error(undef).
 
 %% The next of what each peer has not been sent. The messages stay in the core until they are acknowledged.
+%% Calling it says that the batches of the call before were sent, or rewound.
 -spec take_batches(core()) -> [batch()].
 take_batches(_) -> erlang:nif_error(undef).
 
-%% Removes every peer, and returns what each has not acknowledged.
+%% Removes every peer, and returns what each may not have been sent.
 -spec final_batches(core()) -> [batch()].
 final_batches(_) -> erlang:nif_error(undef).
 
-%% Counts what the peer has not acknowledged as unsent.
+%% Counts the last batch that was taken for the peer as unsent.
 -spec rewind(core(), Inlet :: pid()) -> ok.
 rewind(_, _) -> erlang:nif_error(undef).
 

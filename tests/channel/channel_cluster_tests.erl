@@ -51,6 +51,27 @@ nothing_is_lost_or_repeated_while_both_actors_are_being_killed_test() -> with_no
     ?assertEqual([], drain())
 end).
 
+a_restarted_actor_does_not_send_its_window_again_test() -> with_node(fun(Node, Remote) ->
+    ok = open(c, #{restart => {one_for_one, 100}}),
+    ok = ask(Remote, fun() -> subscribe(c) end),
+    Inlet = ask(Remote, fun() ->
+        [Found] = [P || P <- processes(), {purlin_channel_inlet, _, _} <- [proc_lib:initial_call(P)]],
+        erlang:suspend_process(Found),
+        Found
+    end),
+    publish_all(lists:seq(1, 3000)),
+    [begin
+         eventually(fun() -> is_pid(purlin_channel:whereis(c)) end),
+         _ = sys:get_state(purlin_channel:whereis(c)),
+         kill(purlin_channel:whereis(c))
+     end || _ <- lists:seq(1, 20)],
+    {messages, Waiting} = erpc:call(Node, erlang, process_info, [Inlet, messages]),
+    ?assertEqual(3000, lists:sum([length(Messages) || {batch, _, _, _, Messages, _} <- Waiting])),
+    ask(Remote, fun() -> erlang:resume_process(Inlet) end),
+    ?assertEqual(ok, purlin_channel:flush(c, 30000)),
+    ?assertEqual(lists:seq(1, 3000), ask(Remote, fun() -> take(3000) end))
+end).
+
 messages_are_acknowledged_even_if_no_actor_lives_to_hear_of_it_test() -> with_node(fun(Node, Remote) ->
     ok = open(c, #{}),
     ok = ask(Remote, fun() -> subscribe(c) end),
