@@ -2,27 +2,30 @@
 
 #include <pthread.h>
 
-#include <valijson/adapters/nlohmann_json_adapter.hpp>
-#include <valijson/schema.hpp>
-#include <valijson/schema_parser.hpp>
-#include <valijson/validator.hpp>
+#include <algorithm>
+#include <exception>
+#include <stdexcept>
 
-#include "channel/schema/schema_vetting.hpp"
+#include "channel/schema/evaluator.hpp"
+#include "channel/schema/resources.hpp"
 #include "vm/support/callback.hpp"
 
 namespace purlin::channel {
 namespace {
 
-using nlohmann::json;
-using Adapter = valijson::adapters::NlohmannJsonAdapter;
+using namespace schema;
 
-/// The library matches names with a matcher that recurses once for each byte.
-constexpr size_t max_matched_name = 1024;
-/// Deeper payloads, and any pattern, are checked on a stack that suffices at the limits.
-constexpr size_t shallow_depth = 8;
-constexpr size_t large_stack = size_t{512} << 20;
+constexpr uint64_t steps_for_any_payload = 32'000'000;
+constexpr uint64_t steps_per_byte = 256;
 
-void on_large_stack(vm::FunctionRef<void()> work) {
+/// One level of recursion takes far less than this, also under a sanitizer.
+constexpr size_t stack_bytes_per_level = 4096;
+constexpr size_t levels_on_any_stack = 128;
+constexpr size_t stack_bytes_for_libraries = size_t{2} << 20;
+
+/// Runs `work` on a stack that has room for so many levels of recursion.
+void with_stack_for(size_t levels, vm::FunctionRef<void()> work) {
+    if (levels <= levels_on_any_stack) return work();
     struct Call {
         vm::FunctionRef<void()> work;
         std::exception_ptr thrown;
@@ -38,7 +41,7 @@ void on_large_stack(vm::FunctionRef<void()> work) {
     };
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, large_stack);
+    pthread_attr_setstacksize(&attributes, stack_bytes_for_libraries + levels * stack_bytes_per_level);
     pthread_t thread{};
     const int error = pthread_create(&thread, &attributes, run, &call);
     pthread_attr_destroy(&attributes);
@@ -47,156 +50,60 @@ void on_large_stack(vm::FunctionRef<void()> work) {
     if (call.thrown) std::rethrow_exception(call.thrown);
 }
 
-struct Shape {
-    size_t depth = 0;
-    size_t longest_name = 0;
-};
-
-/// Measured before parsing, so that nothing is built for text that will be refused.
-Shape measure(std::string_view text) {
-    Shape shape;
-    size_t depth = 0;
-    size_t last_string = 0;
-    for (size_t at = 0; at < text.size(); ++at) {
-        const char byte = text[at];
-        if (byte == '[' || byte == '{') shape.depth = std::max(shape.depth, ++depth);
-        if ((byte == ']' || byte == '}') && depth != 0) --depth;
-        if (byte == ':') shape.longest_name = std::max(shape.longest_name, last_string);
-        if (byte != '"') continue;
-        const size_t start = ++at;
-        while (at < text.size() && text[at] != '"') at += text[at] == '\\' ? 2 : 1;
-        last_string = at - start;
+/// As an editor shows it: columns are characters, and a line ends in LF, CRLF or CR.
+std::string line_and_column(std::string_view text, size_t offset) {
+    size_t line = 1;
+    size_t column = 1;
+    for (size_t at = text.starts_with("\xEF\xBB\xBF") ? 3 : 0; at < offset; ++at) {
+        if (text[at] == '\n' || (text[at] == '\r' && !text.substr(at).starts_with("\r\n"))) {
+            ++line;
+            column = 1;
+        } else if ((text[at] & 0xC0) != 0x80) {
+            ++column;
+        }
     }
-    return shape;
-}
-
-json parse(std::string_view text, Shape shape) {
-    if (shape.depth > JsonSchema::max_depth)
-        throw std::invalid_argument("JSON is nested deeper than " + std::to_string(JsonSchema::max_depth));
-    // The parser would take a NUL for the end of the text.
-    if (const size_t nul = text.find('\0'); nul != std::string_view::npos)
-        throw std::invalid_argument("not JSON: syntax error at byte " + std::to_string(nul + 1));
-    try {
-        return json::parse(text);
-    } catch (const json::parse_error& error) {
-        throw std::invalid_argument("not JSON: syntax error at byte " + std::to_string(error.byte));
-    } catch (const json::out_of_range&) {
-        throw std::invalid_argument("not JSON: a number is too large");
-    }
-}
-
-/// The keyword that one of the library's descriptions is about.
-std::string_view rule_of(std::string_view description) {
-    constexpr std::pair<std::string_view, std::string_view> rules[] = {
-        {"Missing required", "required"},
-        {"Missing dependency", "dependencies"},
-        {"Object contains a property", "additionalProperties"},
-        {"'type'", "type"},
-        {"'const'", "const"},
-        {"'contains'", "contains"},
-        {"'not'", "not"},
-        {"'pattern'", "pattern"},
-        {"enum values", "enum"},
-        {"anyOf", "anyOf"},
-        {"oneOf", "oneOf"},
-        {"exactly one", "oneOf"},
-        {"less than or equal", "maximum"},
-        {"less than", "exclusiveMaximum"},
-        {"greater than or equal", "minimum"},
-        {"greater than", "exclusiveMinimum"},
-        {"multiple of", "multipleOf"},
-        {"String should be no more", "maxLength"},
-        {"String should be no fewer", "minLength"},
-        {"Array should contain no more", "maxItems"},
-        {"Array should contain no fewer", "minItems"},
-        {"Object should have no more", "maxProperties"},
-        {"Object should have no fewer", "minProperties"},
-        {"uniqueness", "uniqueItems"},
-        {"additional properties", "additionalProperties"},
-        {"property name", "properties"},
-        {"item", "items"},
-    };
-    for (const auto& [words, rule] : rules)
-        if (description.contains(words)) return rule;
-    return "schema";
-}
-
-std::string describe(valijson::ValidationResults& results) {
-    valijson::ValidationResults::Error first;
-    if (!results.popError(first)) return "at /: schema: The value is not allowed.";
-    std::string path;
-    for (const std::string& step : first.context)
-        if (step.starts_with('[')) path += '/' + step.substr(1, step.size() - 2);
-    return "at " + (path.empty() ? "/" : path) + ": " + std::string(rule_of(first.description)) + ": " +
-           first.description;
+    return "line " + std::to_string(line) + ", column " + std::to_string(column);
 }
 
 }  // namespace
 
 struct JsonSchema::Compiled {
-    void compile(json& document) {
-        const SchemaPatterns patterns = vet_schema(document);
-        matches_names = patterns.match_names;
-        for (const std::string& source : patterns.sources) {
-            try {
-                // libstdc++'s other matcher neither backtracks nor recurses along the text.
-                regexes.emplace(
-                    source, std::regex(source, std::regex::ECMAScript | std::regex_constants::__polynomial));
-            } catch (const std::regex_error&) {
-                throw std::invalid_argument("invalid schema: cannot use the pattern " + source);
-            }
-        }
-        valijson::SchemaParser().populateSchema(Adapter(document), schema);
-    }
+    explicit Compiled(std::string_view text) : document(text) {}
 
-    bool validate(const json& value, valijson::ValidationResults* results) {
-        return valijson::ValidationVisitor<Adapter>(Adapter(value), {"<root>"}, true, results, regexes)
-            .validateSchema(schema);
-    }
-
-    valijson::Schema schema;
-    /// The library's cache. It holds every pattern from the start, so validation only reads it.
-    std::unordered_map<std::string, std::regex> regexes;
-    bool matches_names = false;
+    Document document;
+    Program program;
 };
 
-JsonSchema::JsonSchema(std::string_view text) : compiled_(std::make_unique<Compiled>()) {
+JsonSchema::JsonSchema(std::string_view text) {
     if (text.size() > max_schema_size) throw std::invalid_argument("invalid schema: it is larger than 1 MiB");
-    json document = parse(text, measure(text));
     try {
-        on_large_stack([&] { compiled_->compile(document); });
-    } catch (const json::exception& error) {
-        throw std::invalid_argument(std::string("invalid schema: ") + error.what());
-    } catch (const std::runtime_error& error) {
-        throw std::invalid_argument(std::string("invalid schema: ") + error.what());
+        compiled_ = std::make_unique<Compiled>(text);
+        with_stack_for(Document::max_depth,
+                       [&] { compiled_->program = compile(compiled_->document.root()); });
+    } catch (const Document::Malformed& malformed) {
+        throw std::invalid_argument(malformed.why + " at " + line_and_column(text, malformed.offset));
+    } catch (const Invalid& invalid) {
+        throw std::invalid_argument("invalid schema at #" +
+                                    path_to(*invalid.place, compiled_->document.root()) + ": " + invalid.why);
     }
 }
 
 JsonSchema::~JsonSchema() = default;
 
-std::optional<std::string> JsonSchema::check(std::string_view payload) const {
-    const Shape shape = measure(payload);
-    if (compiled_->matches_names && shape.longest_name > max_matched_name)
-        return "patternProperties: a name is longer than " + std::to_string(max_matched_name) + " bytes";
-    std::optional<std::string> failure;
-    const auto work = [&] {
-        const json value = parse(payload, shape);
-        if (compiled_->validate(value, nullptr)) return;
-        valijson::ValidationResults results;
-        compiled_->validate(value, &results);
-        failure = describe(results);
-    };
-    try {
-        if (shape.depth <= shallow_depth && compiled_->regexes.empty())
-            work();
-        else
-            on_large_stack(work);
-    } catch (const std::bad_alloc&) {
-        throw;
-    } catch (const std::exception& error) {
-        failure = error.what();
-    }
-    return failure;
+std::optional<std::string> JsonSchema::check(std::string_view payload) const try {
+    const Document document(payload);
+    const Program& program = compiled_->program;
+    Budget budget(steps_for_any_payload + steps_per_byte * payload.size());
+    std::optional<Failure> failure;
+    with_stack_for((document.depth() + 1) * program.longest_chain,
+                   [&] { failure = evaluate(program, document.root(), budget); });
+    return failure.transform([&](const Failure& found) { return describe(found, document.root()); });
+} catch (const Document::Malformed& malformed) {
+    return malformed.why + " at byte " + std::to_string(malformed.offset + 1);
+} catch (const Budget::Spent&) {
+    return "at /: schema: checking this payload takes more work than its size allows";
+} catch (const EndlessReference&) {
+    return "at /: schema: a dynamic reference leads back to itself";
 }
 
 }  // namespace purlin::channel

@@ -7,10 +7,10 @@
 
 namespace purlin::channel {
 
-/// A compiled JSON Schema of draft 7. Safe to use from any thread; a call may take long.
+/// A compiled JSON Schema of draft 7, 2019-09 or 2020-12. Safe to use from any thread. A check takes at most
+/// time in proportion to the size of its payload; see docs/schemas.md.
 class JsonSchema {
 public:
-    static constexpr size_t max_depth = 512;
     static constexpr size_t max_schema_size = size_t{1} << 20;
 
     /// Throws std::invalid_argument, saying what is wrong.

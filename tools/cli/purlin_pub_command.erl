@@ -31,10 +31,9 @@ open(#{channel := Channel} = Request) ->
     end.
 
 read_schema(File) ->
-    case file:read_file(File) of
-        {ok, <<16#EF, 16#BB, 16#BF, Text/binary>>} -> Text;
+    case purlin_schema:read_file(File) of
         {ok, Text} -> Text;
-        {error, Reason} -> purlin_request:fail([File, ": ", file:format_error(Reason)])
+        {error, Why} -> purlin_request:fail([File, ": ", Why])
     end.
 
 %% Aside and then Carried are the start of an unfinished line.
@@ -68,8 +67,13 @@ publish(Lines, #input{channel = Channel, lines = Before} = Input) ->
             purlin_request:fail(purlin_channel:format_error(Reason))
     end.
 
-refused(_Line, 1, Reason, #input{lines = Before} = Input) ->
-    purlin_request:remark(["line ", integer_to_list(Before + 1), ": ", purlin_channel:format_error(Reason)]),
-    Input#input{lines = Before + 1, status = 1};
+refused(Line, 1, {Refusal, _} = Reason, #input{lines = Before} = Input) ->
+    case Refusal =:= schema andalso purlin_schema:is_blank(Line) of
+        true ->
+            Input#input{lines = Before + 1};
+        false ->
+            purlin_request:remark(["line ", integer_to_list(Before + 1), ": ", purlin_channel:format_error(Reason)]),
+            Input#input{lines = Before + 1, status = 1}
+    end;
 refused(Lines, _Count, _Reason, Input) ->
     lists:foldl(fun(Line, Acc) -> publish(<<Line/binary, $\n>>, Acc) end, Input, purlin_lines:split(Lines)).

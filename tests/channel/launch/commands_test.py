@@ -165,6 +165,17 @@ class PubSub(CommandTest):
         self.assertEqual((status, subscriber.stdout.read()), (1, b"1\n3\n"))
         self.assertRegex(err, b"^purlin: line 2: schema: at /: type")
 
+    def test_blank_lines_are_passed_over_on_a_channel_with_a_schema(self) -> None:
+        (self.purlin.folder / "schema.json").write_text('{"type": "integer"}\r\n', "utf-16")
+        subscriber = self.subscriber("--count", "2")
+        finished = self.finish("pub", "c", "--schema", "schema.json", *self.join, text=b"1\n\n2\n\r\n \t\n\n ")
+        self.assertEqual((finished, subscriber.stdout.read()), ((0, b"", b""), b"1\n2\n"))
+
+    def test_a_syntax_error_in_a_schema_has_its_file_and_line(self) -> None:
+        (self.purlin.folder / "schema.json").write_bytes(b'\xef\xbb\xbf{\r\n"type": "integer",\r\n}\r\n')
+        self.assertEqual(self.finish("pub", "c", "--schema", "schema.json", *self.join, text=b""),
+                         (1, b"", b"purlin: schema.json: schema: not JSON: syntax error at line 3, column 1\n"))
+
     def test_a_lost_publisher_is_reported(self) -> None:
         subscriber = self.subscriber()
         publisher = self.purlin.start("pub", "c", *self.join, stdin=subprocess.PIPE, bufsize=0)

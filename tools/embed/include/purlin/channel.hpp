@@ -37,7 +37,7 @@ struct RestartPolicy {
     std::optional<unsigned> max_restarts;
 };
 
-/// A valid JSON Schema of draft 7. It needs no node.
+/// A valid JSON Schema of draft 7, 2019-09 or 2020-12. It needs no node.
 class PURLIN_API Schema {
 public:
     static ChannelResult<Schema> compile(std::string_view text);
