@@ -1,47 +1,56 @@
 %% Named publish/subscribe channels that span connected nodes. See docs/channels.md.
 -module(purlin_channel).
 
--export([open/1, open/2, close/1, leave/1, subscribe/1, subscribe/2, unsubscribe/1, publish/2,
+-export([open/1, open/2, close/1, leave/1, subscribe/1, subscribe/2, unsubscribe/1, publish/2, publish/3,
          publish_lines/3, flush/2, has_subscribers/1, whereis/1, info/1, list/0, observe/1,
          format_error/1]).
--export_type([name/0, overflow/0, restart/0, options/0, reason/0, observer/0]).
+-export([subscribe_pattern/1, subscribe_pattern/2, unsubscribe_pattern/1, post/3, request/3, reply/2]).
+-export([start_store/1, append/2, append/3, append_all/2, ack/2, stored/0, stored/1, delete/1]).
+-export_type([name/0, overflow/0, restart/0, options/0, subscription/0, envelope/0, reason/0, observer/0]).
 
 -compile({no_auto_import, [whereis/1]}).
 
 -include("purlin_channel.hrl").
 
--define(MAX_PAYLOAD_BYTES, (64 * 1024 * 1024)).
 -define(DEFAULT_MAX_PENDING, 10000).
+%% Small, so that a slow member leaves the work to the others.
+-define(DEFAULT_MAX_UNACKNOWLEDGED, 256).
+-define(CLOSE_PATIENCE_MS, 5000).
 -define(OBSERVER, purlin_channel_observer).
 
 -type name() :: atom() | binary().
 -type overflow() :: block | drop | disconnect.
 -type restart() :: {one_for_one, non_neg_integer()} | never.
--type options() :: #{schema => binary(), restart => restart(), slow_node => block | drop}.
+-type options() :: #{schema => binary(), restart => restart(), slow_node => block | drop,
+                     durable => boolean() | node(), retain => #{bytes | seconds => pos_integer()},
+                     key_seconds => pos_integer()}.
+-type subscription() :: #{max_pending => pos_integer(), overflow => overflow(), bundles => boolean(),
+                          envelopes => boolean(), group => binary(), from => start | purlin_store:offset(),
+                          consumer => binary()}.
+-type envelope() :: #{reply_to => binary(), headers => [{binary(), binary()}]}.
 -type reason() :: not_found | {schema, binary()} | restart_disabled | {bad_option, term()}
-                | {restart_budget_exhausted, non_neg_integer()} | {payload_too_large, pos_integer()}.
+                | {restart_budget_exhausted, non_neg_integer()} | {payload_too_large, pos_integer()}
+                | {bad_pattern, binary()} | not_durable | no_home | {several_homes, [node()]}
+                | {no_store | other_home | home_away, node()} | {store, Why :: binary()} | not_subscribed
+                | {bad_offset, purlin_store:offset()}.
 -type observer() :: fun((subscribe | unsubscribe | publish, Name :: binary()) -> term()).
 
 -spec open(name()) -> ok | {error, reason()}.
 open(Name) -> open(Name, #{}).
 
-%% Opening an open channel changes nothing, except to give it a schema if it has none.
+%% Opening an open channel changes nothing, except to give it a schema if it has none, to make it durable, or to
+%% change what its home retains.
 -spec open(name(), options()) -> ok | {error, reason()}.
 open(Name, Options) ->
     Key = key(Name),
-    checked(Options, fun is_channel_option/1, fun() ->
-        Shared = case purlin_channel_peers:find(Key) of {ok, Found} -> Found; error -> #{} end,
-        case {Shared, Options} of
-            {#{schema := Theirs}, #{schema := Ours}} when Theirs =/= Ours ->
-                {error, {schema, <<"the channel is open on another node with a different schema">>}};
-            _ ->
-                create(Key, maps:merge(Shared, Options))
-        end
-    end).
+    checked(Options, open, fun() -> purlin_channel_opening:open(Key, Options) end).
 
-%% Closes the channel on every connected node. Subscribers first get what has been published.
+%% Closes the channel on every connected node. Subscribers first get what has been published. What is stored stays.
 -spec close(name()) -> ok.
 close(Name) ->
+    %% The members of its groups are dismissed by a shorter way than their messages take.
+    Taps = purlin_channel_fanout:cores([Route || {one, _, _} = Route <- purlin_channel_fanout:routes(key(Name))]),
+    _ = purlin_channel_relay:await_acknowledged(Taps, ?CLOSE_PATIENCE_MS),
     leave(Name),
     purlin_channel_peers:close(key(Name)).
 
@@ -52,34 +61,133 @@ leave(Name) -> purlin_channel_sup:close(key(Name)).
 -spec subscribe(name()) -> ok | {error, reason()}.
 subscribe(Name) -> subscribe(Name, #{}).
 
--spec subscribe(name(), #{max_pending => pos_integer(), overflow => overflow(), bundles => boolean()}) ->
-    ok | {error, reason()}.
+-spec subscribe(name(), subscription()) -> ok | {error, reason()}.
 subscribe(Name, Options) ->
-    Defaults = #{max_pending => ?DEFAULT_MAX_PENDING, overflow => block, bundles => false},
-    checked(Options, fun is_subscription_option/1, fun() ->
-        with_channel(Name, fun(#channel{key = Key}) ->
-            case purlin_channel_sup:subscribe(Key, Name, maps:merge(Defaults, Options)) of
-                {ok, Inlet} ->
-                    purlin_channel_peers:announce(Key, Inlet),
-                    notify(subscribe, Key);
-                Error ->
-                    Error
-            end
-        end)
+    checked(Options, subscribe, fun() ->
+        with_channel(Name, fun(#channel{key = Key} = Channel) -> notified(subscribe, Key, enrol(Channel, Name, Options)) end)
     end).
 
 -spec unsubscribe(name()) -> ok.
 unsubscribe(Name) ->
     Key = key(Name),
-    case purlin_channel_sup:unsubscribe(Key, self(), unsubscribed) of
+    case purlin_channel_sup:unsubscribe(Key, self(), unsubscribed) orelse leave_group(Key) of
         true -> notify(unsubscribe, Key);
         false -> ok
     end.
 
-%% Waits while a subscriber with `overflow => block` is full.
+-spec subscribe_pattern(name()) -> ok | {error, reason()}.
+subscribe_pattern(Pattern) -> subscribe_pattern(Pattern, #{}).
+
+%% Messages come with their channel's name as a binary, and reports with Pattern. It takes no `from` or `consumer`.
+-spec subscribe_pattern(name(), subscription()) -> ok | {error, reason()}.
+subscribe_pattern(Pattern, Options) ->
+    checked(Options, subscribe_pattern, fun() ->
+        case purlin_channel_pattern:is_valid(key(Pattern)) of
+            true -> notified(subscribe, key(Pattern), add_tap({pattern, key(Pattern)}, Pattern, Options));
+            false -> {error, {bad_pattern, key(Pattern)}}
+        end
+    end).
+
+-spec unsubscribe_pattern(name()) -> ok.
+unsubscribe_pattern(Pattern) ->
+    case purlin_channel_taps:remove({pattern, key(Pattern)}) of
+        true -> notify(unsubscribe, key(Pattern));
+        false -> ok
+    end.
+
+%% Waits while a subscriber with `overflow => block` is full, and on a durable channel until the message is synced.
 -spec publish(name(), term()) -> ok | {error, reason()}.
-publish(Name, Payload) ->
-    with_channel(Name, fun(Channel) -> send(Channel, {single, Payload}, 1, payload_size(Payload)) end).
+publish(Name, Payload) -> send(key(Name), {single, Payload}, 1).
+
+-spec publish(name(), term(), envelope()) -> ok | {error, reason()}.
+publish(Name, Payload, Envelope) ->
+    checked(Envelope, publish, fun() ->
+        send(key(Name), purlin_channel_sending:message(Payload, Envelope), 1)
+    end).
+
+%% As publish/3, to any name: if no node has it open, it goes to the patterns that match, or is the reply to a request.
+-spec post(name(), term(), envelope()) -> ok | {error, reason()}.
+post(Name, Payload, Envelope) ->
+    case purlin_channel_inbox:alias_of(key(Name)) of
+        {ok, Alias} ->
+            _ = erlang:send(Alias, {Alias, Payload}, [noconnect]),
+            ok;
+        error ->
+            case publish(Name, Payload, Envelope) of
+                {error, not_found} ->
+                    purlin_channel_taps:catch_up(),
+                    purlin_channel_sending:send_to_taps(key(Name), purlin_channel_sending:message(Payload, Envelope));
+                Outcome ->
+                    Outcome
+            end
+    end.
+
+%% Gives the first reply. Subscribers get {purlin_channel_request, Name, ReplyTo, Payload}, and call reply/2.
+-spec request(name(), term(), timeout()) -> {ok, Reply :: term()} | {error, timeout | no_subscribers | reason()}.
+request(Name, Payload, Timeout) when Timeout =:= infinity; is_integer(Timeout), Timeout >= 0 ->
+    Key = key(Name),
+    %% Another process publishes, so that the timeout holds even while a full subscriber blocks that.
+    Alias = alias([reply]),
+    {Publisher, Monitor} = spawn_monitor(fun() -> exit(ask(Key, Payload, purlin_channel_inbox:name(Alias))) end),
+    Outcome =
+        receive
+            {Alias, Reply} -> {ok, Reply};
+            {'DOWN', Monitor, process, _, {error, _} = Error} -> Error
+        after Timeout ->
+            exit(Publisher, kill),
+            {error, timeout}
+        end,
+    demonitor(Monitor, [flush]),
+    unalias(Alias),
+    receive {Alias, _Late} -> Outcome after 0 -> Outcome end.
+
+-spec reply(ReplyTo :: binary(), term()) -> ok | {error, reason()}.
+reply(ReplyTo, Reply) -> post(ReplyTo, Reply, #{}).
+
+%% Makes this node a home for durable channels, as `purlin node --data` does.
+-spec start_store(file:name_all()) -> ok | {error, Why :: binary()}.
+start_store(Folder) ->
+    purlin_channel_sup:ensure_started(),
+    case purlin_store:start(Folder) of ok -> purlin_channel_sup:announce_store([node() | nodes()]); Error -> Error end.
+
+-spec append(name(), term()) -> {ok, purlin_store:offset()} | {error, reason()}.
+append(Name, Payload) -> append(Name, Payload, #{}).
+
+%% As publish/3 on a durable channel. A message whose key is known is not stored again, and has its first offset.
+-spec append(name(), term(), #{key => binary(), reply_to => binary(), headers => [{binary(), binary()}]}) ->
+    {ok, purlin_store:offset()} | {error, reason()}.
+append(Name, Payload, Options) ->
+    checked(Options, append, fun() ->
+        Message = purlin_channel_sending:message(Payload, maps:remove(key, Options)),
+        with_durable(Name, fun(Channel) ->
+            purlin_channel_sending:send(Channel, Message, 1, purlin_channel_sending:size_of(Message), maps:get(key, Options, none))
+        end)
+    end).
+
+%% Stores all or none, with one sync, and gives the offset of the first.
+-spec append_all(name(), [term(), ...]) -> {ok, purlin_store:offset()} | {error, reason()}.
+append_all(Name, [_ | _] = Payloads) ->
+    with_durable(Name, fun(Channel) -> purlin_channel_sending:send_all(Channel, Payloads) end).
+
+%% For the subscriber to call. Returns once that is stored. A consumer acknowledges all earlier offsets too.
+-spec ack(name(), purlin_store:offset() | [purlin_store:offset()]) -> ok | {error, reason()}.
+ack(Name, Offsets) when is_list(Offsets) ->
+    lists:all(fun(Offset) -> is_integer(Offset) andalso Offset >= 0 end, Offsets) orelse error(badarg, [Name, Offsets]),
+    purlin_channel_reader:acknowledge(key(Name), Offsets);
+ack(Name, Offset) ->
+    ack(Name, [Offset]).
+
+%% The durable channels of every connected home.
+-spec stored() -> [purlin_store:info()].
+stored() -> [Info || Home <- purlin_store:homes(), {ok, Infos} <- [purlin_store:list(Home)], Info <- Infos].
+
+-spec stored(name()) -> {ok, purlin_store:info()} | {error, reason()}.
+stored(Name) -> with_home(Name, fun purlin_store:info/2).
+
+%% Removes a durable channel's messages and positions, and closes it.
+-spec delete(name()) -> ok | {error, reason()}.
+delete(Name) ->
+    case with_home(Name, fun purlin_store:delete/2) of ok -> close(Name); Error -> Error end.
 
 %% Publishes each line of Lines, which ends in a newline, at the cost of one message. A subscriber gets
 %% `Line` if Label is `none`, else `{Label, Line}`. One with `bundles => true` may instead get
@@ -88,17 +196,15 @@ publish(Name, Payload) ->
 publish_lines(_Name, _Label, <<>>) ->
     ok;
 publish_lines(Name, Label, Lines) when binary_part(Lines, byte_size(Lines), -1) =:= <<"\n">> ->
-    with_channel(Name, fun(Channel) ->
-        send(Channel, {bundle, {Label, Lines}}, purlin_lines:count(Lines), byte_size(Lines) - 1)
-    end).
+    send(key(Name), {bundle, {Label, Lines}}, purlin_lines:count(Lines)).
 
 %% Waits until other nodes have handed their subscribers all that this node published before the call.
 %% `lost` counts what lost nodes never acknowledged, since the channel was opened.
 -spec flush(name(), timeout()) -> ok | {error, timeout | not_found | {lost, pos_integer()}}.
 flush(Name, Timeout) ->
     case purlin_channel_sup:lookup(key(Name)) of
-        #channel{core = Core} ->
-            case {purlin_channel_relay:await_acknowledged(Core, Timeout), info(Name)} of
+        #channel{core = Core, routes = Routes} ->
+            case {purlin_channel_relay:await_acknowledged([Core | purlin_channel_fanout:cores(Routes)], Timeout), info(Name)} of
                 {ok, #{lost := Lost}} when Lost > 0 -> {error, {lost, Lost}};
                 {Outcome, _} -> Outcome
             end;
@@ -110,11 +216,10 @@ flush(Name, Timeout) ->
 -spec has_subscribers(name()) -> boolean().
 has_subscribers(Name) ->
     case purlin_channel_sup:lookup(key(Name)) of
-        #channel{core = Core} ->
-            #{subscribers := Subscribers, nodes := Nodes} = purlin_channel_core:counts(Core),
-            Subscribers + Nodes > 0;
+        #channel{core = Core, routes = Routes} ->
+            purlin_channel_core:audience(Core) > 0 orelse purlin_channel_fanout:reaches_anyone(Routes);
         none ->
-            false
+            purlin_channel_fanout:reaches_anyone(purlin_channel_fanout:routes(key(Name)))
     end.
 
 %% This node's channel actor. Looking is not a use, so it restarts nothing.
@@ -136,7 +241,7 @@ info(Name) -> purlin_channel_sup:info(key(Name)).
 -spec list() -> [map()].
 list() ->
     [Info#{pending => lists:max([0 | [purlin_mailbox:length(Pid) || Pid <- Subscribers]])}
-     || {Info, Subscribers} <- purlin_channel_sup:list()].
+     || {#{name := Key} = Info, Subscribers} <- purlin_channel_sup:list(), not purlin_channel_taps:is_tap(Key)].
 
 %% Installs this node's observer, unless it has one. It runs in the process that caused the event.
 -spec observe(observer()) -> ok | {error, already_installed}.
@@ -149,84 +254,102 @@ observe(Observer) when is_function(Observer, 2) ->
     end).
 
 -spec format_error(term()) -> binary().
-format_error(Reason) -> unicode:characters_to_binary(describe(Reason)).
-
-describe(not_found) -> "the channel is not open";
-describe(timeout) -> "another node did not acknowledge in time";
-describe({schema, Why}) -> ["schema: ", Why];
-describe(restart_disabled) -> "the channel's actor has died, and restarts are disabled";
-describe({restart_budget_exhausted, Max}) ->
-    io_lib:format("the channel's actor has died, and its ~b restarts are used up", [Max]);
-describe({payload_too_large, Max}) -> io_lib:format("a message is larger than ~b MiB", [Max bsr 20]);
-describe({lost, Count}) -> io_lib:format("a node was lost before it acknowledged ~b messages", [Count]);
-describe(Other) -> io_lib:format("~0tp", [Other]).
+format_error(Reason) -> purlin_channel_errors:format(Reason).
 
 key(Name) when is_atom(Name) -> atom_to_binary(Name);
 key(Name) when is_binary(Name) -> Name.
 
-checked(Options, IsValid, Continue) ->
-    case [Option || Option <- maps:to_list(Options), not IsValid(Option)] of
-        [] -> Continue();
-        [Bad | _] -> {error, {bad_option, Bad}}
-    end.
-
-is_channel_option({schema, Text}) -> is_binary(Text);
-is_channel_option({restart, {one_for_one, Max}}) -> is_integer(Max) andalso Max >= 0;
-is_channel_option({slow_node, Policy}) -> lists:member(Policy, [block, drop]);
-is_channel_option(Option) -> Option =:= {restart, never}.
-
-is_subscription_option({max_pending, Max}) -> is_integer(Max) andalso Max > 0 andalso Max < 1 bsl 48;
-is_subscription_option({overflow, Policy}) -> lists:member(Policy, [block, drop, disconnect]);
-is_subscription_option({bundles, Wanted}) -> is_boolean(Wanted);
-is_subscription_option(_) -> false.
-
-create(Key, Options) ->
-    Compiled = case Options of #{schema := Text} -> purlin_schema:compile(Text); _ -> {ok, none} end,
-    case Compiled of
-        {ok, Schema} ->
-            case purlin_channel_sup:open(Key, Options, Schema) of
-                ok -> purlin_channel_peers:discover(Key);
-                Error -> Error
-            end;
-        {error, Why} ->
-            {error, {schema, Why}}
-    end.
+checked(Options, Use, Continue) ->
+    case purlin_channel_options:check(Use, Options) of ok -> Continue(); Error -> Error end.
 
 %% A channel that only other nodes have open is opened here too, with their options.
 with_channel(Name, Use) ->
     Key = key(Name),
     case purlin_channel_sup:lookup(Key) of
-        #channel{} = Channel ->
-            Use(Channel);
+        #channel{} = Channel -> Use(Channel);
+        none -> case purlin_channel_opening:join(Key) of ok -> with_channel(Key, Use); Error -> Error end
+    end.
+
+with_durable(Name, Append) ->
+    with_channel(Name, fun
+        (#channel{home = none}) -> {error, not_durable};
+        (#channel{key = Key} = Channel) ->
+            case Append(Channel) of {ok, _} = Stored -> notify(publish, Key), Stored; Error -> Error end
+    end).
+
+%% It leaves a closed channel closed.
+with_home(Name, Use) ->
+    Key = key(Name),
+    case purlin_channel_sup:lookup(Key) of
+        #channel{home = none} -> {error, not_durable};
+        #channel{home = Home} -> Use(Home, Key);
         none ->
             case purlin_channel_peers:find(Key) of
-                {ok, Options} ->
-                    case create(Key, Options) of ok -> with_channel(Key, Use); Error -> Error end;
-                error ->
-                    {error, not_found}
+                {ok, #{durable := Home}} -> Use(Home, Key);
+                {ok, _} -> {error, not_durable};
+                error -> {error, not_found}
             end
     end.
 
-payload_size(Payload) when is_binary(Payload) -> byte_size(Payload);
-payload_size(Payload) -> erlang:external_size(Payload).
-
-send(_Channel, _Message, _Count, Bytes) when Bytes > ?MAX_PAYLOAD_BYTES ->
-    {error, {payload_too_large, ?MAX_PAYLOAD_BYTES}};
-send(#channel{key = Key, schema = Schema} = Channel, Message, Count, Bytes) ->
-    case conforms(Schema, Message) of
-        ok ->
-            case purlin_channel_delivery:publish(Channel, Message, Count, Bytes) of
-                ok -> notify(publish, Key);
+enrol(#channel{home = none}, _Name, Options) when is_map_key(from, Options); is_map_key(consumer, Options) ->
+    {error, not_durable};
+enrol(#channel{key = Key, home = none}, Name, #{group := _} = Options) ->
+    _ = purlin_channel_sup:unsubscribe(Key, self(), unsubscribed),
+    add_tap({name, Key}, Name, Options);
+enrol(#channel{key = Key, home = Home}, Name, Options) ->
+    _ = leave_group(Key),
+    case Options of
+        #{group := _} ->
+            Limited = maps:merge(#{max_pending => ?DEFAULT_MAX_UNACKNOWLEDGED}, Options),
+            purlin_channel_reader:subscribe(Key, Name, Home, with_defaults(Limited));
+        _ when is_map_key(from, Options); is_map_key(consumer, Options) ->
+            purlin_channel_reader:subscribe(Key, Name, Home, with_defaults(Options));
+        _ ->
+            case purlin_channel_sup:subscribe(Key, self(), Name, with_defaults(Options)) of
+                {ok, Inlet} -> report_silent(purlin_channel_peers:announce(Key, Inlet), Name);
                 Error -> Error
-            end;
-        {error, Why} ->
-            {error, {schema, Why}}
+            end
     end.
 
-conforms(none, _Message) -> ok;
-conforms(Schema, {single, Payload}) when is_binary(Payload) -> purlin_schema:check(Schema, [Payload]);
-conforms(Schema, {bundle, {none, Lines}}) -> purlin_schema:check(Schema, purlin_lines:split(Lines));
-conforms(_Schema, _Message) -> {error, <<"the payload is not a JSON binary">>}.
+add_tap(Filter, Name, Options) ->
+    report_silent(purlin_channel_taps:add(Filter, Name, maps:get(group, Options, none), with_defaults(Options)), Name).
+
+leave_group(Key) ->
+    lists:member(self(), purlin_channel_taps:members(Key)) andalso purlin_channel_taps:remove({name, Key}).
+
+with_defaults(Options) ->
+    maps:merge(#{max_pending => ?DEFAULT_MAX_PENDING, overflow => block, bundles => false, envelopes => false}, Options).
+
+report_silent(Nodes, Name) ->
+    lists:foreach(fun(Node) ->
+        logger:warning("node ~ts did not answer; what it publishes on ~ts is missed until it does",
+                       [Node, purlin_channel_errors:text(key(Name))]),
+        self() ! {purlin_channel_gap, Name, Node}
+    end, Nodes).
+
+%% The path of every publish, which therefore makes no fun.
+send(Key, Message, Count) ->
+    case purlin_channel_sup:lookup(Key) of
+        #channel{} = Channel ->
+            case purlin_channel_sending:send(Channel, Message, Count, purlin_channel_sending:size_of(Message), none) of
+                {error, _} = Error -> Error;
+                _ -> notify(publish, Key)
+            end;
+        none ->
+            case purlin_channel_opening:join(Key) of ok -> send(Key, Message, Count); Error -> Error end
+    end.
+
+%% Whoever reads a durable channel may do so later.
+ask(Key, Payload, ReplyTo) ->
+    IsDurable = with_channel(Key, fun(#channel{home = Home}) -> Home =/= none end),
+    _ = IsDurable =:= {error, not_found} andalso purlin_channel_taps:catch_up(),
+    case IsDurable =:= true orelse has_subscribers(Key) of
+        true -> post(Key, Payload, #{reply_to => ReplyTo});
+        false -> {error, no_subscribers}
+    end.
+
+notified(Event, Key, ok) -> notify(Event, Key);
+notified(_Event, _Key, Error) -> Error.
 
 notify(Event, Key) ->
     case persistent_term:get(?OBSERVER, none) of

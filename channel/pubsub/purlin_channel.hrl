@@ -6,5 +6,21 @@
     core :: purlin_channel_core:core(),
     %% The latest actor, dead or alive, or why there will be no other.
     actor :: pid() | {failed, term()},
-    schema :: none | purlin_schema:schema()
+    schema :: none | purlin_schema:schema(),
+    lossy = false :: boolean(),
+    %% Where it is stored, if it is durable.
+    home = none :: node() | none,
+    routes = [] :: [purlin_channel_fanout:route()]
+}).
+
+%% See purlin_channel_taps.
+-record(tap, {
+    key :: binary(),
+    filter :: purlin_channel_taps:filter(),
+    group :: binary() | none,
+    overflow :: purlin_channel:overflow(),
+    subscriber :: pid(),
+    inlet :: pid(),
+    %% Counts this node's messages to a group, in the first of its members.
+    turn :: atomics:atomics_ref() | undefined
 }).

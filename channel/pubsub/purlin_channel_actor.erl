@@ -4,7 +4,7 @@
 -module(purlin_channel_actor).
 -behaviour(gen_server).
 
--export([start_link/4, await_room/2]).
+-export([start_link/4, await_room/2, full_subscribers/1]).
 -export([init/1, handle_call/3, handle_cast/2, handle_info/2]).
 
 -define(DROP_REPORT_MS, 250).
@@ -38,6 +38,12 @@ await_room(Actor, NeedsWindow) ->
         exit:_ -> dead
     end.
 
+%% Measures the mailboxes of those that have run out of credit, and gives more to those that have room.
+-spec full_subscribers(purlin_channel_core:core()) -> [{purlin_channel:overflow(), pid()}].
+full_subscribers(Core) ->
+    [{Overflow, Pid} || {Pid, Overflow, Sent} <- purlin_channel_core:without_credit(Core),
+                        not purlin_channel_core:grant_credit(Core, Pid, Sent, purlin_mailbox:length(Pid))].
+
 -spec init({#state{}, [pid()]}) -> {ok, #state{}}.
 init({#state{core = Core} = State, Subscriptions}) ->
     process_flag(trap_exit, true),
@@ -58,6 +64,9 @@ handle_info(attend, State) ->
 handle_info({acknowledged, Inlet, Upto}, #state{core = Core} = State) ->
     purlin_channel_core:acknowledge(Core, Inlet, Upto),
     {noreply, release(State)};
+handle_info({takes_runs, Inlet}, #state{core = Core} = State) ->
+    purlin_channel_core:allow_runs(Core, Inlet),
+    {noreply, State};
 handle_info({timer, Job}, #state{timers = Timers} = State) ->
     {noreply, on_timer(Job, State#state{timers = maps:remove(Job, Timers)})};
 handle_info({'EXIT', Subscription, _Reason}, #state{key = Key} = State) ->
@@ -90,8 +99,7 @@ attend(#state{core = Core, origin = Origin, lossy = Lossy} = State) ->
 release(#state{waiting = []} = State) ->
     State;
 release(#state{key = Key, core = Core, waiting = Waiting, failed_polls = Polls} = State) ->
-    Full = [{Overflow, Pid} || {Pid, Overflow, Sent} <- purlin_channel_core:without_credit(Core),
-                               not purlin_channel_core:grant_credit(Core, Pid, Sent, purlin_mailbox:length(Pid))],
+    Full = full_subscribers(Core),
     _ = [purlin_channel_sup:unsubscribe(Key, Pid, overflow) || {disconnect, Pid} <- Full],
     Blocking = [Pid || {block, Pid} <- Full],
     WindowFull = purlin_channel_core:waits_for_peer(Core),

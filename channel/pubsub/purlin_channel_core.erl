@@ -1,20 +1,25 @@
 %% What must outlive a channel's actor: its subscribers, and the accepted messages that other nodes have yet
-%% to acknowledge. The supervisor owns it. Every function is a native in core.cpp, and is atomic.
+%% to acknowledge. The supervisor owns it. Every function is a native in core*.cpp, and is atomic.
 -module(purlin_channel_core).
 
--export([new/1, close/1, counts/1, publish/5, admit/4, attach_actor/1, detach_actor/1]).
--export([add_subscriber/6, remove_subscriber/3, dismiss_all/2, tell_all/3, count_missed/2, report_drops/1,
+-export([new/1, close/1, counts/1, audience/1, publish/5, admit/4, admit_run/3, attach_actor/1, detach_actor/1]).
+-export([add_subscriber/7, remove_subscriber/3, dismiss_all/2, tell_all/3, count_missed/2, report_drops/1,
          without_credit/1, grant_credit/4]).
 -export([add_peer/2, remove_peer/2, take_batches/1, final_batches/1, rewind/2, acknowledge/3,
-         waits_for_peer/1]).
+         waits_for_peer/1, has_full_peer/1, allow_runs/2, pass_over/2]).
 -export_type([core/0, message/0, batch/0, position/0, outcome/0]).
 
 -type core() :: reference().
 %% A bundle is many messages in one binary, a line each; see purlin_channel:publish_lines/3.
--type message() :: {single, term()} | {bundle, {Label :: term(), binary()}}.
+%% In a pattern's tap, the name of the channel follows.
+-type message() :: {single | bundle | envelope, content()} | {single | bundle | envelope, content(), binary()}.
+-type content() :: term() | {Label :: term(), Lines :: binary()}
+                 | {Payload :: term(), purlin_channel:envelope(), ReplyTo :: binary() | none}.
+%% Short binaries on their way to another node, each after its size in 16 bits.
+-type run() :: {run, binary()}.
 %% How many messages a node had published before a given one.
 -type position() :: non_neg_integer().
--type batch() :: {Inlet :: pid(), From :: position(), [{position(), pos_integer(), message()}], position()}.
+-type batch() :: {Inlet :: pid(), From :: position(), [{position(), pos_integer(), message() | run()}], position()}.
 %% Unless it is `ok`, nobody got the message. `split` means that a subscriber takes no bundles.
 -type outcome() :: ok | full | split | no_actor.
 
@@ -29,6 +34,10 @@ close(_) -> erlang:nif_error(undef).
 -spec counts(core()) -> #{subscribers | nodes | published | queue => non_neg_integer()}.
 counts(_) -> erlang:nif_error(undef).
 
+%% The subscribers here, and the other nodes that have some.
+-spec audience(core()) -> non_neg_integer().
+audience(_) -> erlang:nif_error(undef).
+
 %% Sends to this node's subscribers and queues for other nodes. Those in Full that still have no credit
 %% have the message counted as dropped.
 -spec publish(core(), message(), Count :: pos_integer(), Bytes :: non_neg_integer(), Full :: [pid()]) ->
@@ -39,6 +48,10 @@ publish(_, _, _, _, _) -> erlang:nif_error(undef).
 -spec admit(core(), message(), Count :: pos_integer(), Full :: [pid()]) -> outcome().
 admit(_, _, _, _) -> erlang:nif_error(undef).
 
+%% As admit/4 for the first messages of a run. The outcome is that of the first that is left, or else `ok`.
+-spec admit_run(core(), binary(), Full :: [pid()]) -> {outcome(), Left :: binary()}.
+admit_run(_, _, _) -> erlang:nif_error(undef).
+
 %% The caller will be sent `attend`, once between calls of take_batches/1, when there are batches or drops.
 -spec attach_actor(core()) -> ok.
 attach_actor(_) -> erlang:nif_error(undef).
@@ -48,8 +61,8 @@ attach_actor(_) -> erlang:nif_error(undef).
 detach_actor(_) -> erlang:nif_error(undef).
 
 -spec add_subscriber(core(), pid(), purlin_channel:name(), purlin_channel:overflow(),
-                     MaxPending :: pos_integer(), TakesBundles :: boolean()) -> ok.
-add_subscriber(_, _, _, _, _, _) -> erlang:nif_error(undef).
+                     MaxPending :: pos_integer(), TakesBundles :: boolean(), TakesEnvelopes :: boolean()) -> ok.
+add_subscriber(_, _, _, _, _, _, _) -> erlang:nif_error(undef).
 
 %% Reports its drops, and then Why unless that is `unsubscribed`.
 -spec remove_subscriber(core(), pid(), Why :: term()) -> ok.
@@ -104,3 +117,14 @@ acknowledge(_, _, _) -> erlang:nif_error(undef).
 %% Whether a full window holds up publishers.
 -spec waits_for_peer(core()) -> boolean().
 waits_for_peer(_) -> erlang:nif_error(undef).
+
+-spec has_full_peer(core()) -> boolean().
+has_full_peer(_) -> erlang:nif_error(undef).
+
+%% For an inlet that has said that it takes runs.
+-spec allow_runs(core(), Inlet :: pid()) -> ok.
+allow_runs(_, _) -> erlang:nif_error(undef).
+
+%% Counts messages as published, and as missed by every peer.
+-spec pass_over(core(), pos_integer()) -> ok.
+pass_over(_, _) -> erlang:nif_error(undef).

@@ -39,6 +39,7 @@ loop(#state{key = Key, core = Core, origins = Origins} = State) ->
     receive
         {batch, {Owner, _} = Origin, Actor, From, Messages, Upto} ->
             {Expected, Monitor} = maps:get(Origin, Origins, {From, lost}),
+            _ = (Monitor =:= lost orelse From < Expected) andalso erlang:send(Actor, {takes_runs, self()}, [noconnect]),
             Reached = deliver(Messages, Expected, Upto, State),
             _ = erlang:send(Actor, {acknowledged, self(), Reached}, [noconnect]),
             %% A repeat means that an actor died before it heard. This one may too, but its supervisor will not.
@@ -50,7 +51,9 @@ loop(#state{key = Key, core = Core, origins = Origins} = State) ->
             _ = is_reference(Monitor) andalso demonitor(Monitor, [flush]),
             loop(State#state{origins = maps:remove(Origin, Origins)});
         {{lost, Origin}, _Monitor, process, Supervisor, _Reason} ->
-            purlin_channel_core:tell_all(Core, purlin_channel_gap, node(Supervisor)),
+            %% A node that only subscribes leaves no gap.
+            _ = [purlin_channel_core:tell_all(Core, purlin_channel_gap, node(Supervisor))
+                 || #{Origin := {Published, _}} <- [Origins], Published > 0],
             loop(State#state{origins = mark_lost(Origin, Origins)});
         {finish, Why} ->
             purlin_channel_core:dismiss_all(Core, Why);

@@ -3,6 +3,7 @@
 
 -export([open/3, reopen/3, revive/1, on_exit/3, subscribe/4, unsubscribe/3, prune/2, add_peer/2,
          remove_peer/3, acknowledge/4, close/2, finish/1, describe/1, info/1, subscribers/1, core/1]).
+-export([set_home/2, retap/1, start_reader/4, stored/1]).
 -export_type([kept/0, closing/0]).
 
 -include("purlin_channel.hrl").
@@ -18,6 +19,7 @@
     restarts = 0 :: non_neg_integer(),
     subscriptions = #{} :: #{Subscriber :: pid() => Subscription :: pid()},
     subscribers = #{} :: #{Subscription :: pid() => Subscriber :: pid()},
+    readers = #{} :: #{Subscriber :: pid() => {Reader :: pid(), purlin_channel:name()}},
     inlet = none :: pid() | none,
     group_monitor :: reference(),
     peer_monitors = #{} :: #{Inlet :: pid() => reference()},
@@ -39,13 +41,31 @@ open(Key, Options, Schema) ->
     {ok | {error, purlin_channel:reason()}, kept()}.
 reopen(Options, Schema, #kept{key = Key, actor = {failed, _}}) ->
     {ok, open(Key, Options, Schema)};
-reopen(#{schema := Text}, Schema, #kept{key = Key, schema = none, options = Options} = Kept) ->
-    true = ets:update_element(?CHANNELS, Key, {#channel.schema, Schema}),
-    {ok, Kept#kept{schema = Schema, options = Options#{schema => Text}}};
 reopen(#{schema := New}, _Schema, #kept{options = #{schema := Old}} = Kept) when New =/= Old ->
     {{error, {schema, <<"the channel is open with a different schema">>}}, Kept};
+reopen(#{schema := Text} = Wanted, Schema, #kept{key = Key, schema = none, options = Options} = Kept) ->
+    true = ets:update_element(?CHANNELS, Key, {#channel.schema, Schema}),
+    reopen(Wanted, Schema, Kept#kept{schema = Schema, options = Options#{schema => Text}});
+reopen(#{durable := Home}, _Schema, Kept) ->
+    {ok, set_home(Home, Kept)};
 reopen(_Options, _Schema, Kept) ->
     {ok, Kept}.
+
+%% Makes a plain channel durable from now on.
+-spec set_home(node(), kept()) -> kept().
+set_home(_Home, #kept{options = #{durable := _}} = Kept) ->
+    Kept;
+set_home(Home, #kept{key = Key, options = Options} = Kept) ->
+    true = ets:update_element(?CHANNELS, Key, {#channel.home, Home}),
+    Kept#kept{options = Options#{durable => Home}}.
+
+%% For when a tap that covers the channel has come or gone.
+-spec retap(binary()) -> boolean().
+retap(Key) -> ets:update_element(?CHANNELS, Key, {#channel.routes, purlin_channel_fanout:routes(Key)}).
+
+%% The options of the channel, if this node's store has it.
+-spec stored(binary()) -> [purlin_channel:options()].
+stored(Key) -> [(maps:with([schema], Settings))#{durable => node()} || {ok, Settings} <- [purlin_store:settings(Key)]].
 
 %% Restarts the actor if it is dead. Racing callers are served one by one, so only the first finds it so.
 -spec revive(kept()) -> {{ok, pid()} | {error, purlin_channel:reason()}, kept()}.
@@ -60,7 +80,7 @@ revive(#kept{actor = Actor} = Kept) ->
         false -> receive {{exit, _}, _, process, Actor, Reason} -> revive(on_exit(Actor, Reason, Kept)) end
     end.
 
-%% For the end of the channel's actor or inlet.
+%% For the end of the channel's actor, its inlet or a reader.
 -spec on_exit(pid(), term(), kept()) -> kept().
 on_exit(Actor, Reason, #kept{key = Key, core = Core, actor = Actor, restarts = Restarts} = Kept) ->
     LeftWork = purlin_channel_core:detach_actor(Core),
@@ -76,15 +96,30 @@ on_exit(Actor, Reason, #kept{key = Key, core = Core, actor = Actor, restarts = R
 on_exit(Inlet, _Reason, #kept{core = Core, inlet = Inlet} = Kept) ->
     purlin_channel_core:tell_all(Core, purlin_channel_gap, node()),
     with_inlet(Kept#kept{inlet = none});
-on_exit(_Former, _Reason, Kept) ->
-    Kept.
+on_exit(Child, Reason, #kept{readers = Readers} = Kept) ->
+    Ended = [{Pid, Name} || {Pid, {Reader, Name}} <- maps:to_list(Readers), Reader =:= Child],
+    _ = [Pid ! {purlin_channel_closed, Name, {reader_died, Reason}} || Reason =/= normal, {Pid, Name} <- Ended],
+    Kept#kept{readers = maps:without([Pid || {Pid, _} <- Ended], Readers)}.
+
+%% Start spawns and links the reader of a durable channel, which takes the place of any subscription of Pid's.
+-spec start_reader(pid(), purlin_channel:name(), Start :: fun(() -> pid()), kept()) ->
+    {{ok, pid()} | {error, purlin_channel:reason()}, kept()}.
+start_reader(_Pid, _Name, _Start, #kept{actor = {failed, Reason}} = Kept) ->
+    {{error, Reason}, Kept};
+start_reader(Pid, Name, Start, Before) ->
+    {_, #kept{key = Key, readers = Readers} = Kept} = unsubscribe(Pid, unsubscribed, Before),
+    Reader = Start(),
+    watch_child(Key, Reader),
+    {{ok, Reader}, Kept#kept{readers = Readers#{Pid => {Reader, Name}}}}.
 
 -spec subscribe(pid(), purlin_channel:name(), map(), kept()) ->
     {{ok, Inlet :: pid()} | {error, purlin_channel:reason()}, kept()}.
-subscribe(Pid, Name, #{overflow := Overflow, max_pending := Max, bundles := Bundles}, Before) ->
+subscribe(Pid, Name, Options, #kept{readers = Readers} = Kept) when is_map_key(Pid, Readers) ->
+    subscribe(Pid, Name, Options, element(2, unsubscribe(Pid, unsubscribed, Kept)));
+subscribe(Pid, Name, #{overflow := Overflow, max_pending := Max, bundles := Bundles, envelopes := Envelopes}, Before) ->
     case revive(Before) of
         {{ok, Actor}, #kept{core = Core, subscriptions = Subscriptions} = Kept} ->
-            purlin_channel_core:add_subscriber(Core, Pid, Name, Overflow, Max, Bundles),
+            purlin_channel_core:add_subscriber(Core, Pid, Name, Overflow, Max, Bundles, Envelopes),
             Subscription =
                 case Subscriptions of
                     #{Pid := Existing} -> Existing;
@@ -99,6 +134,11 @@ subscribe(Pid, Name, #{overflow := Overflow, max_pending := Max, bundles := Bund
 
 %% Whether Pid was a subscriber.
 -spec unsubscribe(pid(), Why :: term(), kept()) -> {boolean(), kept()}.
+unsubscribe(Pid, _Why, #kept{readers = Readers} = Kept) when is_map_key(Pid, Readers) ->
+    {{Reader, _Name}, Rest} = maps:take(Pid, Readers),
+    exit(Reader, kill),
+    %% Asking waits for the signal to arrive, after which the reader sends nothing.
+    {not is_process_alive(Reader), Kept#kept{readers = Rest}};
 unsubscribe(Pid, Why, #kept{core = Core, subscriptions = Subscriptions, inlet = Inlet} = Kept) ->
     case maps:take(Pid, Subscriptions) of
         {Subscription, Rest} ->
@@ -165,11 +205,14 @@ describe(#kept{actor = {failed, _}}) -> not_found;
 describe(#kept{options = Options, inlet = Inlet}) -> {Options, Inlet}.
 
 -spec info(kept()) -> map().
-info(#kept{key = Key, core = Core, restarts = Restarts, lost = Lost}) ->
-    (purlin_channel_core:counts(Core))#{name => Key, restarts => Restarts, lost => Lost}.
+info(#kept{key = Key, core = Core, restarts = Restarts, lost = Lost} = Kept) ->
+    Counts = (purlin_channel_core:counts(Core))#{name => Key, restarts => Restarts, lost => Lost,
+                                                 subscribers := length(subscribers(Kept))},
+    maps:merge(Counts, maps:from_list([{home, Home} || #{durable := Home} <- [Kept#kept.options]])).
 
 -spec subscribers(kept()) -> [pid()].
-subscribers(#kept{subscriptions = Subscriptions}) -> maps:keys(Subscriptions).
+subscribers(#kept{key = Key, subscriptions = Subscriptions, readers = Readers}) ->
+    maps:keys(Subscriptions) ++ maps:keys(Readers) ++ purlin_channel_taps:members(Key).
 
 -spec core(kept()) -> purlin_channel_core:core().
 core(#kept{core = Core}) -> Core.
@@ -195,15 +238,16 @@ watch_child(Key, Child) ->
 
 stop_child(Child) -> is_pid(Child) andalso exit(Child, kill).
 
-store(#kept{key = Key, core = Core, actor = Actor, schema = Schema} = Kept) when Actor =/= dead ->
-    ets:insert(?CHANNELS, #channel{key = Key, core = Core, actor = Actor, schema = Schema}),
+store(#kept{key = Key, core = Core, actor = Actor, schema = Schema, options = Options} = Kept) when Actor =/= dead ->
+    ets:insert(?CHANNELS, #channel{key = Key, core = Core, actor = Actor, schema = Schema, lossy = is_lossy(Options),
+                                   home = maps:get(durable, Options, none), routes = purlin_channel_fanout:routes(Key)}),
     Kept.
 
 fail(Reason, Kept) ->
     Closing = wind_up(Reason, Kept),
     _ = spawn(fun() -> finish(Closing) end),
     store(Kept#kept{actor = {failed, Reason}, subscriptions = #{}, subscribers = #{}, inlet = none,
-                    peer_monitors = #{}}).
+                    readers = #{}, peer_monitors = #{}}).
 
 wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
     purlin_channel_core:close(Core),
@@ -211,5 +255,7 @@ wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
     ok = purlin_groups:unwatch(purlin_channel_inlet:group(Kept#kept.key), Kept#kept.group_monitor),
     _ = [demonitor(Monitor, [flush]) || Monitor <- maps:values(Kept#kept.peer_monitors)],
     lists:foreach(fun purlin_channel_subscription:stop/1, maps:values(Kept#kept.subscriptions)),
+    _ = [purlin_channel_reader:finish(Reader, Why) || {Reader, _} <- maps:values(Kept#kept.readers)],
+    _ = purlin_channel_taps:members(Kept#kept.key) =/= [] andalso purlin_channel_taps:close(Kept#kept.key, Why),
     _ = is_pid(Inlet) andalso purlin_channel_inlet:finish(Inlet, Why),
     {Core, purlin_channel_relay:origin(self(), Core), Inlet}.

@@ -2,15 +2,15 @@
 %% subscribe and close also ask the connected nodes directly and wait for their answers.
 -module(purlin_channel_peers).
 
--export([find/1, discover/1, announce/2, close/1]).
+-export([find/1, discover/1, announce/2, close/1, tell/1, ask/3]).
 
 %% A node that takes longer catches up through the process group.
 -define(PATIENCE_MS, 5000).
 
-%% The options with which other nodes have the channel open.
+%% The options with which other nodes have the channel open, or any node has it stored.
 -spec find(binary()) -> {ok, purlin_channel:options()} | error.
 find(Key) ->
-    case [Options || {Options, _Inlet} <- ask({describe, Key})] of
+    case [Options || {Options, _Inlet} <- ask({describe, Key})] ++ purlin_channel_keeping:stored(Key) of
         [] -> error;
         Found -> {ok, lists:foldl(fun maps:merge/2, #{}, Found)}
     end.
@@ -22,17 +22,24 @@ discover(Key) ->
     ok.
 
 %% Tells the other nodes that this one has subscribers.
--spec announce(binary(), Inlet :: pid()) -> ok.
-announce(Key, Inlet) ->
-    _ = ask({add_peer, Key, Inlet}),
-    ok.
+-spec announce(binary(), Inlet :: pid()) -> Silent :: [node()].
+announce(Key, Inlet) -> element(2, ask(purlin_channel_sup, nodes(), {add_peer, Key, Inlet})).
 
 -spec close(binary()) -> ok.
 close(Key) ->
     _ = ask({close_soon, Key}),
     ok.
 
-ask(Request) ->
+%% Waits for no answer. A supervisor that does not know the message ignores it.
+-spec tell(term()) -> ok.
+tell(Message) -> lists:foreach(fun(Node) -> erlang:send({purlin_channel_sup, Node}, Message, [noconnect]) end, nodes()).
+
+%% A node that has no such server is neither among the answers nor silent.
+-spec ask(Server :: atom(), [node()], term()) -> {Answers :: [term()], Silent :: [node()]}.
+ask(Server, Nodes, Request) ->
     Deadline = {abs, erlang:monotonic_time(millisecond) + ?PATIENCE_MS},
-    Pending = [gen_server:send_request({purlin_channel_sup, Node}, Request) || Node <- nodes()],
-    [Answer || Id <- Pending, {reply, Answer} <- [gen_server:receive_response(Id, Deadline)]].
+    Pending = [{Node, gen_server:send_request({Server, Node}, Request)} || Node <- Nodes],
+    Responses = [{Node, gen_server:receive_response(Id, Deadline)} || {Node, Id} <- Pending],
+    {[Answer || {_, {reply, Answer}} <- Responses], [Node || {Node, timeout} <- Responses]}.
+
+ask(Request) -> element(1, ask(purlin_channel_sup, nodes(), Request)).

@@ -35,11 +35,14 @@ farewell(Core, Origin) ->
          || {Inlet, From, Messages, Upto} <- purlin_channel_core:final_batches(Core)],
     ok.
 
--spec await_acknowledged(purlin_channel_core:core(), timeout()) -> ok | {error, timeout}.
-await_acknowledged(Core, Timeout) ->
-    #{published := Goal} = purlin_channel_core:counts(Core),
+-spec await_acknowledged([purlin_channel_core:core()], timeout()) -> ok | {error, timeout}.
+await_acknowledged(Cores, Timeout) ->
+    Goals = [{Core, maps:get(published, purlin_channel_core:counts(Core))} || Core <- Cores],
     Deadline = case Timeout of infinity -> infinity; _ -> erlang:monotonic_time(millisecond) + Timeout end,
-    await_acknowledged(Core, Goal, Deadline, 0).
+    case lists:all(fun({Core, Goal}) -> await_acknowledged(Core, Goal, Deadline, 0) =:= ok end, Goals) of
+        true -> ok;
+        false -> {error, timeout}
+    end.
 
 await_acknowledged(Core, Goal, Deadline, Polls) ->
     #{published := Published, queue := Queue} = purlin_channel_core:counts(Core),

@@ -5,7 +5,8 @@
 -behaviour(gen_server).
 
 -export([ensure_started/0, drain/0, drain/1, exclusively/1]).
--export([lookup/1, open/3, close/1, revive/2, subscribe/3, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
+-export([lookup/1, open/3, close/1, revive/2, subscribe/4, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
+-export([options/1, close_soon/2, retap/1, start_reader/3, announce_store/1]).
 -export([start_forwarder/2, retire/1]).
 -export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
@@ -34,9 +35,9 @@
 %% As children of the kernel, the services are stopped, and so drained, by init:stop/0.
 -spec ensure_started() -> ok.
 ensure_started() ->
-    _ = whereis(?MODULE) =:= undefined andalso
+    _ = (whereis(?MODULE) =:= undefined orelse whereis(purlin_channel_taps) =:= undefined) andalso
         [supervisor:start_child(kernel_safe_sup, #{id => Id, start => {Id, start_link, []}, restart => temporary})
-         || Id <- [purlin_groups, ?MODULE]],
+         || Id <- [purlin_groups, ?MODULE, purlin_channel_taps]],
     ok.
 
 %% Stops the ranks on this node, gives their forwarders and other nodes a few seconds to finish, and closes
@@ -83,13 +84,37 @@ close(Key, Why) ->
         not_found -> ok
     end.
 
+%% Leaves it to another process to wait for the other nodes and the subscribers.
+-spec close_soon(binary(), Why :: term()) -> ok.
+close_soon(Key, Why) -> call_if_started({close_soon, Key, Why}, ok).
+
+%% Those with which the channel is open on this node, if it is.
+-spec options(binary()) -> purlin_channel:options().
+options(Key) ->
+    case call_if_started({describe, Key}, not_found) of {Options, _Inlet} -> Options; not_found -> #{} end.
+
+%% Makes the channels that a filter covers look up their taps again.
+-spec retap(purlin_channel_taps:filter()) -> ok.
+retap(Filter) -> call_if_started({retap, Filter}, ok).
+
+-spec start_reader(binary(), purlin_channel:name(), Start :: fun(() -> pid())) ->
+    {ok, pid()} | {error, purlin_channel:reason()}.
+start_reader(Key, Name, Start) -> call({start_reader, Key, self(), Name, Start}).
+
+%% A node that opened one of the store's channels while this one was away took it for a plain one.
+-spec announce_store([node()]) -> ok.
+announce_store(Nodes) ->
+    _ = [erlang:send({?MODULE, Node}, {durable, Keys, node()}, [noconnect])
+         || [_ | _] = Keys <- [purlin_store:names()], Node <- Nodes],
+    ok.
+
 %% The living actor of the channel, if that still has this core.
 -spec revive(binary(), purlin_channel_core:core()) -> {ok, pid()} | {error, purlin_channel:reason()}.
 revive(Key, Core) -> call_if_started({revive, Key, Core}, {error, not_found}).
 
--spec subscribe(binary(), purlin_channel:name(), map()) ->
+-spec subscribe(binary(), pid(), purlin_channel:name(), map()) ->
     {ok, Inlet :: pid()} | {error, purlin_channel:reason()}.
-subscribe(Key, Name, Options) -> call({subscribe, Key, self(), Name, Options}).
+subscribe(Key, Pid, Name, Options) -> call({subscribe, Key, Pid, Name, Options}).
 
 -spec unsubscribe(binary(), pid(), Why :: term()) -> WasSubscribed :: boolean().
 unsubscribe(Key, Pid, Why) -> call_if_started({unsubscribe, Key, Pid, Why}, false).
@@ -134,6 +159,7 @@ start_link() -> gen_server:start_link({local, ?MODULE}, ?MODULE, [], []).
 init([]) ->
     process_flag(trap_exit, true),
     ?CHANNELS = ets:new(?CHANNELS, [named_table, {keypos, #channel.key}, {read_concurrency, true}]),
+    ok = net_kernel:monitor_nodes(true),
     {ok, #state{}}.
 
 -spec handle_call(term(), gen_server:from(), #state{}) -> {reply, term(), #state{}}.
@@ -148,7 +174,9 @@ handle_call({close, Key, Why}, _From, #state{channels = Channels} = State) ->
         error -> {reply, not_found, State}
     end;
 handle_call({close_soon, Key}, From, State) ->
-    {reply, Outcome, Closed} = handle_call({close, Key, closed}, From, State),
+    handle_call({close_soon, Key, closed}, From, State);
+handle_call({close_soon, Key, Why}, From, State) ->
+    {reply, Outcome, Closed} = handle_call({close, Key, Why}, From, State),
     _ = [spawn(purlin_channel_keeping, finish, [Closing]) || {ok, Closing} <- [Outcome]],
     {reply, ok, Closed};
 handle_call({revive, Key, Core}, _From, State) ->
@@ -162,12 +190,23 @@ handle_call({revive, Key, Core}, _From, State) ->
 handle_call({subscribe, Key, Pid, Name, Options}, _From, State) ->
     Subscribe = fun(Kept) -> purlin_channel_keeping:subscribe(Pid, Name, Options, Kept) end,
     answer(Key, Subscribe, {error, not_found}, State);
+handle_call({start_reader, Key, Pid, Name, Start}, _From, State) ->
+    answer(Key, fun(Kept) -> purlin_channel_keeping:start_reader(Pid, Name, Start, Kept) end, {error, not_found}, State);
+handle_call({retap, Filter}, _From, #state{channels = Channels} = State) ->
+    Candidates = case Filter of {name, Name} -> [Name]; {pattern, _} -> maps:keys(Channels) end,
+    _ = [purlin_channel_keeping:retap(Key) || Key <- Candidates, purlin_channel_taps:covers(Filter, Key)],
+    {reply, ok, State};
 handle_call({unsubscribe, Key, Pid, Why}, _From, State) ->
     answer(Key, fun(Kept) -> purlin_channel_keeping:unsubscribe(Pid, Why, Kept) end, false, State);
 handle_call({add_peer, Key, Inlet}, _From, State) ->
     {reply, ok, add_peers(Key, [Inlet], State)};
 handle_call({describe, Key}, _From, State) ->
-    answer(Key, fun(Kept) -> {purlin_channel_keeping:describe(Kept), Kept} end, not_found, State);
+    {reply, Open, _} = answer(Key, fun(Kept) -> {purlin_channel_keeping:describe(Kept), Kept} end, not_found, State),
+    case {Open, purlin_channel_keeping:stored(Key)} of
+        {_, []} -> {reply, Open, State};
+        {not_found, [Stored]} -> {reply, {Stored, none}, State};
+        {{Options, Inlet}, [Stored]} -> {reply, {maps:merge(Options, Stored), Inlet}, State}
+    end;
 handle_call({info, Key}, _From, State) ->
     answer(Key, fun(Kept) -> {purlin_channel_keeping:info(Kept), Kept} end, {error, not_found}, State);
 handle_call(list, _From, #state{channels = Channels} = State) ->
@@ -196,6 +235,12 @@ handle_info({{peer, Key}, _Monitor, process, Inlet, Reason}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:remove_peer(Inlet, Reason, Kept) end, State)};
 handle_info({acknowledged, Key, Origin, Inlet, Upto}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:acknowledge(Origin, Inlet, Upto, Kept) end, State)};
+handle_info({durable, Keys, Home}, State) ->
+    SetHome = fun(Kept) -> purlin_channel_keeping:set_home(Home, Kept) end,
+    {noreply, lists:foldl(fun(Key, Earlier) -> change(Key, SetHome, Earlier) end, State, Keys)};
+handle_info({nodeup, Node}, State) ->
+    _ = spawn(?MODULE, announce_store, [[Node]]),
+    {noreply, State};
 handle_info({_GroupMonitor, join, {channel, Key}, Inlets}, State) ->
     {noreply, add_peers(Key, Inlets, State)};
 handle_info({'EXIT', Pid, Reason}, #state{forwarders = Forwarders} = State) when is_map_key(Pid, Forwarders) ->

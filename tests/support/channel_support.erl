@@ -2,7 +2,7 @@
 -module(channel_support).
 
 -export([eventually/1, next/0, drain/0, kill/1, isolated/1, agent/1, ask/2, become_agent/0]).
--export([with_nodes/2, start_node/0, stop_node/1, signal_node/2, cut/1, mend/1]).
+-export([with_nodes/2, start_node/0, start_node/1, restart_node/1, stop_node/1, signal_node/2, cut/1, mend/1]).
 
 -define(PATIENCE_MS, 30000).
 -define(COOKIE, "channel-tests").
@@ -52,25 +52,35 @@ with_nodes(Count, Test) ->
     try isolated(fun() -> apply(Test, Started) end) after lists:foreach(fun stop_node/1, Started) end.
 
 %% A `purlin node` that has the tests' modules.
-start_node() ->
+start_node() -> start_node([]).
+
+start_node(Arguments) ->
     is_alive() orelse (ok = purlin_cluster:start(#{name => unique_name(), cookie => ?COOKIE, port => free_port()})),
-    Name = unique_name(),
+    start_node(unique_name(), Arguments).
+
+%% Starts a node that has been stopped again, with its name and arguments.
+restart_node(Node) ->
+    {OsPid, Arguments} = persistent_term:get({?MODULE, Node}),
+    eventually(fun() -> not (filelib:is_dir("/proc/" ++ integer_to_list(OsPid)) orelse lists:member(Node, nodes())) end),
+    start_node(atom_to_list(Node), Arguments).
+
+start_node(Name, Arguments) ->
     Port = free_port(),
     Program = open_port({spawn_executable, os:getenv("PURLIN")},
-                        [{args, ["node", "--name", Name, "--port", integer_to_list(Port)]},
+                        [{args, ["node", "--name", Name, "--port", integer_to_list(Port) | Arguments]},
                          {env, [{"PURLIN_COOKIE", ?COOKIE}, {"TMPDIR", filename:absname(".")}]}, {line, 1000}]),
     receive {Program, {data, {eol, "ready " ++ _}}} -> ok after ?PATIENCE_MS -> error(node_did_not_start) end,
     {ok, Node} = purlin_cluster:connect(Name ++ ":" ++ integer_to_list(Port)),
     ok = erpc:call(Node, logger, set_primary_config, [level, none]),
     true = erpc:call(Node, code, add_patha, [filename:absname(filename:dirname(code:which(?MODULE)))]),
     {os_pid, OsPid} = erlang:port_info(Program, os_pid),
-    persistent_term:put({?MODULE, Node}, OsPid),
+    persistent_term:put({?MODULE, Node}, {OsPid, Arguments}),
     Node.
 
 stop_node(Node) -> signal_node(Node, "KILL").
 
 signal_node(Node, Signal) ->
-    os:cmd("kill -" ++ Signal ++ " " ++ integer_to_list(persistent_term:get({?MODULE, Node}))),
+    os:cmd("kill -" ++ Signal ++ " " ++ integer_to_list(element(1, persistent_term:get({?MODULE, Node})))),
     ok.
 
 %% Drops the connection with whatever it holds, and fails every handshake until it is mended.

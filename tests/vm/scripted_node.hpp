@@ -8,14 +8,14 @@
 namespace purlin::vm {
 
 /// A node that evaluates `expressions` and halts: with status 0 if they raised nothing.
-inline std::unique_ptr<Runtime> start_node(std::unique_ptr<World> world, const std::string& expressions) {
+inline std::unique_ptr<Runtime> start_node(std::unique_ptr<World> world, const std::string& expressions,
+                                           NativeTable natives = {}) {
     const std::string script =
         "try " + expressions + " of _ -> halt(0) catch _:Why -> erlang:display(Why), halt(1) end";
     stdlib::BootOptions options{.runtime = RuntimeOptions::from_environment(),
                                 .otp = stdlib::Installation::find(),
                                 .arguments = {"-noshell", "-noinput", "-eval", script}};
     options.runtime.library_directory = PURLIN_LIBRARY_DIR;
-    NativeTable natives;
     stdlib::register_natives(natives);
     distribution::register_natives(natives);
     channel::register_channel_natives(natives);

@@ -1,5 +1,6 @@
 #include "tools/cli/cluster_options.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/request.hpp"
 
 namespace purlin::cli {
 
@@ -10,14 +11,18 @@ int node_command(const Arguments& arguments) {
                     "purlin node --name worker@10.0.0.5 --port 4400 --join head@10.0.0.1:4400");
     Arguments paths;
     bool tee = false;
+    std::string data;
     ClusterOptions cluster(options);
     options.texts("--path", paths, "DIR", "add a folder to the code path (repeatable)");
     options.flag("--tee", tee, "also copy the output of ranks to this node's stdout and stderr");
+    options.text("--data", data, "DIR", "keep durable channels in this folder");
     options.parse(arguments);
+    if (options.has("--data") && data.empty()) throw UsageError("--data needs the name of a folder");
 
     NodePlan plan{.arguments = code_path_flags(paths), .interrupt = Interrupt::notify};
     append(plan.arguments, log_to_stderr_flags());
     append(plan.arguments, {"-noshell", "-noinput", "-s", "purlin_node", "start", tee ? "tee" : "plain"});
+    if (!data.empty()) append(plan.arguments, {"-purlin_data", in_hexadecimal(data)});
     cluster.apply(plan, ClusterRole::member);
     return run_node(plan);
 }

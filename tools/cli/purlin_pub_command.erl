@@ -7,15 +7,33 @@
 -define(MAX_LINE_BYTES, (64 bsl 20)).
 %% A longer unfinished line is set aside instead of being copied before every read.
 -define(MAX_CARRIED_BYTES, (16 bsl 10)).
+-define(STOP_PATIENCE_MS, 5000).
 
 -record(input, {channel :: binary(), lines = 0 :: non_neg_integer(), status = 0 :: 0 | 1}).
 
--spec main(map()) -> 0 | 1.
+-spec main(map()) -> 0 | 1 | 130 | 143.
 main(Request) ->
+    purlin_request:forward_signals(),
+    Command = self(),
+    Publisher = spawn_link(fun() -> Command ! {status, publish_input(Request)} end),
+    receive
+        {status, Status} ->
+            Status;
+        {signal, Signal} ->
+            unlink(Publisher),
+            exit(Publisher, kill),
+            purlin_request:remark(["stopped by ", string:uppercase(atom_to_list(Signal)), " before all was delivered"]),
+            {_, Drained} = spawn_monitor(fun purlin_channel_sup:drain/0),
+            receive {'DOWN', Drained, _, _, _} -> ok; {signal, _} -> ok after ?STOP_PATIENCE_MS -> ok end,
+            purlin_request:interrupted_status(Signal)
+    end.
+
+publish_input(Request) ->
     Channel = open(Request),
     #input{status = Status} = read(<<>>, [], #input{channel = Channel}),
     Flushed = purlin_channel:flush(Channel, infinity),
-    purlin_channel:leave(Channel),
+    %% Leaving in good order, the taps too, tells subscribers that nothing was lost.
+    _ = [purlin_channel:leave(Key) || {#{name := Key}, _} <- purlin_channel_sup:list()],
     case Flushed of
         ok -> Status;
         {error, Reason} -> purlin_request:fail(purlin_channel:format_error(Reason))
@@ -24,7 +42,9 @@ main(Request) ->
 %% Opens the channel that the request names, or ends the command.
 -spec open(map()) -> binary().
 open(#{channel := Channel} = Request) ->
-    Options = maps:from_list([{schema, read_schema(File)} || #{schema_file := File} <- [Request]]),
+    Retain = maps:with([bytes, seconds], Request),
+    Options = maps:from_list([{schema, read_schema(File)} || #{schema_file := File} <- [Request]] ++
+                             [{durable, Home} || #{durable := Home} <- [Request]] ++ [{retain, Retain} || Retain =/= #{}]),
     case purlin_channel:open(Channel, Options) of
         ok -> Channel;
         {error, Reason} -> purlin_request:fail(purlin_channel:format_error(Reason))
@@ -63,6 +83,9 @@ publish(Lines, #input{channel = Channel, lines = Before} = Input) ->
             Input#input{lines = Before + Count};
         {error, {Refusal, _} = Reason} when Refusal =:= schema; Refusal =:= payload_too_large ->
             refused(Lines, Count, Reason, Input);
+        {error, {Failure, _} = Reason} when Before > 0, Failure =:= store orelse Failure =:= home_away ->
+            purlin_request:fail([purlin_channel:format_error(Reason), "; the lines up to ", integer_to_list(Before),
+                                 " are stored"]);
         {error, Reason} ->
             purlin_request:fail(purlin_channel:format_error(Reason))
     end.

@@ -10,12 +10,15 @@ void Request::texts(const std::string& key, const Arguments& values) {
     for (const std::string& value : values) add(key, "element", value);
 }
 
-// In hexadecimal, `init` can neither take a value for a flag nor decode it.
-void Request::add(const std::string& key, const char* type, const std::string& value) {
+std::string in_hexadecimal(const std::string& value) {
     constexpr std::string_view digits = "0123456789ABCDEF";
-    std::string word = key + ':' + type + ':';
+    std::string word;
     for (const unsigned char byte : value) word += {digits[byte >> 4], digits[byte & 15]};
-    words_.push_back(std::move(word));
+    return word;
+}
+
+void Request::add(const std::string& key, const char* type, const std::string& value) {
+    words_.push_back(key + ':' + type + ':' + in_hexadecimal(value));
 }
 
 int Request::run(const std::string& module, const ClusterOptions& cluster) const {

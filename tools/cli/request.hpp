@@ -4,6 +4,9 @@
 
 namespace purlin::cli {
 
+/// In this form, `init` can neither take a value for a flag nor decode it.
+std::string in_hexadecimal(const std::string& value);
+
 /// A parsed command line on its way to the Erlang module that carries it out, whose `main/1` gets it as a
 /// map. Text arrives as a binary of the same bytes, whatever they are.
 class Request {

@@ -14,7 +14,7 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Virtual machine for Erlang and Elixir, wi
 set(CPACK_PACKAGE_DESCRIPTION "Runs unmodified OTP 25 to 29 and Elixir, and adds clustering, channels and log fan-in.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION interpreters)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "erlang-base (>= 1:25)")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "erlang-base (>= 1:25), libsqlite3-0")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS erlang-nox)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 include(CPack)

@@ -32,6 +32,45 @@ private:
     Descriptor file_;
 };
 
+class LinuxLockedFile final : public LockedFile {
+public:
+    explicit LinuxLockedFile(Descriptor file) : file_(std::move(file)) {}
+
+    OrErrno<size_t> read(size_t position, std::span<char> bytes) override {
+        size_t filled = 0;
+        while (filled < bytes.size()) {
+            const ssize_t count = pread(file_.get(), &bytes[filled], bytes.size() - filled,
+                                        static_cast<off_t>(position + filled));
+            if (count == 0) break;
+            if (count < 0 && errno != EINTR) return std::unexpected(errno);
+            if (count > 0) filled += static_cast<size_t>(count);
+        }
+        return filled;
+    }
+    OrErrno<size_t> size() override {
+        // Not fstat: once a file's times have been read, Linux stores new ones with the next sync.
+        const off_t end = lseek(file_.get(), 0, SEEK_END);
+        if (end < 0) return std::unexpected(errno);
+        return static_cast<size_t>(end);
+    }
+    int write(size_t position, std::string_view bytes) override {
+        for (size_t written = 0; written < bytes.size();) {
+            const ssize_t count = pwrite(file_.get(), &bytes[written], bytes.size() - written,
+                                         static_cast<off_t>(position + written));
+            if (count < 0 && errno != EINTR) return errno;
+            if (count > 0) written += static_cast<size_t>(count);
+        }
+        return 0;
+    }
+    int truncate(size_t size) override {
+        return ftruncate(file_.get(), static_cast<off_t>(size)) == 0 ? 0 : errno;
+    }
+    int sync() override { return fdatasync(file_.get()) == 0 ? 0 : errno; }
+
+private:
+    Descriptor file_;
+};
+
 }  // namespace
 
 std::string LinuxStorage::cache_folder() { return private_cache_folder(); }
@@ -40,6 +79,12 @@ int LinuxStorage::make_folder(const std::string& path) {
     std::error_code error;
     fs::create_directories(path, error);
     return error.value();
+}
+
+int LinuxStorage::sync_folder(const std::string& folder) {
+    const Descriptor opened(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    // Some file systems have no such thing, and say so with EINVAL.
+    return opened && (fsync(opened.get()) == 0 || errno == EINVAL) ? 0 : errno;
 }
 
 std::vector<Storage::Entry> LinuxStorage::list(const std::string& folder) {
@@ -64,6 +109,15 @@ OrErrno<std::unique_ptr<GrowingFile>> LinuxStorage::create(const std::string& pa
     Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0666));
     if (!file) return std::unexpected(errno);
     return std::make_unique<LinuxFile>(std::move(file));
+}
+
+OrErrno<std::unique_ptr<LockedFile>> LinuxStorage::lock(const std::string& path) {
+    Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
+    // This kind of lock also keeps out another node of this process, and the sqlite3 program.
+    struct flock whole{};
+    whole.l_type = F_WRLCK;
+    if (!file || fcntl(file.get(), F_OFD_SETLK, &whole) != 0) return std::unexpected(errno);
+    return std::make_unique<LinuxLockedFile>(std::move(file));
 }
 
 OrErrno<std::string> LinuxStorage::read(const std::string& path, size_t max_bytes) {
