@@ -1,4 +1,5 @@
 #include "channel/channel_natives.hpp"
+#include "channel/jobs/job_os_natives.hpp"
 #include "channel/lines/lines_natives.hpp"
 #include "channel/logs/log_natives.hpp"
 #include "channel/pubsub/core.hpp"
@@ -14,6 +15,7 @@ void register_channel_natives(vm::NativeTable& table) {
     register_capture_natives(table);
     register_lines_natives(table);
     register_stdio_natives(table);
+    register_job_os_natives(table);
 }
 
 }  // namespace purlin::channel

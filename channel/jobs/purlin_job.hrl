@@ -2,5 +2,5 @@
 %% so a process that was itself paused blames nobody.
 -define(TICK_MS, 500).
 
-%% Between SIGTERM and SIGKILL.
--define(KILL_DELAY_MS, 5000).
+%% Finished jobs still answer, until this many newer ones have finished on the node.
+-define(KEPT_FINISHED, 256).

@@ -1,9 +1,9 @@
 // The natives of purlin_log_capture, which states what each does.
 
 #include <climits>
-#include <csignal>
 #include <system_error>
 
+#include "channel/logs/job_signals.hpp"
 #include "channel/logs/log_natives.hpp"
 #include "channel/logs/rank_capture.hpp"
 #include "stdlib/os/environment.hpp"
@@ -42,38 +42,46 @@ private:
     bool valid_ = true;
 };
 
-Result start(Process& self, Map spec) {
+Result create(Process& self, Map spec) {
     Fields fields(self, spec);
-    RankSettings settings{.environment = self.runtime().service<stdlib::Environment>().entries(),
-                          .directory = fields.text("directory"_atom),
+    RankSettings settings{.directory = fields.text("directory"_atom),
                           .socket_path = fields.text("socket"_atom),
                           .file_label = fields.text("file_label"_atom),
                           .max_line = fields.get<size_t>("max_line"_atom),
                           .window = fields.get<size_t>("window"_atom),
-                          .max_restarts = fields.get<size_t>("max_restarts"_atom),
+                          .json_files = fields.get<bool>("json_files"_atom),
+                          .restartable = fields.get<bool>("restartable"_atom),
+                          .takes_input = fields.get<bool>("takes_input"_atom),
                           .terminal = fields.get<bool>("tty"_atom),
                           .tee = fields.get<bool>("tee"_atom),
                           .streaming = fields.get<bool>("streaming"_atom)};
     if (auto* files = resource_cast<LogFiles>(spec.find("files"_atom))) settings.files = Ref(*files);
     for (const Term word : fields.list("command"_atom)) settings.arguments.push_back(fields.text_of(word));
-    for (const Term entry : fields.list("env"_atom)) {
-        if (!entry.is_tuple(2)) return badarg();
-        const Tuple change(entry);
-        const auto value =
-            change[1] == atom::false_ ? std::nullopt : std::optional(fields.text_of(change[1]));
-        stdlib::change_variable(settings.environment, fields.text_of(change[0]), value);
-    }
     if (!fields.valid() || settings.arguments.empty() || settings.window < 2) return badarg();
+    return make_resource<RankCapture>(self.runtime(), std::move(settings))->to_term(self.heap());
+}
 
-    const Ref<RankCapture> capture = make_resource<RankCapture>(self.runtime(), std::move(settings));
-    capture->start();
-    return capture->to_term(self.heap());
+Result run(Process& self, RankCapture& capture, List variables) {
+    std::vector<std::string> environment;
+    for (const Term term : variables) {
+        if (!term.is_tuple(2)) return badarg();
+        const Tuple variable(term);
+        if (!variable[0].is_binary() || !variable[1].is_binary()) return badarg();
+        environment.emplace_back(Binary(self.heap(), variable[0]).text())
+            .append("=")
+            .append(Binary(self.heap(), variable[1]).text());
+    }
+    capture.run(std::move(environment));
+    return atom::ok;
 }
 
 Result read(Process& self, RankCapture& capture, Atom name) {
     using enum RankCapture::Depth;
-    const std::pair<Term, RankCapture::Depth> depths[] = {
-        {"some"_atom, some}, {"preview"_atom, preview}, {atom::all, all}, {"last"_atom, last}};
+    const std::pair<Term, RankCapture::Depth> depths[] = {{"some"_atom, some},
+                                                          {"prompt"_atom, prompt},
+                                                          {"preview"_atom, preview},
+                                                          {atom::all, all},
+                                                          {"last"_atom, last}};
     for (const auto& [known, depth] : depths) {
         if (name != known) continue;
         self.consume(200);
@@ -114,8 +122,29 @@ Term answer(Process& /*self*/, RankCapture& capture, size_t request, Binary text
     return atom::ok;
 }
 
-Term signal(Process& /*self*/, RankCapture& capture, Atom name) {
-    capture.signal(name == atom::kill ? SIGKILL : SIGTERM);
+Result signal(Process& /*self*/, RankCapture& capture, Atom name) {
+    const std::optional<int> number = signal_named(name);
+    if (!number) return badarg();
+    capture.signal(*number);
+    return atom::ok;
+}
+
+Term retire(Process& /*self*/, RankCapture& capture) {
+    capture.retire();
+    return atom::ok;
+}
+
+Term post(Process& /*self*/, RankCapture& capture, Term event) {
+    capture.post(event);
+    return atom::ok;
+}
+
+Term write_input(Process& /*self*/, RankCapture& capture, Binary bytes) {
+    return Term::small(capture.write_input(bytes.text()));
+}
+
+Term end_input(Process& /*self*/, RankCapture& capture) {
+    capture.end_input();
     return atom::ok;
 }
 
@@ -157,7 +186,12 @@ Term make_private_folder(Process& self) {
 
 void register_capture_natives(NativeTable& table) {
     constexpr std::string_view module = "purlin_log_capture";
-    table.add<start>(module, "start");
+    table.add<create>(module, "create");
+    table.add<run>(module, "run");
+    table.add<retire>(module, "retire");
+    table.add<post>(module, "post");
+    table.add<write_input>(module, "write_input");
+    table.add<end_input>(module, "end_input");
     table.add<read>(module, "read");
     table.add<status>(module, "status");
     table.add<events>(module, "events");

@@ -100,6 +100,13 @@ void append_json_records(vm::ByteBuffer& out, std::string_view opening, std::str
     });
 }
 
+std::string json_origin(int pid, std::string_view stream, int64_t microseconds) {
+    constexpr int64_t million = 1'000'000;
+    return R"("pid":)" + std::to_string(pid) + R"(,"stream":")" + std::string(stream) + R"(","time":)" +
+           std::to_string(microseconds / million) + '.' +
+           std::to_string(million + microseconds % million).substr(1) + ',';
+}
+
 bool append_json_string(vm::ByteBuffer& out, std::string_view text) {
     bool exact = true;
     out.push_back('"');

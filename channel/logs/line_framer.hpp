@@ -28,6 +28,9 @@ public:
     /// Appends that state as a line. If it does not change again, the line's end does not repeat it.
     void preview(vm::ByteBuffer& lines);
 
+    /// The unfinished line, if that is ordinary text.
+    std::string_view plain_start() const { return is_plain() ? line_ : std::string_view(); }
+
     /// The shortcut that spares copying. It takes out the unfinished line, if that is ordinary text, for the
     /// caller to put before the next bytes.
     std::string take_plain_start();

@@ -15,6 +15,8 @@
 %% After a few lines, more are given this long to join the next batch.
 -define(BATCH_MS, 2).
 -define(PREVIEW_MS, 1000).
+%% An unfinished line that rests this long is taken for a prompt.
+-define(PROMPT_MS, 40).
 %% How long a background child may go on writing after the rank has exited.
 -define(LINGER_MS, 300).
 -define(REATTACH_MS, 100).
@@ -61,7 +63,7 @@ loop(#state{capture = Capture, timers = Timers} = State) ->
         {client_down, _, process, _, noconnection} ->
             loop(schedule(attach, ?REATTACH_MS, State#state{next = detached}));
         {host_down, _, process, _, _} ->
-            purlin_log_capture:signal(Capture, kill),
+            purlin_log_capture:signal(Capture, sigkill),
             purlin_log_capture:close(Capture);
         _Other ->
             loop(State)
@@ -69,9 +71,10 @@ loop(#state{capture = Capture, timers = Timers} = State) ->
 
 %% Sends what is new, and acts on the state that the rank is now in.
 advance(#state{capture = Capture} = Before) ->
-    {Phase, HasPreview} = purlin_log_capture:status(Capture),
-    Sent = send_events(Before),
-    State = case HasPreview of true -> schedule(preview, ?PREVIEW_MS, Sent); false -> Sent end,
+    {Phase, Unfinished} = purlin_log_capture:status(Capture),
+    State = lists:foldl(fun(preview, Acc) -> schedule(preview, ?PREVIEW_MS, Acc);
+                           (prompt, Acc) -> schedule(prompt, ?PROMPT_MS, Acc)
+                        end, send_events(Before), Unfinished),
     case Phase of
         done -> ok;
         exited -> advance(conclude(State));
@@ -110,8 +113,8 @@ on_timer(pump, State) ->
     pump(State);
 on_timer(conclude, State) ->
     conclude(State);
-on_timer(preview, #state{capture = Capture} = State) ->
-    _ = purlin_log_capture:read(Capture, preview),
+on_timer(Unfinished, #state{capture = Capture} = State) when Unfinished =:= preview; Unfinished =:= prompt ->
+    _ = purlin_log_capture:read(Capture, Unfinished),
     State;
 on_timer(heartbeat, State) ->
     tell(heartbeat, State),

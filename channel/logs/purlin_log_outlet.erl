@@ -1,9 +1,9 @@
-%% Takes a job's lines from its client to the followers' channel and, after folding, to the sink. It is the
-%% process that waits for a slow sink. As it acknowledges only what the sink has taken, the forwarders'
-%% windows bound its mailbox.
+%% Takes a job's lines from its client to the followers' channel, to what keeps them and, after folding, to the
+%% sink. It is the process that waits for a slow sink. As it acknowledges only what the sink has taken, the
+%% forwarders' windows bound its mailbox.
 -module(purlin_log_outlet).
 
--export([start_link/1, channel/1, lines/3, notice/2, acknowledge/3, sync/2, push/1, stop/1]).
+-export([start_link/1, channel/1, output/2, notice/2, acknowledge/3, sync/2, push/1, stop/1]).
 -export([init/2]).
 
 %% So many waiting messages are served by one write.
@@ -11,12 +11,15 @@
 %% A follower that has stalled gets this long to hear of the end.
 -define(FAREWELL_MS, 500).
 
-%% The job's options, of which the outlet and its sink read those about output.
+%% The job's options, of which the outlet and its sink read those about output. `keep` is given lines and notices.
 -type settings() :: #{id := binary(), atom() => term()}.
 
 -record(state, {
     client :: pid(),
     channel :: binary(),
+    keep :: fun(([purlin_log_sink:item()]) -> term()),
+    %% The rank that takes stdin, whose lines are not held back for folding.
+    interactive :: purlin_log_capture:rank() | none,
     folder :: purlin_log_folder:folder() | none,
     sink :: purlin_log_sink:sink() | failed
 }).
@@ -31,8 +34,9 @@ start_link(Spec) ->
 -spec channel(settings()) -> binary().
 channel(#{id := Id}) -> <<"job/", Id/binary>>.
 
--spec lines(pid(), purlin_log_sink:source(), binary()) -> ok.
-lines(Outlet, Source, Lines) -> post(Outlet, {item, {lines, Source, Lines}}).
+%% Lines that are `unshown` are only kept.
+-spec output(pid(), {lines | prompt | unshown, purlin_log_sink:source(), binary()}) -> ok.
+output(Outlet, Output) -> post(Outlet, {item, Output}).
 
 -spec notice(pid(), iodata()) -> ok.
 notice(Outlet, Text) -> post(Outlet, {item, {notice, iolist_to_binary(Text)}}).
@@ -62,9 +66,9 @@ post(Outlet, Message) ->
     ok.
 
 -spec init(pid(), settings()) -> ok.
-init(Client, #{dedup := Window, similar := Similar} = Spec) ->
+init(Client, #{dedup := Window, similar := Similar, keep := Keep, stdin := Interactive} = Spec) ->
     Folder = case Window of 0 -> none; _ -> purlin_log_folder:new(Window, Similar) end,
-    loop(#state{client = Client, channel = channel(Spec), folder = Folder,
+    loop(#state{client = Client, channel = channel(Spec), folder = Folder, keep = Keep, interactive = Interactive,
                 sink = purlin_log_sink:open(Client, Spec)}).
 
 loop(#state{client = Client, folder = Folder} = State) ->
@@ -89,17 +93,25 @@ loop(#state{client = Client, folder = Folder} = State) ->
 gather(0) -> [];
 gather(Room) -> receive {item, Item} -> [Item | gather(Room - 1)] after 0 -> [] end.
 
-deliver(Items, #state{channel = Channel, folder = Folder} = Before) ->
+deliver(Items, #state{channel = Channel, folder = Folder, keep = Keep, interactive = Interactive} = Before) ->
+    _ = Keep(lists:flatmap(fun to_keep/1, Items)),
     _ = purlin_channel:has_subscribers(Channel) andalso
         [purlin_channel:publish_lines(Channel, Source, Lines) || {lines, Source, Lines} <- Items],
-    {Output, Folded} = lists:mapfoldl(fun fold/2, Folder, Items),
+    {Output, Folded} = lists:mapfoldl(fun(Item, Acc) -> fold(Item, Interactive, Acc) end, Folder, Items),
     State = write(lists:append(Output), Before#state{folder = Folded}),
     _ = [erlang:send(Forwarder, {acknowledged, Upto}, [noconnect]) || {acknowledge, Forwarder, Upto} <- Items],
     State.
 
-fold({acknowledge, _, _}, Folder) -> {[], Folder};
-fold({lines, Source, Lines}, Folder) when Folder =/= none -> purlin_log_folder:add(Source, Lines, now_ms(), Folder);
-fold(Item, Folder) -> {[Item], Folder}.
+to_keep({Kind, Source, Lines}) when Kind =:= lines; Kind =:= unshown -> [{lines, Source, Lines}];
+to_keep({notice, _} = Notice) -> [Notice];
+to_keep(_Passing) -> [].
+
+fold({Kind, _, _}, _Interactive, Folder) when Kind =:= acknowledge; Kind =:= unshown ->
+    {[], Folder};
+fold({lines, #{rank := Rank} = Source, Lines}, Interactive, Folder) when Folder =/= none, Rank =/= Interactive ->
+    purlin_log_folder:add(Source, Lines, now_ms(), Folder);
+fold(Item, _Interactive, Folder) ->
+    {[Item], Folder}.
 
 unfold(_Until, #state{folder = none} = State) ->
     State;

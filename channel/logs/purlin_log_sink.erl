@@ -1,4 +1,4 @@
-%% Where a job's lines end up: the node's console, or a process. It runs in the job's outlet, and makes that
+%% Where a job's lines end up: the node's console, a process, or nowhere. It runs in the job's outlet, and makes that
 %% wait while the sink is full.
 -module(purlin_log_sink).
 
@@ -12,7 +12,7 @@
 
 -type source() :: #{rank := purlin_log_capture:rank(), host := binary(), os_pid := non_neg_integer(),
                     stream := purlin_stdio:stream(), time := Microseconds :: integer(), count => pos_integer()}.
--type item() :: {lines, source(), binary()} | {notice, binary()}.
+-type item() :: {lines | prompt, source(), binary()} | {notice, binary()}.
 
 -record(process, {
     pid :: pid(),
@@ -24,10 +24,12 @@
     bytes = 0 :: non_neg_integer()
 }).
 
--opaque sink() :: {console, purlin_log_console:style()} | #process{}.
+-opaque sink() :: {console, purlin_log_console:style()} | #process{} | none.
 
 %% The caller gets a 'DOWN' message if a sink process dies.
--spec open(Job :: pid(), #{sink := pid() | console, atom() => term()}) -> sink().
+-spec open(Job :: pid(), #{sink := pid() | console | none, atom() => term()}) -> sink().
+open(_Job, #{sink := none}) ->
+    none;
 open(_Job, #{sink := console} = Spec) ->
     {console, purlin_log_console:style(Spec)};
 open(Job, #{sink := Pid, max_pending := MaxPending}) ->
@@ -35,8 +37,11 @@ open(Job, #{sink := Pid, max_pending := MaxPending}) ->
     #process{pid = Pid, job = Job, max_pending = MaxPending}.
 
 -spec write([item()], sink()) -> {ok, sink()} | {error, atom()}.
-write(Items, {console, Style} = Sink) ->
-    case purlin_stdio:write(purlin_log_console:pieces(Items, Style)) of ok -> {ok, Sink}; Error -> Error end;
+write(_Items, none) ->
+    {ok, none};
+write(Items, {console, Style}) ->
+    {Pieces, Next} = purlin_log_console:pieces(Items, Style),
+    case purlin_stdio:write(Pieces) of ok -> {ok, {console, Next}}; Error -> Error end;
 write(Items, Sink) ->
     {ok, lists:foldl(fun send/2, Sink, Items)}.
 
@@ -61,6 +66,9 @@ settle(Sink) ->
 
 send({notice, Text}, #process{pid = Pid, job = Job} = Sink) ->
     Pid ! {purlin_log_notice, Job, Text},
+    Sink;
+send({prompt, Source, Text}, #process{pid = Pid, job = Job} = Sink) ->
+    Pid ! {purlin_log_prompt, Job, Source, Text},
     Sink;
 send({lines, Source, Block}, Before) ->
     #process{pid = Pid, job = Job, sizes = Sizes, count = Count, bytes = Bytes} = Sink = await_room(Before, 0),

@@ -45,32 +45,30 @@ RankCapture::RankCapture(Runtime& runtime, RankSettings settings)
       socket_(*this, settings_.max_line),
       events_(settings_.window) {}
 
-void RankCapture::start() {
-    std::optional<std::string_view> address;
-    if (!settings_.socket_path.empty()) {
-        const std::scoped_lock hold(lock_);
-        if (const int error = socket_.bind(settings_.socket_path))
-            notice("ranks get no log socket: " + words_for(error));
-        else
-            address = settings_.socket_path;
-    }
-    stdlib::change_variable(settings_.environment, "BOOTSTRAP_LOG_CHANNEL", address);
-    spawn();
-}
-
-void RankCapture::spawn() {
+void RankCapture::run(std::vector<std::string> environment) {
     stdlib::ChildCommand command{.program = settings_.arguments.front(),
                                  .arguments = settings_.arguments,
-                                 .environment = settings_.environment,
+                                 .environment = std::move(environment),
                                  .directory = settings_.directory,
                                  .takes_terminal = settings_.terminal,
                                  .dies_with_node = true};
-    command.descriptors.emplace_back();
     int error = 0;
     {
         const std::scoped_lock hold(lock_);
-        for (StreamCapture& output : outputs_)
-            if (!command.descriptors.emplace_back(output.open(settings_.terminal))) error = errno;
+        if (phase_ != Phase::ready && (phase_ != Phase::finished || !settings_.restartable)) return;
+        send_signal(SIGKILL);  // to what the last run has left behind
+        phase_ = Phase::starting;
+        pid_ = stop_signal_ = 0;
+        killed_ = false;
+        std::optional<std::string_view> address;
+        if (!settings_.socket_path.empty()) {
+            if (const int refusal = socket_.bind(settings_.socket_path))
+                notice("ranks get no log socket: " + words_for(refusal));
+            else
+                address = settings_.socket_path;
+        }
+        stdlib::change_variable(command.environment, "BOOTSTRAP_LOG_CHANNEL", address);
+        error = open_descriptors(command);
     }
     if (error != 0) {
         on_start({.error = error});
@@ -82,13 +80,27 @@ void RankCapture::spawn() {
                              .on_exit = [self](int status) { self->on_exit(status); }});
 }
 
+int RankCapture::open_descriptors(stdlib::ChildCommand& command) {
+    std::vector<Descriptor>& ends = command.descriptors;
+    ends.emplace_back();
+    for (StreamCapture& output : outputs_)
+        if (!ends.emplace_back(output.open(settings_.terminal))) return errno;
+    if (!settings_.takes_input) return 0;
+    ends[STDIN_FILENO] =
+        settings_.terminal
+            ? input_.share_terminal(outputs_[index_of(Stream::out)].descriptor(), ends[STDOUT_FILENO].get())
+            : input_.open_pipe();
+    return ends[STDIN_FILENO] ? 0 : errno;
+}
+
 void RankCapture::on_start(stdlib::ChildStart start) {
     const std::scoped_lock hold(lock_);
     pid_ = start.pid;
     if (start.error == 0) {
         Heap heap;
         events_.push(heap.make_tuple("started"_atom, Term::small(pid_)));
-        if (stop_signal_ != 0) runtime_.service<stdlib::Keeper>().signal_group(pid_, stop_signal_);
+        if (stop_signal_ != 0) send_signal(stop_signal_);
+        if (paused_) send_signal(SIGSTOP);
     } else {
         notice((start.in_directory ? "cannot enter " + settings_.directory
                                    : "cannot run " + settings_.arguments.front()) +
@@ -108,13 +120,46 @@ void RankCapture::on_exit(int status) {
 
 void RankCapture::signal(int number) {
     const std::scoped_lock hold(lock_);
-    stop_signal_ = number;
+    if (number == SIGTERM || number == SIGKILL) stop_signal_ = number;
+    if (number == SIGSTOP || number == SIGCONT) paused_ = number == SIGSTOP;
+    if (number == SIGKILL) {
+        killed_ |= phase_ == Phase::running || (phase_ == Phase::exited && has_open_output());
+        wake_reader();
+    }
+    send_signal(number);
+}
+
+void RankCapture::send_signal(int number) {
     if (pid_ != 0) runtime_.service<stdlib::Keeper>().signal_group(pid_, number);
+}
+
+void RankCapture::retire() {
+    const std::scoped_lock hold(lock_);
+    settings_.restartable = false;
+    wake_reader();
+}
+
+void RankCapture::post(Term event) {
+    const std::scoped_lock hold(lock_);
+    events_.push(event);
+    wake_reader();
+}
+
+size_t RankCapture::write_input(std::string_view bytes) {
+    const std::scoped_lock hold(lock_);
+    return input_.write(bytes);
+}
+
+void RankCapture::end_input() {
+    const std::scoped_lock hold(lock_);
+    input_.end();
 }
 
 void RankCapture::close() {
     const std::scoped_lock hold(lock_);
     phase_ = Phase::finished;
+    settings_.restartable = false;
+    input_.close();
     while (!watched_.empty()) on_close(watched_.back());
     for (StreamCapture& output : outputs_) output.close();
     socket_.close();
@@ -163,12 +208,14 @@ Term RankCapture::read(Depth depth) {
         if (depth >= Depth::all) read_all();
         if (depth >= Depth::all || (depth == Depth::preview && events_.room() != 0))
             for (const Stream stream : streams) emit(stream, outputs_[index_of(stream)].preview());
+        if (depth == Depth::prompt && events_.room() != 0)
+            for (const Stream stream : streams) emit_prompt(stream);
         ending = depth == Depth::last && phase_ == Phase::exited;
         if (ending)
             for (const Stream stream : streams) close_stream(stream);
     }
     write_copies();
-    if (ending && conclude()) spawn();
+    if (ending) conclude();
     return flow;
 }
 
@@ -211,23 +258,18 @@ void RankCapture::close_stream(Stream stream) {
     emit(stream, output.close());
 }
 
-bool RankCapture::conclude() {
+void RankCapture::conclude() {
     const std::scoped_lock hold(lock_);
     Heap heap;
-    if (status_ != 0 && stop_signal_ == 0 && restarts_ < settings_.max_restarts) {
-        if (pid_ != 0) runtime_.service<stdlib::Keeper>().signal_group(std::exchange(pid_, 0), SIGKILL);
-        events_.push(heap.make_tuple("restarted"_atom, Term::small(status_), Term::small(++restarts_)));
-        phase_ = Phase::starting;
-        return true;
-    }
     while (!watched_.empty()) on_close(watched_.back());
     socket_.close();
     const size_t cut = outputs_[0].cut_lines() + outputs_[1].cut_lines() + socket_.cut_lines();
-    const Term recent = Map::of(heap, {{atom_of(Stream::out), heap.make_binary(recent_[0].text())},
-                                       {atom_of(Stream::err), heap.make_binary(recent_[1].text())}});
-    events_.push(heap.make_tuple("exited"_atom, Term::small(status_), Term::small(cut), recent));
+    const Term details = Map::of(heap, {{"cut_lines"_atom, Term::small(cut)},
+                                        {"killed"_atom, Term::boolean(killed_)},
+                                        {atom_of(Stream::out), recent_batches(heap, Stream::out)},
+                                        {atom_of(Stream::err), recent_batches(heap, Stream::err)}});
+    events_.push(heap.make_tuple("exited"_atom, Term::small(status_), details));
     phase_ = Phase::finished;
-    return false;
 }
 
 void RankCapture::on_post(Stream stream, std::string_view lines) { emit(stream, LineBlock::copy_of(lines)); }
@@ -239,15 +281,30 @@ void RankCapture::on_flush_request(uint64_t number) {
 
 void RankCapture::emit(Stream stream, LineBlock lines) {
     if (lines.size == 0) return;
-    recent_[index_of(stream)].append(lines.text());
-    if (settings_.files)
-        append_labelled(copies_[index_of(stream)].for_file, settings_.file_label, lines.text());
+    const int64_t time = runtime_.world().wall_time() / microsecond;
+    recent_[index_of(stream)].append(time, lines.text());
+    if (settings_.files) copy_for_file(stream, time, lines.text());
     if (!settings_.streaming) return;
     Heap heap;
     const size_t bytes = lines.buffer->capacity();
-    const Term time = Term::small(runtime_.world().wall_time() / microsecond);
     const Term text = heap.make_binary(std::move(lines.buffer), 0, lines.size);
-    events_.push(heap.make_tuple("lines"_atom, atom_of(stream), time, text), bytes);
+    events_.push(heap.make_tuple("lines"_atom, atom_of(stream), Term::small(time), text), bytes);
+}
+
+void RankCapture::emit_prompt(Stream stream) {
+    const std::string_view text = outputs_[index_of(stream)].prompt();
+    if (text.empty() || !settings_.streaming) return;
+    Heap heap;
+    const Term time = Term::small(runtime_.world().wall_time() / microsecond);
+    events_.push(heap.make_tuple("prompt"_atom, atom_of(stream), time, heap.make_binary(text)), text.size());
+}
+
+void RankCapture::copy_for_file(Stream stream, int64_t time, std::string_view lines) {
+    ByteBuffer& copy = copies_[index_of(stream)].for_file;
+    if (settings_.json_files)
+        append_json_records(copy, settings_.file_label + json_origin(pid_, name_of(stream), time), lines);
+    else
+        append_labelled(copy, settings_.file_label, lines);
 }
 
 void RankCapture::notice(std::string_view text) {
@@ -267,14 +324,23 @@ void RankCapture::write_copies() {
     }
 }
 
+bool RankCapture::has_open_output() const {
+    return std::ranges::any_of(outputs_, [](const auto& output) { return output.descriptor() >= 0; });
+}
+
 Term RankCapture::status(Heap& heap) {
     const std::scoped_lock hold(lock_);
-    const bool open =
-        std::ranges::any_of(outputs_, [](const auto& output) { return output.descriptor() >= 0; });
     Term phase = "running"_atom;
-    if (phase_ == Phase::exited) phase = open ? "lingering"_atom : "exited"_atom;
-    if (phase_ == Phase::finished) phase = events_.empty() ? "done"_atom : "finished"_atom;
-    return heap.make_tuple(phase, Term::boolean(std::ranges::any_of(outputs_, &StreamCapture::has_preview)));
+    // A wrapping shell dies of SIGTERM at once, but the program that it started is owed the whole grace.
+    if (phase_ == Phase::exited && stop_signal_ != SIGTERM) phase = "lingering"_atom;
+    if (phase_ == Phase::exited && !has_open_output()) phase = "exited"_atom;
+    if (phase_ == Phase::finished)
+        phase = events_.empty() && !settings_.restartable ? "done"_atom : "finished"_atom;
+    ListBuilder due(heap);
+    if (std::ranges::any_of(outputs_, &StreamCapture::has_preview)) due.push_back("preview"_atom);
+    if (settings_.takes_input && std::ranges::any_of(outputs_, &StreamCapture::has_prompt))
+        due.push_back("prompt"_atom);
+    return heap.make_tuple(phase, due.finish());
 }
 
 void RankCapture::set_streaming(bool streaming) {
@@ -299,7 +365,14 @@ void RankCapture::acknowledge(size_t upto) {
 
 Term RankCapture::recent(Heap& heap, Stream stream) {
     const std::scoped_lock hold(lock_);
-    return heap.make_binary(recent_[index_of(stream)].text());
+    return recent_batches(heap, stream);
+}
+
+Term RankCapture::recent_batches(Heap& heap, Stream stream) const {
+    ListBuilder list(heap);
+    for (const auto& [time, lines] : recent_[index_of(stream)].batches())
+        list.push_back(heap.make_tuple(Term::small(time), heap.make_binary(std::string_view(lines))));
+    return list.finish();
 }
 
 }  // namespace purlin::channel

@@ -1,27 +1,44 @@
 #pragma once
 
+#include <deque>
 #include <string>
 
 #include "channel/lines/lines.hpp"
 
 namespace purlin::channel {
 
-/// The last lines of a stream.
+/// The last lines of a stream, with the times at which they were read.
 class RecentLines {
 public:
     static constexpr size_t max_lines = 100;
     static constexpr size_t max_bytes = size_t{32} << 10;
 
-    void append(std::string_view lines) {
+    struct Batch {
+        int64_t time;
+        std::string lines;
+    };
+
+    void append(int64_t time, std::string_view lines) {
         const std::string_view newest = last_lines(lines, max_lines, max_bytes);
-        if (newest.size() < lines.size()) kept_.clear();
-        if (kept_.size() > 2 * max_bytes) kept_.erase(0, kept_.size() - text().size());
-        kept_.append(newest);
+        batches_.push_back({time, std::string(newest)});
+        lines_ += count_lines(newest);
+        bytes_ += newest.size();
+        // Lines of this batch that did not fit leave no place for earlier ones.
+        const bool is_partial = newest.size() < lines.size();
+        while (batches_.size() > 1 && (is_partial || lines_ > max_lines || bytes_ > max_bytes)) {
+            std::string& oldest = batches_.front().lines;
+            const size_t size = is_partial ? oldest.size() : oldest.find('\n') + 1;
+            lines_ -= count_lines(std::string_view(oldest).substr(0, size));
+            bytes_ -= size;
+            if (oldest.erase(0, size).empty()) batches_.pop_front();
+        }
     }
-    std::string_view text() const { return last_lines(kept_, max_lines, max_bytes); }
+    const std::deque<Batch>& batches() const { return batches_; }
 
 private:
-    std::string kept_;
+    std::deque<Batch> batches_;
+    size_t lines_ = 0;
+    size_t bytes_ = 0;
 };
 
 }  // namespace purlin::channel

@@ -78,6 +78,7 @@ StreamCapture::Reading StreamCapture::read(size_t limit, std::string* raw) {
 
     Reading reading{.bytes = count > 0 ? static_cast<size_t>(count) : 0,
                     .ended = count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR)};
+    if (count > 0) prompt_ = Prompt::growing;
     if (raw) raw->append(bytes + start.size(), reading.bytes);
     reading.lines = frame(std::move(buffer), start.size() + reading.bytes);
     return reading;
@@ -100,6 +101,11 @@ LineBlock StreamCapture::preview() {
     vm::ByteBuffer line;
     framer_.preview(line);
     return LineBlock::copy_of(line.text());
+}
+
+std::string_view StreamCapture::prompt() {
+    const Prompt before = std::exchange(prompt_, prompt_ == Prompt::growing ? Prompt::still : Prompt::given);
+    return before == Prompt::still ? framer_.plain_start() : std::string_view();
 }
 
 LineBlock StreamCapture::close() {

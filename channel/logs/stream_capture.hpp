@@ -40,15 +40,22 @@ public:
 
     bool has_preview() const { return framer_.has_preview(); }
     LineBlock preview();
+    /// Whether there is an unfinished line of which `prompt` has not given all.
+    bool has_prompt() const { return prompt_ != Prompt::given && !framer_.plain_start().empty(); }
+    /// That line, once nothing has been read since the call before. It still comes whole when it ends.
+    std::string_view prompt();
     /// Stops reading, and returns a last line that had no newline.
     LineBlock close();
     size_t cut_lines() const { return framer_.cut_lines(); }
 
 private:
+    enum class Prompt : uint8_t { growing, still, given };
+
     LineBlock frame(vm::Ref<vm::Buffer> buffer, size_t size);
 
     vm::Descriptor source_;
     bool may_grow_ = false;
+    Prompt prompt_ = Prompt::given;
     LineFramer framer_;
 };
 

@@ -7,19 +7,21 @@
 -export([ensure_started/0, drain/0, drain/1, exclusively/1]).
 -export([lookup/1, open/3, close/1, revive/2, subscribe/4, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
 -export([options/1, close_soon/2, retap/1, start_reader/3, announce_store/1]).
--export([start_forwarder/2, retire/1]).
+-export([start_forwarder/3, has_ranks/0, drain_ranks/0, retire/1]).
 -export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
 -include("purlin_channel.hrl").
 
 -define(DRAIN_MS, 3000).
--define(RANKS_DRAIN_MS, 6000).
+%% For the last lines of ranks, after their grace.
+-define(RANKS_DRAIN_MS, 1000).
 %% A forwarder that is killed is always restarted; one that crashes by itself, this often.
 -define(MAX_FORWARDER_CRASHES, 8).
 
 -record(forwarder, {
     owner :: pid(),
     path :: [binary()],
+    grace :: non_neg_integer(),
     start :: fun(() -> pid()),
     restarts = 0 :: non_neg_integer(),
     crashes = 0 :: non_neg_integer()
@@ -44,9 +46,7 @@ ensure_started() ->
 %% every channel of this node with `shutdown`.
 -spec drain() -> ok.
 drain() ->
-    Monitors = [monitor(process, Forwarder) || Forwarder <- call_if_started(stop_ranks, [])],
-    RanksDeadline = erlang:monotonic_time(millisecond) + ?RANKS_DRAIN_MS,
-    _ = [receive {'DOWN', Monitor, _, _, _} -> ok after time_until(RanksDeadline) -> ok end || Monitor <- Monitors],
+    drain_ranks(),
     drain([Key || {#{name := Key}, _} <- list()]).
 
 %% The same for some channels, and no ranks.
@@ -55,6 +55,16 @@ drain(Keys) ->
     Deadline = erlang:monotonic_time(millisecond) + ?DRAIN_MS,
     _ = [purlin_channel:flush(Key, time_until(Deadline)) || Key <- Keys],
     lists:foreach(fun(Key) -> close(Key, shutdown) end, Keys).
+
+-spec drain_ranks() -> ok.
+drain_ranks() ->
+    Soonest = erlang:monotonic_time(millisecond) + ?RANKS_DRAIN_MS,
+    Awaited = [{monitor(process, Forwarder), Soonest + Grace} || {Forwarder, Grace} <- call_if_started(stop_ranks, [])],
+    _ = [receive {'DOWN', Monitor, _, _, _} -> ok after time_until(Until) -> ok end || {Monitor, Until} <- Awaited],
+    ok.
+
+-spec has_ranks() -> boolean().
+has_ranks() -> call_if_started(has_ranks, false).
 
 time_until(Deadline) -> max(0, Deadline - erlang:monotonic_time(millisecond)).
 
@@ -133,9 +143,9 @@ list() -> call_if_started(list, []).
 
 %% Runs Start, which spawns and links a forwarder, now and whenever that fails while the caller lives. If
 %% the forwarder keeps crashing, the caller is sent {forwarder_failed, Reason}.
--spec start_forwarder(Path :: [binary()], Start :: fun(() -> pid())) -> ok.
-start_forwarder(Path, Start) ->
-    call({start_forwarder, #forwarder{owner = self(), path = Path, start = Start}}).
+-spec start_forwarder(Path :: [binary()], GraceMs :: non_neg_integer(), Start :: fun(() -> pid())) -> ok.
+start_forwarder(Path, Grace, Start) ->
+    call({start_forwarder, #forwarder{owner = self(), path = Path, grace = Grace, start = Start}}).
 
 %% Marks the caller as having no more work. It is ended once Kept newer processes have retired.
 -spec retire(Kept :: pos_integer()) -> ok.
@@ -216,7 +226,9 @@ handle_call({start_forwarder, Forwarder}, _From, State) ->
     {reply, ok, run_forwarder(Forwarder, State)};
 handle_call(stop_ranks, _From, #state{forwarders = Forwarders} = State) ->
     _ = [Owner ! node_draining || Owner <- lists:usort([F#forwarder.owner || F <- maps:values(Forwarders)])],
-    {reply, maps:keys(Forwarders), State};
+    {reply, [{Pid, Grace} || {Pid, #forwarder{grace = Grace}} <- maps:to_list(Forwarders)], State};
+handle_call(has_ranks, _From, #state{forwarders = Forwarders} = State) ->
+    {reply, Forwarders =/= #{}, State};
 handle_call({run, Function}, _From, State) ->
     {reply, Function(), State}.
 

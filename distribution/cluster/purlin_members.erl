@@ -16,6 +16,7 @@
                 given = #{} :: #{node() => inet:port_number()},    % as the user wrote them; these win
                 seeds = [] :: [node()],
                 redials = #{} :: #{node() => pid()},
+                departed = [] :: [node()],                         % said farewell; each until that is asked
                 failures = [] :: [{node(), term()}],
                 loans = #{} :: #{reference() => pos_integer()}}).
 
@@ -57,10 +58,10 @@ note_failure(Node, Reason) ->
         logger:error("~ts", [purlin_cluster_errors:unreachable(Node, Reason)]),
     call({note_failure, Node, Reason}).
 
-%% Whether Node is one that stays, so that losing it is a failure.
+%% Whether Node is one that stays and has not said farewell, so that losing it is a failure. Ask once a loss.
 -spec is_expected(node()) -> boolean().
 is_expected(Node) ->
-    try call({role, Node}) =/= client catch exit:_ -> false end.
+    try call({is_expected, Node}) catch exit:_ -> false end.
 
 %% A name for a caller that has none. It is lent again once the borrowing process has exited, so that passing
 %% callers do not fill the atom table.
@@ -120,8 +121,9 @@ handle_call(card, _, #state{card = Card} = State) ->
     {reply, Card, State};
 handle_call(own_port, _, #state{card = #{port := Port}} = State) ->
     {reply, Port, State};
-handle_call({role, Node}, _, State) ->
-    {reply, maps:get(role, card_of(Node, State)), State};
+handle_call({is_expected, Node}, _, #state{departed = Departed} = State) ->
+    {reply, maps:get(role, card_of(Node, State)) =/= client andalso not lists:member(Node, Departed),
+     State#state{departed = lists:delete(Node, Departed)}};
 handle_call({route, Node}, _, #state{given = Given} = State) ->
     Route = case {Given, card_of(Node, State)} of
                 {#{Node := Port}, _} -> {given, Port};
@@ -155,6 +157,8 @@ handle_cast(_Request, State) -> {noreply, State}.
 handle_info({nodeup, Node}, State) when Node =/= node() ->
     spawn_link(fun() -> greet(Node) end),
     {noreply, State};
+handle_info({farewell, Node}, #state{departed = Departed} = State) ->
+    {noreply, State#state{departed = lists:sublist([Node | Departed], ?KEPT_FAILURES)}};
 handle_info({nodedown, Node}, State) ->
     erlang:send_after(?FORGET_AFTER_MS, self(), {forget, Node}),
     {noreply, ensure_redial(Node, State)};

@@ -57,6 +57,7 @@ struct Router::Duties final : vm::Attachment {
         const std::lock_guard lock(router.events_mutex_);
         router.watchers_.forget(self.pid());
         for (const Ref<Connection>& connection : written) router.disconnect(*connection, reason);
+        if (is_net_kernel && reason == "shutdown"_atom) router.say_farewell();
         if (is_net_kernel) router.end_life();
     }
 
@@ -69,9 +70,21 @@ Router::Router(vm::Runtime& runtime) : runtime_(runtime) { runtime.remote_router
 void Router::stop() {
     const vm::HaltRequest* halt = runtime_.halt_request();
     const vm::Nanoseconds deadline = halt && !halt->flush ? 0 : runtime_.now() + 2 * vm::second;
+    say_farewell();
     runtime_.remote_router = nullptr;
     for (const Ref<Connection>& connection : connections()) connection->close(deadline);
     connections_.clear();
+}
+
+void Router::say_farewell() {
+    vm::Heap heap;
+    const Control farewell{.action = Action::message,
+                           .from = Term::local_pid(0),
+                           .to = "purlin_members"_atom,
+                           .value = heap.make_tuple("farewell"_atom, runtime_.node().name)};
+    for (const Ref<Connection>& connection : connections())
+        if (connection->state() == Connection::State::up && connection->is_visible())
+            connection->transmit(farewell);
 }
 
 vm::Result Router::send(vm::Process& self, Term to, Term message, vm::SendOptions options, Term sent) {

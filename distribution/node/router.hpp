@@ -44,6 +44,8 @@ private:
     vm::Ref<Connection> find_or_add(vm::Term node, bool& added);
     /// Null if this node is not distributed, or `node` is itself.
     vm::Ref<Connection> find_or_connect(vm::Term node);
+    /// Tells the peers that the connections are about to be closed on purpose.
+    void say_farewell();
     /// Both need `events_mutex_`.
     void disconnect(Connection& connection, vm::Term reason);
     void end_life();

@@ -27,12 +27,12 @@ void ClusterOptions::apply(NodePlan& plan, ClusterRole role) const {
     } catch (const std::invalid_argument& problem) {
         throw UsageError(problem.what());
     }
-    if (role == ClusterRole::client && !wanted()) return;
+    if (role == ClusterRole::client && !wanted() && starts_at_boot_) return;
     vm::LinuxWorld world;  // the node has none yet
     settings.cookie = distribution::find_cookie(world, cookie_file_);
 
     Arguments start = distribution::cluster_kernel_arguments();
-    append(start, {"-s", "purlin_cluster", "boot"});
+    if (starts_at_boot_) append(start, {"-s", "purlin_cluster", "boot"});
     plan.arguments.insert(plan.arguments.begin(), start.begin(), start.end());
     plan.prepare = [settings = std::move(settings), then = std::move(plan.prepare)](vm::Runtime& runtime) {
         runtime.service<distribution::GivenSettings>().value = settings;

@@ -16,6 +16,9 @@ public:
 
     /// One more node to connect to, written NAME@HOST or NAME@HOST:PORT, as if it had been given to --join.
     void join(const std::string& node) { settings_.seeds.push_back(node); }
+    const Arguments& seeds() const { return settings_.seeds; }
+    /// For a program that has yet to learn its seeds: it gives purlin_cluster:start/1 the settings itself.
+    void leave_start_to_program() { starts_at_boot_ = false; }
     /// Whether the command line names this node or another. If not, `apply` does nothing for a client.
     bool wanted() const { return !settings_.name.empty() || !settings_.seeds.empty() || port_ != 0; }
 
@@ -28,6 +31,7 @@ public:
 private:
     distribution::ClusterSettings settings_;
     int64_t port_ = 0;
+    bool starts_at_boot_ = true;
     std::string cookie_file_;
 };
 

@@ -17,6 +17,11 @@ int escript_command(const Arguments& arguments);
 int inspect_command(const Arguments& arguments);
 int precompile_command(const Arguments& arguments);
 int launch_command(const Arguments& arguments);
+/// The node that `launch --hosts` starts on each host.
+int launch_node_command(const Arguments& arguments);
+int jobs_command(const Arguments& arguments);
+int wait_command(const Arguments& arguments);
+int stop_command(const Arguments& arguments);
 int logs_command(const Arguments& arguments);
 int pub_command(const Arguments& arguments);
 int node_command(const Arguments& arguments);

@@ -41,17 +41,25 @@ int logs_command(const Arguments& arguments) {
     bool peek = false;
     bool flush = false;
     bool json = false;
+    bool from_start = false;
+    bool timestamps = false;
+    int64_t rank = -1;
+    std::string stream;
     double timeout = 60;
-    Options options("logs", "Follows a running job from any node.", "purlin logs train --join a@10.0.0.1");
+    Options options("logs", "Shows a job's output from any node.", "purlin logs train --join a@10.0.0.1");
     options.positional("JOB", job, Options::Need::optional, "a job's name or id, if several are running");
+    options.flag("--from-start", from_start, "print all that was kept, then follow until the job ends");
     options.flag("--peek", peek, "print each rank's recent lines, and exit");
     options.flag("--flush", flush, "wait until all that the ranks have written has reached the job's reader");
     options.number("--timeout", timeout, 0, 86'400, "SECONDS", "how long --flush waits");
-    options.choice("--label", label, {"rank", "host", "none"}, "what each followed line starts with");
-    options.flag("--json", json, "follow as one JSON object a line");
+    options.choice("--label", label, {"rank", "host", "none"}, "what each line starts with");
+    options.flag("--timestamps", timestamps, "start each line with the time at which it was read");
+    options.flag("--json", json, "one JSON object a line, all on stdout");
+    options.integer("--rank", rank, 0, 1'000'000, "N", "only this rank's lines");
+    options.choice("--stream", stream, {"stdout", "stderr"}, "only this stream's lines");
     ClusterOptions cluster(options);
     options.parse(arguments);
-    if (peek && (json || label == "host")) throw UsageError("--peek takes neither --json nor --label host");
+    if (from_start && (peek || flush)) throw UsageError("--from-start takes neither --peek nor --flush");
 
     const auto timeout_ms = static_cast<int>(std::lround(timeout * 1000));
     if (!cluster.wanted()) {
@@ -68,6 +76,10 @@ int logs_command(const Arguments& arguments) {
     request.integer("timeout", timeout_ms);
     request.atom("label", label);
     request.flag("json", json);
+    request.flag("from_start", from_start);
+    request.flag("timestamps", timestamps);
+    if (rank >= 0) request.integer("rank", rank);
+    if (!stream.empty()) request.atom("stream", stream);
     return request.run("purlin_logs_command", cluster);
 }
 

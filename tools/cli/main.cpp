@@ -20,7 +20,10 @@ constexpr Subcommand subcommands[] = {
     {"shell", shell_command, "the Erlang shell, here or on another node (the default)"},
     {"run", run_command, "run main/1 of a .erl file, a .beam file or an escript"},
     {"launch", launch_command, "run ranks of a command, and merge their output"},
-    {"logs", logs_command, "follow a running job"},
+    {"logs", logs_command, "follow or replay a job's output"},
+    {"jobs", jobs_command, "list running and finished jobs"},
+    {"wait", wait_command, "wait for a job, and exit with its status"},
+    {"stop", stop_command, "stop a job"},
     {"pub", pub_command, "publish each line of stdin on a channel"},
     {"sub", sub_command, "print a channel's messages"},
     {"node", node_command, "run a node of a cluster, without a shell"},
@@ -62,6 +65,7 @@ int dispatch(std::string_view program, const Arguments& arguments) {
     const std::string& first = arguments.front();
     for (const Subcommand& command : subcommands)
         if (first == command.name) return command.run({arguments.begin() + 1, arguments.end()});
+    if (first == "launch-node") return launch_node_command({arguments.begin() + 1, arguments.end()});
     if (first == "--help" || first == "-h" || first == "help") {
         print_help();
     } else if (first == "--version") {

@@ -20,7 +20,7 @@ init(_Swapped) -> {ok, running}.
 
 -spec handle_event(atom(), running | stopping) -> {ok, running | stopping}.
 handle_event(Signal, running) when Signal =:= sigterm; Signal =:= sigint ->
-    _ = spawn(fun() -> try purlin_channel_sup:drain() after init:stop() end end),
+    _ = spawn(fun() -> try purlin_job:drain(), purlin_channel_sup:drain() after init:stop() end end),
     {ok, stopping};
 handle_event(Signal, _State) when Signal =:= sigint; Signal =:= sigquit ->
     halt(1);

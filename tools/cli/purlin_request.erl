@@ -39,8 +39,10 @@ forward_signals() ->
     ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, self()}),
     purlin_stdio:catch_interrupt().
 
--spec interrupted_status(sigint | sigterm) -> 130 | 143.
+-spec interrupted_status(sighup | sigint | sigquit | sigterm) -> 129 | 130 | 131 | 143.
+interrupted_status(sighup) -> 129;
 interrupted_status(sigint) -> 130;
+interrupted_status(sigquit) -> 131;
 interrupted_status(sigterm) -> 143.
 
 add_word(Word, Request) ->

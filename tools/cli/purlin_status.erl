@@ -70,9 +70,14 @@ own_figures() ->
                                                               reason => brief(Reason)}
                 || #{node := Node, path := Path, reason := Reason} = Failure <- purlin_failure_hub:latest(),
                    Node =:= node()],
+    FailedJobs = [#{kind => job, path => <<"/job/", Name/binary, $/, Id/binary>>, time => Ended div 1000,
+                    restarts => maps:get(restarts, Job, 0),
+                    reason => <<Reason/binary, " (status ", (integer_to_binary(Status))/binary, ")">>}
+                  || #{id := Id, name := Name, state := State, status := Status, reason := Reason, ended := Ended} = Job
+                         <- purlin_job_history:list(), State =:= failed orelse State =:= lost],
     maps:map(fun(_, Rows) -> [plain(Row) || Row <- Rows] end,
              #{nodes => [Own], channels => purlin_channel:list(), jobs => purlin_job:list(), processes => Busiest,
-               failures => lists:sublist(Failures, ?SHOWN)}).
+               failures => top(time, FailedJobs ++ Failures)}).
 
 busiest() ->
     Before = [{Pid, Count} || Pid <- processes() -- [self()], {_, Count} <- [process_info(Pid, reductions)]],

@@ -1,12 +1,22 @@
 %% Writes what purlin_status has collected, for people or for programs.
 -module(purlin_status_format).
 
--export([tables/1, json/1]).
+-export([tables/1, jobs/1, json/1]).
 
 -spec tables(#{atom() => [map()]}) -> unicode:chardata().
 tables(Status) ->
     lists:join($\n, [table(Columns, Rows)
                      || {Section, Columns} <- sections(), [_ | _] = Rows <- [map_get(Section, Status)]]).
+
+%% For `purlin jobs`.
+-spec jobs([map()]) -> unicode:chardata().
+jobs(Rows) ->
+    Took = fun(#{started := Started, ended := Ended}) ->
+        duration(max(0, round(case Ended of null -> os:system_time(second); _ -> Ended end - Started)))
+    end,
+    table([{"ID", id}, {"NAME", name}, {"STATE", state}, {"STATUS", status}, {"RANKS", ranks},
+           {"AGO", fun(#{started := Started}) -> age(round(Started * 1000)) end}, {"TOOK", Took}, {"HOME", home},
+           {"REASON", reason}], Rows).
 
 %% A column is a heading, and a key or a function of the row.
 sections() ->
@@ -34,6 +44,7 @@ table(Columns, Rows) ->
 cell(Show, Row) when is_function(Show) -> Show(Row);
 cell(Key, Row) ->
     case maps:get(Key, Row, <<"-">>) of
+        null -> "-";
         Number when is_integer(Number) -> integer_to_list(Number);
         Text -> [harmless(Character) || <<Character/utf8>> <= Text]
     end.
@@ -57,12 +68,14 @@ jit(#{mode := <<"off">>}) -> "off";
 jit(#{compiled := Compiled, from_cache := Cached, declined := Declined}) ->
     io_lib:format("~b compiled, ~b cached, ~b declined", [Compiled, Cached, Declined]).
 
--spec json(map() | list() | integer() | binary()) -> unicode:chardata().
+-spec json(map() | list() | number() | binary() | boolean() | null) -> unicode:chardata().
 json(Map) when is_map(Map) ->
     [${, lists:join($,, [[json(atom_to_binary(Key)), $:, json(Value)]
                          || {Key, Value} <- lists:sort(maps:to_list(Map))]), $}];
 json(List) when is_list(List) -> [$[, lists:join($,, [json(Value) || Value <- List]), $]];
 json(Number) when is_integer(Number) -> integer_to_list(Number);
+json(Seconds) when is_float(Seconds) -> float_to_list(Seconds, [{decimals, 6}]);
+json(Word) when is_atom(Word) -> atom_to_list(Word);
 json(Text) -> [$", [escape(Character) || <<Character/utf8>> <= Text], $"].
 
 escape(Character) when Character =:= $"; Character =:= $\\ -> [$\\, Character];

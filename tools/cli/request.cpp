@@ -21,12 +21,17 @@ void Request::add(const std::string& key, const char* type, const std::string& v
     words_.push_back(key + ':' + type + ':' + in_hexadecimal(value));
 }
 
-int Request::run(const std::string& module, const ClusterOptions& cluster) const {
-    NodePlan plan{.arguments = log_to_stderr_flags(), .reads_erl_flags = false};
+NodePlan Request::plan(const std::string& module) const {
+    NodePlan plan{.arguments = log_to_stderr_flags(), .reads_erl_flags = false, .exports_variables = false};
     append(plan.arguments, {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module});
     append(plan.arguments, words_);
-    cluster.apply(plan, ClusterRole::client);
-    return run_node(plan);
+    return plan;
+}
+
+int Request::run(const std::string& module, const ClusterOptions& cluster) const {
+    NodePlan client = plan(module);
+    cluster.apply(client, ClusterRole::client);
+    return run_node(client);
 }
 
 }  // namespace purlin::cli

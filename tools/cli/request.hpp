@@ -18,6 +18,8 @@ public:
     void text(const std::string& key, const std::string& value);
     void texts(const std::string& key, const Arguments& values);
 
+    /// A node that calls `main/1`, and exits with the status that it returns.
+    NodePlan plan(const std::string& module) const;
     /// Runs a node as a client of the cluster, if there is one, and returns the status that `main/1` does.
     int run(const std::string& module, const ClusterOptions& cluster) const;
 

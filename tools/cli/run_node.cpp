@@ -7,6 +7,7 @@
 #include <array>
 #include <climits>
 #include <cstdio>
+#include <cstdlib>
 #include <system_error>
 #include <thread>
 
@@ -14,6 +15,7 @@
 #include "distribution/natives.hpp"
 #include "stdlib/boot/boot.hpp"
 #include "stdlib/os/signals.hpp"
+#include "stdlib/os/user_environment.hpp"
 #include "stdlib/terminal/terminal.hpp"
 #include "tools/cli/break_menu.hpp"
 #include "tools/cli/erl_flags.hpp"
@@ -25,13 +27,6 @@ namespace purlin::cli {
 namespace {
 
 std::string parent_of(const std::string& path) { return path.substr(0, path.rfind('/')); }
-
-std::string executable_path() {
-    std::array<char, PATH_MAX> path{};
-    const ssize_t size = readlink("/proc/self/exe", path.data(), path.size());
-    if (size < 0) throw std::system_error(errno, std::generic_category(), "cannot read /proc/self/exe");
-    return {path.data(), static_cast<size_t>(size)};
-}
 
 /// A closed standard descriptor would be taken by the first file that the node opens.
 void fill_standard_descriptors() {
@@ -52,17 +47,26 @@ void detach() {
 }
 
 /// Sets what `erl` does, so that a program which the node starts finds this VM under that name.
-void export_variables(const ErlFlags& flags, const stdlib::Installation& otp, const std::string& root) {
+std::vector<stdlib::UserEnvironment::Override> export_variables(const ErlFlags& flags,
+                                                                const stdlib::Installation& otp,
+                                                                const std::string& root) {
+    std::vector<stdlib::UserEnvironment::Override> overrides;
+    const auto set = [&](const char* name, const std::string& value) {
+        const char* const users = std::getenv(name);
+        overrides.push_back({name, value, users ? std::optional<std::string>(users) : std::nullopt});
+        setenv(name, value.c_str(), 1);
+    };
     const std::string bin = flags.runtime.library_directory + "/bin";
     const std::string path = vm::environment_variable("PATH", "/usr/bin:/bin");
     // OTP's folders follow, so that such a program also finds the same release.
     const std::string first = bin + ":" + otp.root + "/bin:" + otp.root + "/" + otp.erts_folder() + "/bin:";
-    if (!path.starts_with(first)) setenv("PATH", (first + path).c_str(), 1);
-    setenv("ROOTDIR", root.c_str(), 1);
-    setenv("BINDIR", bin.c_str(), 1);
-    setenv("EMU", "beam", 1);
-    setenv("PROGNAME", "erl", 1);
+    if (!path.starts_with(first)) set("PATH", first + path);
+    set("ROOTDIR", root);
+    set("BINDIR", bin);
+    set("EMU", "beam");
+    set("PROGNAME", "erl");
     for (const auto& [name, value] : flags.variables) setenv(name.c_str(), value.c_str(), 1);
+    return overrides;
 }
 
 void configure_text(vm::Runtime& runtime, const ErlFlags& flags) {
@@ -93,6 +97,13 @@ void exit_after(vm::Nanoseconds timeout) {
 }
 
 }  // namespace
+
+std::string executable_path() {
+    std::array<char, PATH_MAX> path{};
+    const ssize_t size = readlink("/proc/self/exe", path.data(), path.size());
+    if (size < 0) throw std::system_error(errno, std::generic_category(), "cannot read /proc/self/exe");
+    return {path.data(), static_cast<size_t>(size)};
+}
 
 vm::NativeTable all_natives() {
     vm::NativeTable table;
@@ -126,7 +137,8 @@ int run_node(const NodePlan& plan) {
     if (flags.atom_limit) vm::set_atom_limit(*flags.atom_limit);
     std::string root = plan.root.empty() ? otp.root : plan.root;
     if (plan.mirrors_root) root = mirror_root(otp, flags.runtime.library_directory);
-    export_variables(flags, otp, root);
+    std::vector<stdlib::UserEnvironment::Override> overrides;
+    if (plan.exports_variables) overrides = export_variables(flags, otp, root);
     if (const std::string port = vm::environment_variable("ERL_EPMD_PORT"); !port.empty())
         flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
     fill_standard_descriptors();
@@ -138,6 +150,7 @@ int run_node(const NodePlan& plan) {
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
     static vm::Runtime* const runtime = stdlib::boot(options, all_natives()).release();
     stdlib::tune(*runtime, flags.tuning);
+    runtime->service<stdlib::UserEnvironment>().overrides = std::move(overrides);
     configure_text(*runtime, flags);
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
     if (plan.prepare) plan.prepare(*runtime);

@@ -21,6 +21,8 @@ struct NodePlan {
     Interrupt interrupt = Interrupt::terminate;
     /// Whether ERL_AFLAGS, ERL_FLAGS and ERL_ZFLAGS add to the arguments.
     bool reads_erl_flags = true;
+    /// Whether PATH, ROOTDIR and so on are set as `erl` sets them, for the programs that the node starts.
+    bool exports_variables = true;
     /// What code:root_dir/0 gives, if not the installed OTP's root.
     std::string root;
     /// Whether that is to be a mirror of it, in which the emulator is Purlin.
@@ -28,6 +30,8 @@ struct NodePlan {
     /// Sees the booted runtime before it starts, to configure services.
     vm::Callback<void(vm::Runtime&)> prepare;
 };
+
+std::string executable_path();
 
 /// The natives of every layer.
 vm::NativeTable all_natives();

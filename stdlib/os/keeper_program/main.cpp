@@ -186,8 +186,10 @@ int main() {
     using namespace purlin::stdlib::keeper_protocol;
     closefrom(socket_descriptor + 1);
     if (fcntl(socket_descriptor, F_SETFD, FD_CLOEXEC) != 0) return 2;
-    // A service manager signals every process of a service, and the node needs its keeper while it drains.
-    for (const int signal : {SIGTERM, SIGINT, SIGHUP}) std::ignore = std::signal(signal, SIG_IGN);
+    // Service managers and schedulers signal every process that they run, and the node still needs its
+    // keeper.
+    for (const int signal : {SIGTERM, SIGINT, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2})
+        std::ignore = std::signal(signal, SIG_IGN);
     Children children;
     children.serve();
     children.end_dependants();

@@ -6,31 +6,13 @@ import pty
 
 import signal
 import subprocess
-import unittest
 from pathlib import Path
 from typing import Any
 
-from harness import alive, by_rank, fixture, free_port, python, shell, within
+from harness import alive, by_rank, free_port, python, shell, within
+from launch_case import AWAIT_GO, PURLIN, CommandTest
 
-PURLIN = os.environ["PURLIN"]
 ROOT = Path(__file__).resolve().parents[3]
-AWAIT_GO = "while [ ! -e go ]; do sleep 0.01; done"
-
-
-class CommandTest(unittest.TestCase):
-    def setUp(self) -> None:
-        self.purlin = self.enterContext(fixture([PURLIN]))
-        self.addCleanup(self.reap)
-
-    def reap(self) -> None:
-        for process in self.purlin.started:
-            with process:
-                process.kill()
-
-    def finish(self, *arguments: str, text: bytes = b"") -> tuple[int, bytes, bytes]:
-        process = self.purlin.start(*arguments, stdin=subprocess.PIPE)
-        out, err = process.communicate(text, timeout=60)
-        return process.returncode, out, err
 
 
 class Launch(CommandTest):

@@ -39,13 +39,19 @@ TEST_CASE("lines are counted at any size") {
 
 TEST_CASE("the recent lines are the last hundred, within a bound on bytes") {
     RecentLines recent;
-    for (int number = 1; number <= 50'000; ++number) recent.append(std::to_string(number) + '\n');
-    CHECK(count_lines(recent.text()) == 100);
-    CHECK(recent.text().starts_with("49901\n"));
+    const auto text = [&] {
+        std::string all;
+        for (const RecentLines::Batch& batch : recent.batches()) all += batch.lines;
+        return all;
+    };
+    for (int number = 1; number <= 50'000; ++number) recent.append(number, std::to_string(number) + '\n');
+    CHECK(count_lines(text()) == 100);
+    CHECK(text().starts_with("49901\n"));
+    CHECK(recent.batches().front().time == 49'901);
 
     const std::string long_line = std::string(20'000, 'x') + '\n';
-    recent.append(long_line + long_line);
-    CHECK(recent.text() == long_line);
+    recent.append(0, long_line + long_line);
+    CHECK(text() == long_line);
 }
 
 TEST_CASE("a label of any size goes before each line") {
