@@ -3,8 +3,11 @@
 
 #include "channel/pubsub/core.hpp"
 
+#include <array>
+
 #include "channel/pubsub/core_state.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::channel {
 namespace {
@@ -229,6 +232,12 @@ Term counts(Process& self, Core& core) {
                                  {"queue"_atom, Term::small(core.unacknowledged())}});
 }
 
+Term secret(Process& self) {
+    std::array<uint8_t, 16> bytes{};
+    self.runtime().world().fill_random(bytes);
+    return self.heap().make_binary(bytes);
+}
+
 }  // namespace
 
 void register_core_natives(NativeTable& table) {
@@ -250,6 +259,7 @@ void register_core_natives(NativeTable& table) {
     table.add<report_drops>(module, "report_drops");
     table.add<without_credit>(module, "without_credit");
     table.add<grant_credit>(module, "grant_credit");
+    table.add<secret>(module, "secret");
     register_peer_natives(table);
 }
 

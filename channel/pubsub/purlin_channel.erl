@@ -6,6 +6,7 @@
          format_error/1]).
 -export([subscribe_pattern/1, subscribe_pattern/2, unsubscribe_pattern/1, post/3, request/3, reply/2]).
 -export([start_store/1, append/2, append/3, append_all/2, ack/2, stored/0, stored/1, delete/1]).
+-export([notify/2]).
 -export_type([name/0, overflow/0, restart/0, options/0, subscription/0, envelope/0, reason/0, observer/0]).
 
 -compile({no_auto_import, [whereis/1]}).
@@ -108,10 +109,9 @@ publish(Name, Payload, Envelope) ->
 %% As publish/3, to any name: if no node has it open, it goes to the patterns that match, or is the reply to a request.
 -spec post(name(), term(), envelope()) -> ok | {error, reason()}.
 post(Name, Payload, Envelope) ->
-    case purlin_channel_inbox:alias_of(key(Name)) of
-        {ok, Alias} ->
-            _ = erlang:send(Alias, {Alias, Payload}, [noconnect]),
-            ok;
+    case purlin_channel_inbox:parse(key(Name)) of
+        {ok, Inbox} ->
+            purlin_channel_inbox:answer(Inbox, Payload);
         error ->
             case publish(Name, Payload, Envelope) of
                 {error, not_found} ->
@@ -351,6 +351,8 @@ ask(Key, Payload, ReplyTo) ->
 notified(Event, Key, ok) -> notify(Event, Key);
 notified(_Event, _Key, Error) -> Error.
 
+%% Calls the observer. For Purlin's own modules.
+-spec notify(subscribe | unsubscribe | publish, binary()) -> ok.
 notify(Event, Key) ->
     case persistent_term:get(?OBSERVER, none) of
         none -> ok;

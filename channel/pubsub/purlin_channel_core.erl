@@ -7,6 +7,7 @@
          without_credit/1, grant_credit/4]).
 -export([add_peer/2, remove_peer/2, take_batches/1, final_batches/1, rewind/2, acknowledge/3,
          waits_for_peer/1, has_full_peer/1, allow_runs/2, pass_over/2]).
+-export([secret/0]).
 -export_type([core/0, message/0, batch/0, position/0, outcome/0]).
 
 -type core() :: reference().
@@ -128,3 +129,7 @@ allow_runs(_, _) -> erlang:nif_error(undef).
 %% Counts messages as published, and as missed by every peer.
 -spec pass_over(core(), pos_integer()) -> ok.
 pass_over(_, _) -> erlang:nif_error(undef).
+
+%% Random bytes that nobody can guess.
+-spec secret() -> binary().
+secret() -> erlang:nif_error(undef).

@@ -77,7 +77,11 @@ first_with_room([Tap | Taps], Full) ->
 
 %% A tap that closes meanwhile has nobody to tell.
 give({#tap{filter = Filter}, #channel{core = Core} = Channel}, {Key, Lossy}, {Kind, Content} = Message, Count, Bytes) ->
-    Named = case Filter of {pattern, _} -> {Kind, Content, Key}; {name, _} -> Message end,
+    Named = case Filter of
+        {tagged, Tag, _} -> {Kind, Content, {Tag, Key}};
+        {pattern, _} -> {Kind, Content, Key};
+        {name, _} -> Message
+    end,
     _ = case Lossy andalso purlin_channel_core:has_full_peer(Core) of
         true -> purlin_channel_core:pass_over(Core, Count);
         false -> purlin_channel_delivery:publish(Channel, Named, Count, Bytes)

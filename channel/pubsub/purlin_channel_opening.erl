@@ -75,6 +75,6 @@ open_at(Home, Key, Options, Agreed, Schema) ->
 %% The other nodes' answers to discover/1 also show that they have heard what was told them before.
 create(Key, Options, Schema) ->
     case purlin_channel_sup:open(Key, Options, Schema) of
-        ok -> purlin_channel_peers:discover(Key), purlin_channel_taps:catch_up();
+        ok -> purlin_channel_peers:tell(opened), purlin_channel_peers:discover(Key), purlin_channel_taps:catch_up();
         Error -> Error
     end.

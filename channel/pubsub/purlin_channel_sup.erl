@@ -169,6 +169,8 @@ start_link() -> gen_server:start_link({local, ?MODULE}, ?MODULE, [], []).
 init([]) ->
     process_flag(trap_exit, true),
     ?CHANNELS = ets:new(?CHANNELS, [named_table, {keypos, #channel.key}, {read_concurrency, true}]),
+    purlin_channel_epochs:start(),
+    purlin_channel_inbox:start(),
     ok = net_kernel:monitor_nodes(true),
     {ok, #state{}}.
 
@@ -247,10 +249,15 @@ handle_info({{peer, Key}, _Monitor, process, Inlet, Reason}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:remove_peer(Inlet, Reason, Kept) end, State)};
 handle_info({acknowledged, Key, Origin, Inlet, Upto}, State) ->
     {noreply, change(Key, fun(Kept) -> purlin_channel_keeping:acknowledge(Origin, Inlet, Upto, Kept) end, State)};
+handle_info(opened, State) ->
+    purlin_channel_epochs:advance(names),
+    {noreply, State};
 handle_info({durable, Keys, Home}, State) ->
+    purlin_channel_epochs:advance(names),
     SetHome = fun(Kept) -> purlin_channel_keeping:set_home(Home, Kept) end,
     {noreply, lists:foldl(fun(Key, Earlier) -> change(Key, SetHome, Earlier) end, State, Keys)};
 handle_info({nodeup, Node}, State) ->
+    purlin_channel_epochs:advance(names),
     _ = spawn(?MODULE, announce_store, [[Node]]),
     {noreply, State};
 handle_info({_GroupMonitor, join, {channel, Key}, Inlets}, State) ->

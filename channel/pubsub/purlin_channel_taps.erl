@@ -4,7 +4,7 @@
 -module(purlin_channel_taps).
 -behaviour(gen_server).
 
--export([add/4, remove/1, close/2, members/1, catch_up/0, matching/1, is_tap/1, covers/2]).
+-export([add/4, remove/1, remove_all/0, close/2, members/1, catch_up/0, matching/1, count/0, is_tap/1, covers/2]).
 -export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2]).
 -export_type([filter/0, tap/0]).
 
@@ -14,7 +14,9 @@
 %% For so long after its node is lost, what a pattern's subscriber misses is counted in case it returns.
 -define(LINGER_MS, 60000).
 
--type filter() :: {name | pattern, binary()}.
+%% A process may have many taps that differ only in a tag. Their messages name the channel as {Tag, Key}, and they
+%% stay when it is closed.
+-type filter() :: {name | pattern, binary()} | {tagged, Tag :: term(), {name | pattern, binary()}}.
 -type tap() :: #tap{}.
 
 -record(state, {
@@ -36,6 +38,9 @@ add(Filter, Name, Group, Options) ->
 %% Whether the caller had such a tap.
 -spec remove(filter()) -> boolean().
 remove(Filter) -> whereis(?MODULE) =/= undefined andalso gen_server:call(?MODULE, {remove, Filter}, infinity).
+
+-spec remove_all() -> ok.
+remove_all() -> gen_server:cast(?MODULE, {remove_all, self()}).
 
 %% Dismisses this node's members of a channel's groups.
 -spec close(binary(), Why :: term()) -> ok.
@@ -62,11 +67,16 @@ matching(Key) ->
     Rows = rows({name, Key}) ++ lists:flatmap(fun(Stem) -> rows({stem, Stem}) end, purlin_channel_pattern:stems(Key)),
     [Tap || {_, #tap{filter = Filter} = Tap} <- Rows, covers(Filter, Key)].
 
+%% About how many the cluster has.
+-spec count() -> non_neg_integer().
+count() -> case ets:info(?MODULE, size) of undefined -> 0; Size -> Size end.
+
 -spec is_tap(binary()) -> boolean().
 is_tap(<<?PREFIX, _/binary>>) -> true;
 is_tap(_Key) -> false.
 
 -spec covers(filter(), binary()) -> boolean().
+covers({tagged, _, Filter}, Key) -> covers(Filter, Key);
 covers({name, Name}, Key) -> Name =:= Key;
 covers({pattern, Pattern}, Key) -> not is_tap(Key) andalso purlin_channel_pattern:matches(Pattern, Key).
 
@@ -101,6 +111,9 @@ handle_call(settle, _From, State) ->
     {reply, ok, State}.
 
 -spec handle_cast(term(), #state{}) -> {noreply, #state{}}.
+handle_cast({remove_all, Pid}, #state{own = Own} = State) ->
+    Ids = [Id || {Subscriber, _} = Id <- maps:keys(Own), Subscriber =:= Pid],
+    {noreply, lists:foldl(fun(Id, Left) -> remove_own(Id, unsubscribed, Left) end, State, Ids)};
 handle_cast({close, Key, Why}, State) ->
     {noreply, lists:foldl(fun(Pid, Left) -> remove_own({Pid, {name, Key}}, Why, Left) end, State, members(Key))}.
 
@@ -181,14 +194,18 @@ open(Key, Overflow) ->
 list(#tap{filter = Filter} = Tap) ->
     Listed = Tap#tap{turn = atomics:new(1, [])},
     ets:insert(?MODULE, {index(Filter), Listed}),
-    purlin_channel_sup:retap(Filter),
+    retap(Filter),
     Listed.
 
 unlist(#tap{key = Key, filter = Filter} = Tap, Why) ->
     ets:delete_object(?MODULE, {index(Filter), Tap}),
-    purlin_channel_sup:retap(Filter),
+    retap(Filter),
     purlin_channel_sup:close_soon(Key, Why).
 
+retap({tagged, _, Filter}) -> retap(Filter);
+retap(Filter) -> purlin_channel_epochs:advance(taps), purlin_channel_sup:retap(Filter).
+
+index({tagged, _, Filter}) -> index(Filter);
 index({name, Key}) -> {name, Key};
 index({pattern, Pattern}) -> {stem, purlin_channel_pattern:stem(Pattern)}.
 
