@@ -85,14 +85,65 @@ Term deliver(Process& self, Core& core, const Offer& offer) {
     return atom::ok;
 }
 
+Term publish_locked(Process& self, Core& core, Tuple message, size_t count, size_t bytes, Term full) {
+    if (core.closed || core.actor.is_none()) return "no_actor"_atom;
+    if (core.waits_for_peer()) return "full"_atom;
+    const Term outcome = deliver(self, core, Offer::of(message, count, full));
+    if (outcome == atom::ok) core.accept(self, message, count, bytes);
+    return outcome;
+}
+
 Result publish(Process& self, Core& core, Tuple message, size_t count, size_t bytes, Term full) {
     if (!is_message(message)) return badarg();
     const std::scoped_lock hold(core.lock);
-    if (core.closed || core.actor.is_none()) return "no_actor"_atom;
-    if (core.waits_for_peer()) return "full"_atom;
-    if (const Term outcome = deliver(self, core, Offer::of(message, count, full)); outcome != atom::ok)
-        return outcome;
-    core.accept(self, message, count, bytes);
+    return publish_locked(self, core, message, count, bytes, full);
+}
+
+/// The last few channels that a process has published on, by the name that it used.
+struct RecentChannels final : Attachment {
+    struct Entry {
+        OwnedTerm name;
+        Ref<Core> core;
+    };
+
+    Entry* find(Term name) {
+        for (Entry& entry : entries)
+            if (entry.core && exactly_equal(entry.name.get(), name)) return &entry;
+        return nullptr;
+    }
+
+    std::array<Entry, 4> entries;
+    size_t replaced = 0;
+};
+
+Term remember(Process& self, Core& core, Term name) {
+    auto& recent = self.attachment<RecentChannels>();
+    if (RecentChannels::Entry* known = recent.find(name))
+        known->core = Ref(core);
+    else
+        recent.entries[recent.replaced++ % recent.entries.size()] = {OwnedTerm(name), Ref(core)};
+    return atom::ok;
+}
+
+Term publish_again(Process& self, Term name, Term payload, size_t bytes) {
+    const RecentChannels::Entry* known = self.attachment<RecentChannels>().find(name);
+    if (!known) return atom::false_;
+    Core& core = *known->core;
+    const Tuple message(self.heap().make_tuple("single"_atom, payload));
+    const std::scoped_lock hold(core.lock);
+    return Term::boolean(core.is_direct && core.trusts_actor(self) &&
+                         publish_locked(self, core, message, 1, bytes, Term::nil()) == atom::ok);
+}
+
+Term trusts_actor(Process& self, Core& core) {
+    const std::scoped_lock hold(core.lock);
+    return Term::boolean(core.trusts_actor(self));
+}
+
+Term describe(Process& /*self*/, Core& core, bool is_direct, bool last_life) {
+    const std::scoped_lock hold(core.lock);
+    core.is_direct = is_direct;
+    core.last_life = last_life;
     return atom::ok;
 }
 
@@ -247,6 +298,10 @@ void register_core_natives(NativeTable& table) {
     table.add<counts>(module, "counts");
     table.add<audience>(module, "audience");
     table.add<publish>(module, "publish");
+    table.add<remember>(module, "remember");
+    table.add<publish_again>(module, "publish_again");
+    table.add<trusts_actor>(module, "trusts_actor");
+    table.add<describe>(module, "describe");
     table.add<admit>(module, "admit");
     table.add<admit_run>(module, "admit_run");
     table.add<attach_actor>(module, "attach_actor");

@@ -1,6 +1,8 @@
 // The natives of purlin_channel_core that keep each other node's outbox.
 
 #include "channel/pubsub/core_state.hpp"
+#include "vm/process/process_table.hpp"
+#include "vm/process/runtime.hpp"
 
 namespace purlin::channel {
 
@@ -143,6 +145,15 @@ Term pass_over(Process& self, Core& core, size_t count) {
 
 void Core::wake_actor(Process& self) {
     if (!actor.is_none() && !std::exchange(actor_woken, true)) self.send(actor, "attend"_atom);
+}
+
+bool Core::trusts_actor(Process& self) const {
+    bool is_asleep = false;
+    const bool exists =
+        !actor.is_none() && self.runtime().processes().with_inbox(
+                                actor, [&](const Process& process) { is_asleep = !process.inbox.scheduled; });
+    // Should it be dying, a message for a peer is work left undone, for which it is restarted at once.
+    return exists && (is_asleep || (!peers.empty() && !last_life));
 }
 
 void Core::accept(Process& self, Tuple message, size_t count, size_t bytes) {

@@ -84,6 +84,9 @@ struct Core final : vm::Resource {
         for (const Peer& peer : peers) most = std::max(most, published - peer.acknowledged);
         return most;
     }
+    /// Whether a publisher can spare itself asking the actor if it lives. That waits for a busy one to run,
+    /// which would then relay each message by itself.
+    bool trusts_actor(vm::Process& self) const;
     void wake_actor(vm::Process& self);
     /// Gives a message its position, and puts it in the outbox of each peer that has room.
     void accept(vm::Process& self, vm::Tuple message, size_t count, size_t bytes);
@@ -95,6 +98,8 @@ struct Core final : vm::Resource {
     vm::Term actor = vm::Term::none();
     bool actor_woken = false;
     bool closed = false;
+    bool is_direct = false;  // a message needs no schema, store or tap
+    bool last_life = true;   // the actor will not be restarted again
     size_t published = 0;
 };
 

@@ -98,12 +98,18 @@ unsubscribe_pattern(Pattern) ->
 
 %% Waits while a subscriber with `overflow => block` is full, and on a durable channel until the message is synced.
 -spec publish(name(), term()) -> ok | {error, reason()}.
-publish(Name, Payload) -> send(key(Name), {single, Payload}, 1).
+publish(Name, Payload) ->
+    Bytes = if is_binary(Payload) -> byte_size(Payload); true -> erlang:external_size(Payload) end,
+    case Bytes =< ?MAX_PAYLOAD_BYTES andalso purlin_channel_core:publish_again(Name, Payload, Bytes) of
+        true -> notify(publish, Name);
+        false -> send(Name, {single, Payload}, 1, Bytes)
+    end.
 
 -spec publish(name(), term(), envelope()) -> ok | {error, reason()}.
 publish(Name, Payload, Envelope) ->
     checked(Envelope, publish, fun() ->
-        send(key(Name), purlin_channel_sending:message(Payload, Envelope), 1)
+        Message = purlin_channel_sending:message(Payload, Envelope),
+        send(Name, Message, 1, purlin_channel_sending:size_of(Message))
     end).
 
 %% As publish/3, to any name: if no node has it open, it goes to the patterns that match, or is the reply to a request.
@@ -148,7 +154,7 @@ reply(ReplyTo, Reply) -> post(ReplyTo, Reply, #{}).
 -spec start_store(file:name_all()) -> ok | {error, Why :: binary()}.
 start_store(Folder) ->
     purlin_channel_sup:ensure_started(),
-    case purlin_store:start(Folder) of ok -> purlin_channel_sup:announce_store([node() | nodes()]); Error -> Error end.
+    case purlin_store:start(Folder) of ok -> purlin_channel_homes:announce([node() | nodes()]); Error -> Error end.
 
 -spec append(name(), term()) -> {ok, purlin_store:offset()} | {error, reason()}.
 append(Name, Payload) -> append(Name, Payload, #{}).
@@ -196,7 +202,7 @@ delete(Name) ->
 publish_lines(_Name, _Label, <<>>) ->
     ok;
 publish_lines(Name, Label, Lines) when binary_part(Lines, byte_size(Lines), -1) =:= <<"\n">> ->
-    send(key(Name), {bundle, {Label, Lines}}, purlin_lines:count(Lines)).
+    send(Name, {bundle, {Label, Lines}}, purlin_lines:count(Lines), byte_size(Lines) - 1).
 
 %% Waits until other nodes have handed their subscribers all that this node published before the call.
 %% `lost` counts what lost nodes never acknowledged, since the channel was opened.
@@ -327,17 +333,13 @@ report_silent(Nodes, Name) ->
         self() ! {purlin_channel_gap, Name, Node}
     end, Nodes).
 
-%% The path of every publish, which therefore makes no fun.
-send(Key, Message, Count) ->
-    case purlin_channel_sup:lookup(Key) of
-        #channel{} = Channel ->
-            case purlin_channel_sending:send(Channel, Message, Count, purlin_channel_sending:size_of(Message), none) of
-                {error, _} = Error -> Error;
-                _ -> notify(publish, Key)
-            end;
-        none ->
-            case purlin_channel_opening:join(Key) of ok -> send(Key, Message, Count); Error -> Error end
-    end.
+send(Name, Message, Count, Bytes) ->
+    with_channel(Name, fun(#channel{core = Core} = Channel) ->
+        case purlin_channel_sending:send(Channel, Message, Count, Bytes, none) of
+            {error, _} = Error -> Error;
+            _ -> purlin_channel_core:remember(Core, Name), notify(publish, Name)
+        end
+    end).
 
 %% Whoever reads a durable channel may do so later.
 ask(Key, Payload, ReplyTo) ->
@@ -352,12 +354,12 @@ notified(Event, Key, ok) -> notify(Event, Key);
 notified(_Event, _Key, Error) -> Error.
 
 %% Calls the observer. For Purlin's own modules.
--spec notify(subscribe | unsubscribe | publish, binary()) -> ok.
-notify(Event, Key) ->
+-spec notify(subscribe | unsubscribe | publish, name()) -> ok.
+notify(Event, Name) ->
     case persistent_term:get(?OBSERVER, none) of
         none -> ok;
         Observer ->
-            try Observer(Event, Key) of
+            try Observer(Event, key(Name)) of
                 _ -> ok
             catch
                 Class:Reason -> logger:error("The channel observer failed: ~tp", [{Class, Reason}])

@@ -1,5 +1,6 @@
 %% The table of this node's open channels, which purlin_channel_sup writes and publishers read.
 -define(CHANNELS, purlin_channels).
+-define(MAX_PAYLOAD_BYTES, (64 * 1024 * 1024)).
 
 -record(channel, {
     key :: binary(),
@@ -7,9 +8,12 @@
     %% The latest actor, dead or alive, or why there will be no other.
     actor :: pid() | {failed, term()},
     schema :: none | purlin_schema:schema(),
+    %% Whether the actor will not be restarted again.
+    last_life = true :: boolean(),
     lossy = false :: boolean(),
     %% Where it is stored, if it is durable.
     home = none :: node() | none,
+    courier = none :: pid() | none,
     routes = [] :: [purlin_channel_fanout:route()]
 }).
 

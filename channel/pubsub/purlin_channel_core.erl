@@ -3,6 +3,7 @@
 -module(purlin_channel_core).
 
 -export([new/1, close/1, counts/1, audience/1, publish/5, admit/4, admit_run/3, attach_actor/1, detach_actor/1]).
+-export([describe/3, trusts_actor/1, remember/2, publish_again/3]).
 -export([add_subscriber/7, remove_subscriber/3, dismiss_all/2, tell_all/3, count_missed/2, report_drops/1,
          without_credit/1, grant_credit/4]).
 -export([add_peer/2, remove_peer/2, take_batches/1, final_batches/1, rewind/2, acknowledge/3,
@@ -44,6 +45,22 @@ audience(_) -> erlang:nif_error(undef).
 -spec publish(core(), message(), Count :: pos_integer(), Bytes :: non_neg_integer(), Full :: [pid()]) ->
     outcome().
 publish(_, _, _, _, _) -> erlang:nif_error(undef).
+
+%% A direct channel has no schema, home or taps. On its last life, the actor will not be restarted again.
+-spec describe(core(), IsDirect :: boolean(), LastLife :: boolean()) -> ok.
+describe(_, _, _) -> erlang:nif_error(undef).
+
+%% False if a publisher has to ask whether the actor lives.
+-spec trusts_actor(core()) -> boolean().
+trusts_actor(_) -> erlang:nif_error(undef).
+
+%% Lets publish_again/3 find the core, in this process, until it has remembered four others.
+-spec remember(core(), purlin_channel:name()) -> ok.
+remember(_, _) -> erlang:nif_error(undef).
+
+%% The whole of a publish on a direct channel, if nothing stands in its way. Otherwise it does nothing.
+-spec publish_again(purlin_channel:name(), Payload :: term(), Bytes :: non_neg_integer()) -> boolean().
+publish_again(_, _, _) -> erlang:nif_error(undef).
 
 %% As publish/5 for a message from another node, which goes no further.
 -spec admit(core(), message(), Count :: pos_integer(), Full :: [pid()]) -> outcome().

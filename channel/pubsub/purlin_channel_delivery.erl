@@ -8,8 +8,8 @@
 
 -spec publish(#channel{}, purlin_channel_core:message(), pos_integer(), non_neg_integer()) ->
     ok | {error, purlin_channel:reason()}.
-publish(#channel{actor = Actor} = Channel, Message, Count, Bytes) ->
-    case is_pid(Actor) andalso is_process_alive(Actor) of
+publish(#channel{core = Core, actor = Actor} = Channel, Message, Count, Bytes) ->
+    case purlin_channel_core:trusts_actor(Core) orelse (is_pid(Actor) andalso is_process_alive(Actor)) of
         true -> offer(Channel, Message, Count, Bytes, []);
         false -> revive(Channel, Message, Count, Bytes)
     end.

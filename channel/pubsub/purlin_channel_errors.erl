@@ -23,7 +23,7 @@ describe(no_subscribers) -> "the channel has no subscribers";
 describe({bad_pattern, Pattern}) -> ["'", text(Pattern), "' is not a pattern: no word may be empty, and '>' must be last"];
 describe(not_durable) -> "the channel is not durable";
 describe(deleted) -> "the channel has been deleted";
-describe(not_subscribed) -> "this process is neither a consumer nor a member of a durable channel's group";
+describe(not_subscribed) -> "this process does not read the channel's stored messages";
 describe({bad_offset, Offset}) -> io_lib:format("the channel has no offset ~b", [Offset]);
 describe(no_home) -> "no connected node keeps durable channels; start one with `purlin node --data DIR`";
 describe({no_store, Node}) -> io_lib:format("~ts keeps no durable channels; start it with --data DIR", [Node]);

@@ -3,7 +3,7 @@
 
 -export([open/3, reopen/3, revive/1, on_exit/3, subscribe/4, unsubscribe/3, prune/2, add_peer/2,
          remove_peer/3, acknowledge/4, close/2, finish/1, describe/1, info/1, subscribers/1, core/1]).
--export([set_home/2, retap/1, start_reader/4, stored/1]).
+-export([set_home/2, retap/1, start_reader/4]).
 -export_type([kept/0, closing/0]).
 
 -include("purlin_channel.hrl").
@@ -20,6 +20,7 @@
     subscriptions = #{} :: #{Subscriber :: pid() => Subscription :: pid()},
     subscribers = #{} :: #{Subscription :: pid() => Subscriber :: pid()},
     readers = #{} :: #{Subscriber :: pid() => {Reader :: pid(), purlin_channel:name()}},
+    courier = none :: pid() | none,
     inlet = none :: pid() | none,
     group_monitor :: reference(),
     peer_monitors = #{} :: #{Inlet :: pid() => reference()},
@@ -35,7 +36,7 @@ open(Key, Options, Schema) ->
     {GroupMonitor, Inlets} = purlin_groups:watch(purlin_channel_inlet:group(Key)),
     Kept = #kept{key = Key, core = purlin_channel_core:new(is_lossy(Options)), options = Options,
                  schema = Schema, group_monitor = GroupMonitor},
-    lists:foldl(fun add_peer/2, start_actor(Kept), Inlets).
+    lists:foldl(fun add_peer/2, start_actor(with_courier(Kept)), Inlets).
 
 -spec reopen(purlin_channel:options(), none | purlin_schema:schema(), kept()) ->
     {ok | {error, purlin_channel:reason()}, kept()}.
@@ -44,7 +45,7 @@ reopen(Options, Schema, #kept{key = Key, actor = {failed, _}}) ->
 reopen(#{schema := New}, _Schema, #kept{options = #{schema := Old}} = Kept) when New =/= Old ->
     {{error, {schema, <<"the channel is open with a different schema">>}}, Kept};
 reopen(#{schema := Text} = Wanted, Schema, #kept{key = Key, schema = none, options = Options} = Kept) ->
-    true = ets:update_element(?CHANNELS, Key, {#channel.schema, Schema}),
+    update(Key, [{#channel.schema, Schema}]),
     reopen(Wanted, Schema, Kept#kept{schema = Schema, options = Options#{schema => Text}});
 reopen(#{durable := Home}, _Schema, Kept) ->
     {ok, set_home(Home, Kept)};
@@ -55,17 +56,14 @@ reopen(_Options, _Schema, Kept) ->
 -spec set_home(node(), kept()) -> kept().
 set_home(_Home, #kept{options = #{durable := _}} = Kept) ->
     Kept;
-set_home(Home, #kept{key = Key, options = Options} = Kept) ->
-    true = ets:update_element(?CHANNELS, Key, {#channel.home, Home}),
-    Kept#kept{options = Options#{durable => Home}}.
+set_home(_Home, #kept{actor = {failed, _}} = Kept) ->
+    Kept;
+set_home(Home, #kept{options = Options} = Kept) ->
+    with_courier(Kept#kept{options = Options#{durable => Home}}).
 
 %% For when a tap that covers the channel has come or gone.
--spec retap(binary()) -> boolean().
-retap(Key) -> ets:update_element(?CHANNELS, Key, {#channel.routes, purlin_channel_fanout:routes(Key)}).
-
-%% The options of the channel, if this node's store has it.
--spec stored(binary()) -> [purlin_channel:options()].
-stored(Key) -> [(maps:with([schema], Settings))#{durable => node()} || {ok, Settings} <- [purlin_store:settings(Key)]].
+-spec retap(binary()) -> ok.
+retap(Key) -> update(Key, [{#channel.routes, purlin_channel_fanout:routes(Key)}]).
 
 %% Restarts the actor if it is dead. Racing callers are served one by one, so only the first finds it so.
 -spec revive(kept()) -> {{ok, pid()} | {error, purlin_channel:reason()}, kept()}.
@@ -80,22 +78,23 @@ revive(#kept{actor = Actor} = Kept) ->
         false -> receive {{exit, _}, _, process, Actor, Reason} -> revive(on_exit(Actor, Reason, Kept)) end
     end.
 
-%% For the end of the channel's actor, its inlet or a reader.
+%% For the end of the channel's actor, its inlet, its courier or a reader.
 -spec on_exit(pid(), term(), kept()) -> kept().
 on_exit(Actor, Reason, #kept{key = Key, core = Core, actor = Actor, restarts = Restarts} = Kept) ->
     LeftWork = purlin_channel_core:detach_actor(Core),
     purlin_failure_hub:report(#{kind => channel, actor => Actor, path => [Key], reason => Reason,
                                 restarts => Restarts}),
     Dead = Kept#kept{actor = dead},
-    case maps:get(restart, Kept#kept.options, ?DEFAULT_RESTART) of
-        never -> fail(restart_disabled, Dead);
-        {one_for_one, Max} when Restarts >= Max -> fail({restart_budget_exhausted, Max}, Dead);
-        _ when LeftWork -> element(2, revive(Dead));
-        _ -> Dead
+    case why_no_restart(Kept) of
+        none when LeftWork -> element(2, revive(Dead));
+        none -> Dead;
+        Why -> fail(Why, Dead)
     end;
 on_exit(Inlet, _Reason, #kept{core = Core, inlet = Inlet} = Kept) ->
     purlin_channel_core:tell_all(Core, purlin_channel_gap, node()),
     with_inlet(Kept#kept{inlet = none});
+on_exit(Courier, _Reason, #kept{courier = Courier} = Kept) ->
+    with_courier(Kept);
 on_exit(Child, Reason, #kept{readers = Readers} = Kept) ->
     Ended = [{Pid, Name} || {Pid, {Reader, Name}} <- maps:to_list(Readers), Reader =:= Child],
     _ = [Pid ! {purlin_channel_closed, Name, {reader_died, Reason}} || Reason =/= normal, {Pid, Name} <- Ended],
@@ -219,6 +218,21 @@ core(#kept{core = Core}) -> Core.
 
 is_lossy(Options) -> maps:get(slow_node, Options, block) =:= drop.
 
+why_no_restart(#kept{options = Options, restarts = Restarts}) ->
+    case maps:get(restart, Options, ?DEFAULT_RESTART) of
+        never -> restart_disabled;
+        {one_for_one, Max} when Restarts >= Max -> {restart_budget_exhausted, Max};
+        _ -> none
+    end.
+
+with_courier(#kept{key = Key, options = #{durable := Home}} = Kept) ->
+    Courier = purlin_channel_courier:start_link(Key, Home),
+    watch_child(Key, Courier),
+    update(Key, [{#channel.home, Home}, {#channel.courier, Courier}]),
+    Kept#kept{courier = Courier};
+with_courier(Kept) ->
+    Kept.
+
 start_actor(#kept{key = Key, core = Core, options = Options, subscriptions = Subscriptions} = Kept) ->
     {ok, Actor} = purlin_channel_actor:start_link(Key, Core, is_lossy(Options), maps:values(Subscriptions)),
     watch_child(Key, Actor),
@@ -240,18 +254,29 @@ stop_child(Child) -> is_pid(Child) andalso exit(Child, kill).
 
 store(#kept{key = Key, core = Core, actor = Actor, schema = Schema, options = Options} = Kept) when Actor =/= dead ->
     ets:insert(?CHANNELS, #channel{key = Key, core = Core, actor = Actor, schema = Schema, lossy = is_lossy(Options),
-                                   home = maps:get(durable, Options, none), routes = purlin_channel_fanout:routes(Key)}),
+                                   home = maps:get(durable, Options, none), courier = Kept#kept.courier,
+                                   last_life = why_no_restart(Kept) =/= none,
+                                   routes = purlin_channel_fanout:routes(Key)}),
+    update(Key, []),
     Kept.
+
+%% Changes the channel's row, if it has one, and tells the core what follows from that.
+update(Key, Fields) ->
+    _ = Fields =/= [] andalso ets:update_element(?CHANNELS, Key, Fields),
+    _ = [purlin_channel_core:describe(Core, {Schema, Home, Routes} =:= {none, none, []}, LastLife)
+         || #channel{core = Core, schema = Schema, home = Home, routes = Routes, last_life = LastLife} <- ets:lookup(?CHANNELS, Key)],
+    ok.
 
 fail(Reason, Kept) ->
     Closing = wind_up(Reason, Kept),
     _ = spawn(fun() -> finish(Closing) end),
     store(Kept#kept{actor = {failed, Reason}, subscriptions = #{}, subscribers = #{}, inlet = none,
-                    readers = #{}, peer_monitors = #{}}).
+                    readers = #{}, courier = none, peer_monitors = #{}}).
 
 wind_up(Why, #kept{core = Core, actor = Actor, inlet = Inlet} = Kept) ->
     purlin_channel_core:close(Core),
     _ = stop_child(Actor),
+    _ = is_pid(Kept#kept.courier) andalso purlin_channel_courier:finish(Kept#kept.courier),
     ok = purlin_groups:unwatch(purlin_channel_inlet:group(Kept#kept.key), Kept#kept.group_monitor),
     _ = [demonitor(Monitor, [flush]) || Monitor <- maps:values(Kept#kept.peer_monitors)],
     lists:foreach(fun purlin_channel_subscription:stop/1, maps:values(Kept#kept.subscriptions)),

@@ -68,7 +68,7 @@ open_at(Home, Key, Options, Agreed, Schema) ->
         {error, _} = Error ->
             Error;
         _ ->
-            _ = Asks andalso purlin_channel_peers:tell({durable, [Key], Home}),
+            _ = Asks andalso purlin_channel_peers:tell([node() | nodes()], {durable, Key, Home}),
             create(Key, Agreed#{durable => Home}, Schema)
     end.
 

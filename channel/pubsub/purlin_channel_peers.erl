@@ -2,7 +2,7 @@
 %% subscribe and close also ask the connected nodes directly and wait for their answers.
 -module(purlin_channel_peers).
 
--export([find/1, discover/1, announce/2, close/1, tell/1, ask/3]).
+-export([find/1, discover/1, announce/2, close/1, tell/1, tell/2, ask/3]).
 
 %% A node that takes longer catches up through the process group.
 -define(PATIENCE_MS, 5000).
@@ -10,7 +10,7 @@
 %% The options with which other nodes have the channel open, or any node has it stored.
 -spec find(binary()) -> {ok, purlin_channel:options()} | error.
 find(Key) ->
-    case [Options || {Options, _Inlet} <- ask({describe, Key})] ++ purlin_channel_keeping:stored(Key) of
+    case [Options || {Options, _Inlet} <- ask({describe, Key})] ++ purlin_channel_homes:options(Key) of
         [] -> error;
         Found -> {ok, lists:foldl(fun maps:merge/2, #{}, Found)}
     end.
@@ -27,12 +27,15 @@ announce(Key, Inlet) -> element(2, ask(purlin_channel_sup, nodes(), {add_peer, K
 
 -spec close(binary()) -> ok.
 close(Key) ->
-    _ = ask({close_soon, Key}),
+    _ = ask(purlin_channel_sup, [node() | nodes()], {close_soon, Key}),
     ok.
 
 %% Waits for no answer. A supervisor that does not know the message ignores it.
 -spec tell(term()) -> ok.
-tell(Message) -> lists:foreach(fun(Node) -> erlang:send({purlin_channel_sup, Node}, Message, [noconnect]) end, nodes()).
+tell(Message) -> tell(nodes(), Message).
+
+-spec tell([node()], term()) -> ok.
+tell(Nodes, Message) -> lists:foreach(fun(Node) -> erlang:send({purlin_channel_sup, Node}, Message, [noconnect]) end, Nodes).
 
 %% A node that has no such server is neither among the answers nor silent.
 -spec ask(Server :: atom(), [node()], term()) -> {Answers :: [term()], Silent :: [node()]}.

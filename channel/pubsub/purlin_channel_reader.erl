@@ -38,6 +38,7 @@ subscribe(Key, Name, Home, #{max_pending := Max, envelopes := Envelopes} = Optio
             _ = case {Outcome, Wish} of
                 {ok, #{group := Group}} -> put({?MODULE, Key}, {Home, {group, Group}});
                 {ok, #{consumer := Consumer}} -> put({?MODULE, Key}, {Home, {consumer, Consumer}});
+                {ok, _} -> put({?MODULE, Key}, no_position);
                 _ -> erase({?MODULE, Key})
             end,
             Outcome;
@@ -55,6 +56,7 @@ finish(Reader, Why) ->
 acknowledge(Key, Offsets) ->
     case get({?MODULE, Key}) of
         {Home, Reader} -> purlin_store:acknowledge(Home, Key, Reader, Offsets);
+        no_position -> ok;
         undefined -> {error, not_subscribed}
     end.
 

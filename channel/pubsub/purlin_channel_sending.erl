@@ -6,8 +6,6 @@
 
 -include("purlin_channel.hrl").
 
--define(MAX_PAYLOAD_BYTES, (64 * 1024 * 1024)).
-
 -type outcome() :: ok | {ok, purlin_store:offset()} | {error, purlin_channel:reason()}.
 
 -spec message(Payload :: term(), purlin_channel:envelope()) -> purlin_channel_core:message().
@@ -29,7 +27,7 @@ send(#channel{schema = Schema, home = Home} = Channel, Message, Count, Bytes, Me
         ok when Home =:= none ->
             deliver(Channel, Message, Count, Bytes);
         ok ->
-            case purlin_store:append(Home, Channel#channel.key, {Count, records(Message)}, MessageKey) of
+            case store(Channel, Count, records(Message), MessageKey) of
                 {ok, Offset} -> _ = deliver(Channel, Message, Count, Bytes), {ok, Offset};
                 {duplicate, Offset} -> {ok, Offset};
                 Error -> Error
@@ -40,14 +38,14 @@ send(#channel{schema = Schema, home = Home} = Channel, Message, Count, Bytes, Me
 
 %% Stores all or none, on a durable channel.
 -spec send_all(#channel{}, Payloads :: [term(), ...]) -> outcome().
-send_all(#channel{key = Key, schema = Schema, home = Home} = Channel, Payloads) ->
+send_all(#channel{schema = Schema} = Channel, Payloads) ->
     Sized = [{{single, Payload}, size_of({single, Payload})} || Payload <- Payloads],
     Checks = [check(none, all, lists:sum([Bytes || {_, Bytes} <- Sized]))
               | [check(Schema, Message, Bytes) || Schema =/= none, {Message, Bytes} <- Sized]],
     case [Error || {error, _} = Error <- Checks] of
         [] ->
             Records = iolist_to_binary([records(Message) || {Message, _} <- Sized]),
-            Outcome = purlin_store:append(Home, Key, {length(Payloads), Records}, none),
+            Outcome = store(Channel, length(Payloads), Records, none),
             _ = [deliver(Channel, Message, 1, Bytes) || {ok, _} <- [Outcome], {Message, Bytes} <- Sized],
             Outcome;
         [Error | _] ->
@@ -61,6 +59,19 @@ send_to_taps(Key, Message) ->
     case check(none, Message, Bytes) of
         ok -> purlin_channel_fanout:publish(purlin_channel_fanout:routes(Key), {Key, false}, Message, 1, Bytes);
         Error -> Error
+    end.
+
+store(#channel{actor = {failed, Reason}}, _Count, _Records, _MessageKey) ->
+    {error, Reason};
+store(#channel{key = Key, home = Home, courier = Courier}, Count, Records, MessageKey) ->
+    case purlin_channel_courier:append(Courier, Count, Records, MessageKey) of
+        gone ->
+            case purlin_channel_sup:lookup(Key) of
+                none -> {error, not_found};
+                _Replaced -> {error, {home_away, Home}}
+            end;
+        Outcome ->
+            Outcome
     end.
 
 deliver(#channel{routes = []} = Channel, Message, Count, Bytes) ->

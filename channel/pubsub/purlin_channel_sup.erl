@@ -6,7 +6,7 @@
 
 -export([ensure_started/0, drain/0, drain/1, exclusively/1]).
 -export([lookup/1, open/3, close/1, revive/2, subscribe/4, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
--export([options/1, close_soon/2, retap/1, start_reader/3, announce_store/1]).
+-export([options/1, close_soon/2, retap/1, start_reader/3]).
 -export([start_forwarder/3, has_ranks/0, drain_ranks/0, retire/1]).
 -export([start_link/0, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
@@ -111,13 +111,6 @@ retap(Filter) -> call_if_started({retap, Filter}, ok).
     {ok, pid()} | {error, purlin_channel:reason()}.
 start_reader(Key, Name, Start) -> call({start_reader, Key, self(), Name, Start}).
 
-%% A node that opened one of the store's channels while this one was away took it for a plain one.
--spec announce_store([node()]) -> ok.
-announce_store(Nodes) ->
-    _ = [erlang:send({?MODULE, Node}, {durable, Keys, node()}, [noconnect])
-         || [_ | _] = Keys <- [purlin_store:names()], Node <- Nodes],
-    ok.
-
 %% The living actor of the channel, if that still has this core.
 -spec revive(binary(), purlin_channel_core:core()) -> {ok, pid()} | {error, purlin_channel:reason()}.
 revive(Key, Core) -> call_if_started({revive, Key, Core}, {error, not_found}).
@@ -171,7 +164,7 @@ init([]) ->
     ?CHANNELS = ets:new(?CHANNELS, [named_table, {keypos, #channel.key}, {read_concurrency, true}]),
     purlin_channel_epochs:start(),
     purlin_channel_inbox:start(),
-    ok = net_kernel:monitor_nodes(true),
+    purlin_channel_homes:start(),
     {ok, #state{}}.
 
 -spec handle_call(term(), gen_server:from(), #state{}) -> {reply, term(), #state{}}.
@@ -186,6 +179,7 @@ handle_call({close, Key, Why}, _From, #state{channels = Channels} = State) ->
         error -> {reply, not_found, State}
     end;
 handle_call({close_soon, Key}, From, State) ->
+    purlin_channel_homes:forget(Key),
     handle_call({close_soon, Key, closed}, From, State);
 handle_call({close_soon, Key, Why}, From, State) ->
     {reply, Outcome, Closed} = handle_call({close, Key, Why}, From, State),
@@ -214,7 +208,7 @@ handle_call({add_peer, Key, Inlet}, _From, State) ->
     {reply, ok, add_peers(Key, [Inlet], State)};
 handle_call({describe, Key}, _From, State) ->
     {reply, Open, _} = answer(Key, fun(Kept) -> {purlin_channel_keeping:describe(Kept), Kept} end, not_found, State),
-    case {Open, purlin_channel_keeping:stored(Key)} of
+    case {Open, purlin_channel_homes:options(Key)} of
         {_, []} -> {reply, Open, State};
         {not_found, [Stored]} -> {reply, {Stored, none}, State};
         {{Options, Inlet}, [Stored]} -> {reply, {maps:merge(Options, Stored), Inlet}, State}
@@ -252,13 +246,17 @@ handle_info({acknowledged, Key, Origin, Inlet, Upto}, State) ->
 handle_info(opened, State) ->
     purlin_channel_epochs:advance(names),
     {noreply, State};
-handle_info({durable, Keys, Home}, State) ->
+handle_info({durable, Key, Home}, State) ->
     purlin_channel_epochs:advance(names),
-    SetHome = fun(Kept) -> purlin_channel_keeping:set_home(Home, Kept) end,
-    {noreply, lists:foldl(fun(Key, Earlier) -> change(Key, SetHome, Earlier) end, State, Keys)};
+    purlin_channel_homes:note(Key, Home),
+    {noreply, set_home([Key], Home, State)};
+handle_info({stored, Keys, Home}, State) ->
+    purlin_channel_epochs:advance(names),
+    purlin_channel_homes:replace(Keys, Home),
+    {noreply, set_home(Keys, Home, State)};
 handle_info({nodeup, Node}, State) ->
     purlin_channel_epochs:advance(names),
-    _ = spawn(?MODULE, announce_store, [[Node]]),
+    _ = spawn(purlin_channel_homes, announce, [[Node]]),
     {noreply, State};
 handle_info({_GroupMonitor, join, {channel, Key}, Inlets}, State) ->
     {noreply, add_peers(Key, Inlets, State)};
@@ -297,6 +295,10 @@ answer(Key, Function, IfNotOpen, #state{channels = Channels} = State) ->
 change(Key, Function, State) ->
     {reply, ok, Changed} = answer(Key, fun(Kept) -> {ok, Function(Kept)} end, ok, State),
     Changed.
+
+set_home(Keys, Home, State) ->
+    SetHome = fun(Kept) -> purlin_channel_keeping:set_home(Home, Kept) end,
+    lists:foldl(fun(Key, Earlier) -> change(Key, SetHome, Earlier) end, State, Keys).
 
 add_peers(Key, Inlets, State) ->
     change(Key, fun(Kept) -> lists:foldl(fun purlin_channel_keeping:add_peer/2, Kept, Inlets) end, State).

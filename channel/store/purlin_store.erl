@@ -2,8 +2,8 @@
 -module(purlin_store).
 
 -export([start/1, stop/0, homes/0, names/0, settings/1]).
--export([open/3, delete/2, list/1, info/2, append/4, acknowledge/4, attach/3, await/3]).
--export_type([offset/0, settings/0, info/0, wish/0, reason/0]).
+-export([open/3, delete/2, list/1, info/2, append/4, append_entries/3, acknowledge/4, attach/3, await/3]).
+-export_type([offset/0, settings/0, info/0, wish/0, entry/0, reason/0]).
 
 %% A home that is connected but silent for this long counts as away.
 -define(PATIENCE_MS, 30000).
@@ -16,6 +16,7 @@
 %% With `identity`, only the channel that had it will do, and not a later one of its name.
 -type wish() :: #{from => start | offset(), consumer => binary(), group => binary(), limit => pos_integer(),
                   identity => non_neg_integer()}.
+-type entry() :: {Count :: pos_integer(), purlin_store_records:records(), MessageKey :: binary() | none}.
 -type reason() :: not_found | {home_away, node()} | {store, Why :: binary()}.
 
 %% Makes this node a home for durable channels, which it keeps in Folder.
@@ -71,7 +72,11 @@ info(Home, Key) -> call(Home, {info, Key}).
 %% Gives the offset of the first record, once all are synced.
 -spec append(node(), binary(), {Count :: pos_integer(), purlin_store_records:records()}, MessageKey :: binary() | none) ->
     {ok | duplicate, offset()} | {error, reason()}.
-append(Home, Key, Messages, MessageKey) -> call(Home, {change, Key, {append, Messages, MessageKey}}).
+append(Home, Key, {Count, Records}, MessageKey) ->
+    case append_entries(Home, Key, [{Count, Records, MessageKey}]) of {ok, [Outcome]} -> Outcome; Error -> Error end.
+
+-spec append_entries(node(), binary(), [entry()]) -> {ok, [{ok | duplicate, offset()}]} | {error, reason()}.
+append_entries(Home, Key, Entries) -> call(Home, {change, Key, {append, Entries}}).
 
 -spec acknowledge(node(), binary(), purlin_store_disk:reader(), [offset()]) ->
     ok | {error, reason() | not_subscribed | {bad_offset, offset()}}.

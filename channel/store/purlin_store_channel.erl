@@ -3,7 +3,7 @@
 -module(purlin_store_channel).
 
 -export([load/2, new/3, configure/2, ledger/1, info/1]).
--export([append/4, acknowledge/3, seal/2, serve/2, is_overgrown/1, tidy/3]).
+-export([append/3, acknowledge/3, seal/2, serve/2, is_overgrown/1, tidy/3]).
 -export([attach/3, await/3, detach/2, readers/1]).
 -export_type([channel/0]).
 
@@ -63,17 +63,21 @@ info(#channel{ledger = #ledger{name = Name, first = First, next = Next, bytes = 
     #{name => Name, home => node(), first => First, next => Next, bytes => Bytes,
       consumers => Channel#channel.consumers, groups => lists:sort(maps:keys(Channel#channel.groups))}.
 
--spec append({pos_integer(), purlin_store_records:records()}, Key :: binary() | none, Now :: integer(), channel()) ->
-    {{ok | duplicate, purlin_store:offset()}, channel()}.
-append({Count, Records}, none, _Now, #channel{unsealed = Unsealed, unsealed_count = Before} = Channel) ->
+-spec append([purlin_store:entry()], Now :: integer(), channel()) ->
+    {{ok, [{ok | duplicate, purlin_store:offset()}]}, channel()}.
+append(Entries, Now, Channel) ->
+    {Outcomes, Longer} = lists:mapfoldl(fun(Entry, Before) -> add(Entry, Now, Before) end, Channel, Entries),
+    {{ok, Outcomes}, Longer}.
+
+add({Count, Records, none}, _Now, #channel{unsealed = Unsealed, unsealed_count = Before} = Channel) ->
     {{ok, Channel#channel.ledger#ledger.next + Before},
      Channel#channel{unsealed = [Records | Unsealed], unsealed_count = Before + Count}};
-append(Messages, Key, Now, #channel{keys = Keys, unsealed_keys = Unsealed} = Channel) ->
+add({Count, Records, Key}, Now, #channel{keys = Keys, unsealed_keys = Unsealed} = Channel) ->
     case purlin_store_keys:find(Key, keys_upto(Now, Channel), Keys) of
         {ok, Offset} ->
             {{duplicate, Offset}, Channel};
         error ->
-            {{ok, Offset}, Longer} = append(Messages, none, Now, Channel),
+            {{ok, Offset}, Longer} = add({Count, Records, none}, Now, Channel),
             {{ok, Offset}, Longer#channel{keys = purlin_store_keys:add(binary:copy(Key), Now, Offset, Keys),
                                           unsealed_keys = [{Key, Offset} | Unsealed]}}
     end.

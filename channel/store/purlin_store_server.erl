@@ -42,7 +42,7 @@ init(Folder) ->
 
 -spec handle_call(term(), gen_server:from(), #state{}) -> next().
 handle_call({change, Key, Change}, From, #state{changes = Changes, change_bytes = Before} = State) ->
-    Bytes = Before + ?BYTES_PER_CHANGE + case Change of {append, {_, Records}, _} -> byte_size(Records); _ -> 0 end,
+    Bytes = Before + ?BYTES_PER_CHANGE + lists:sum([byte_size(Records) || {append, Entries} <- [Change], {_, Records, _} <- Entries]),
     Waiting = State#state{changes = [{Key, From, Change} | Changes], change_bytes = Bytes},
     next(case Bytes >= ?COMMIT_BYTES of true -> commit_changes(Waiting); false -> Waiting end);
 handle_call(Request, {Caller, _} = From, State) ->
@@ -153,7 +153,7 @@ plan(Changes, Now, Channel) ->
     Apply = fun({_Key, From, Change}, Before) ->
         {Reply, After} =
             case Change of
-                {append, Messages, MessageKey} -> purlin_store_channel:append(Messages, MessageKey, Now, Before);
+                {append, Entries} -> purlin_store_channel:append(Entries, Now, Before);
                 {acknowledge, Reader, Offsets} -> purlin_store_channel:acknowledge(Reader, Offsets, Before)
             end,
         {{From, Reply}, After}

@@ -119,8 +119,6 @@ int sub_command(const Arguments& arguments) {
     std::ranges::for_each(names, check_name);
     if (!patterns.empty() && (options.has("--from") || options.has("--consumer")))
         throw UsageError("--pattern gives only live messages, so it takes no --from or --consumer");
-    if (options.has("--consumer") && options.has("--group"))
-        throw UsageError("a group keeps its own position, so it takes no --consumer");
 
     Request request;
     request.texts("channels", names);

@@ -1,3 +1,5 @@
+#include <csignal>
+
 #include "tools/cli/cluster_options.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/request.hpp"
@@ -22,7 +24,10 @@ int node_command(const Arguments& arguments) {
     NodePlan plan{.arguments = code_path_flags(paths), .interrupt = Interrupt::notify};
     append(plan.arguments, log_to_stderr_flags());
     append(plan.arguments, {"-noshell", "-noinput", "-s", "purlin_node", "start", tee ? "tee" : "plain"});
-    if (!data.empty()) append(plan.arguments, {"-purlin_data", in_hexadecimal(data)});
+    if (!data.empty()) {
+        append(plan.arguments, {"-purlin_data", in_hexadecimal(data)});
+        std::signal(SIGXFSZ, SIG_IGN);  // passing `ulimit -f` is then a write that fails, as on a full disk
+    }
     cluster.apply(plan, ClusterRole::member);
     return run_node(plan);
 }

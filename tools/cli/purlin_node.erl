@@ -10,7 +10,9 @@ start([Output]) ->
     persistent_term:put(purlin_tee, Output =:= tee),
     _ = [start_store(binary:decode_hex(list_to_binary(Hex))) || {ok, [[Hex]]} <- [init:get_argument(purlin_data)]],
     ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, []}),
-    io:put_chars(["ready ", atom_to_list(node()), $\n]).
+    io:put_chars(["ready ", atom_to_list(node()), $\n]),
+    %% It remembers the homes of durable channels for the clients that come and go.
+    purlin_channel_sup:ensure_started().
 
 start_store(Folder) ->
     case purlin_channel:start_store(Folder) of ok -> ok; {error, Why} -> purlin_request:fail(Why) end.

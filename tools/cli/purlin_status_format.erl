@@ -75,7 +75,8 @@ json(Map) when is_map(Map) ->
 json(List) when is_list(List) -> [$[, lists:join($,, [json(Value) || Value <- List]), $]];
 json(Number) when is_integer(Number) -> integer_to_list(Number);
 json(Seconds) when is_float(Seconds) -> float_to_list(Seconds, [{decimals, 6}]);
-json(Word) when is_atom(Word) -> atom_to_list(Word);
+json(Word) when is_boolean(Word); Word =:= null -> atom_to_list(Word);
+json(Name) when is_atom(Name) -> json(atom_to_binary(Name));
 json(Text) -> [$", [escape(Character) || <<Character/utf8>> <= Text], $"].
 
 escape(Character) when Character =:= $"; Character =:= $\\ -> [$\\, Character];

@@ -1,22 +1,24 @@
 %% modes: on
 %%
 %% Three nodes carry channel and log load while actors, forwarders and nodes are killed, nodes are paused and
-%% links are cut. This node injects the faults and keeps the books. PURLIN_FAULT_SECONDS sets the length, and
-%% PURLIN_FAULT_SEED repeats a sequence of faults.
+%% links are cut. A fourth, which is paused, cut off and killed too, is the home of a durable channel. This node
+%% injects the faults and keeps the books. PURLIN_FAULT_SECONDS sets the length, and PURLIN_FAULT_SEED repeats a
+%% sequence of faults.
 -module(fault_tests).
 
 -include_lib("eunit/include/eunit.hrl").
 
 -import(channel_support, [eventually/1, signal_node/2]).
 
--define(FAULTS, [actor, actor, actor, forwarder, forwarder, forwarder, cut, cut, client_cut, pause]).
+-define(FAULTS, [actor, actor, actor, forwarder, forwarder, forwarder, cut, cut, client_cut, pause,
+                 members, members, home_cut, home_pause, home_death]).
 %% Every so many faults, one is the death of a node.
 -define(FAULTS_PER_DEATH, 25).
 %% Memory has levelled off if its last third is within this of its middle third.
 -define(GROWTH_FACTOR, 1.25).
 -define(GROWTH_BYTES, (16 bsl 20)).
 
--record(member, {node :: node(), publisher :: pid(), subscriber :: pid(), job :: pid(), sink :: pid()}).
+-record(member, {node :: node(), publisher :: pid(), subscriber :: pid(), job :: pid(), sink :: pid(), work :: term()}).
 
 everything_is_delivered_once_or_reported_and_memory_levels_off_test_() ->
     Seconds = list_to_integer(os:getenv("PURLIN_FAULT_SECONDS", "10")),
@@ -28,15 +30,20 @@ run(Seconds) ->
     rand:seed(exsss, Seed),
     logger:set_primary_config(level, none),
     try
+        put(home, channel_support:start_node(["--data", "data"])),
+        put({started, get(home)}, true),
+        put(clerk, fault_work:clerk()),
         [Survivor | _] = Founders = caught_up([join(), join(), join()]),
         eventually(fun() -> has_loaded_llvm(Survivor#member.node) end),
         {Members, Faults, Memory} = inject(Founders, erlang:monotonic_time(second) + Seconds, 0, []),
         {Messages, Dropped, Gaps, Lines} = settle(Members),
+        {Stored, Repeats, Chores} = settle_work(Members),
         {Middle, Last} = levels(lists:reverse(Memory)),
         io:format(user, "figures: ~b faults; ~b messages delivered, ~b counted as dropped, ~b gaps; ~b lines; "
+                  "~b stored, of which a group did ~b again; ~b shared by a plain group; "
                   "a surviving node's peak memory ~b MB, then ~b MB~n",
-                  [Faults, Messages, Dropped, Gaps, Lines, Middle bsr 20, Last bsr 20]),
-        ?assert(Messages > 0 andalso Lines > 0),
+                  [Faults, Messages, Dropped, Gaps, Lines, Stored, Repeats, Chores, Middle bsr 20, Last bsr 20]),
+        ?assert(Messages > 0 andalso Lines > 0 andalso Stored > 0 andalso Chores > 0),
         ?assert(Last =< Middle * ?GROWTH_FACTOR + ?GROWTH_BYTES)
     after
         [channel_support:stop_node(Node) || {{started, Node}, _} <- get()]
@@ -51,7 +58,8 @@ join() ->
     %% Each burst fits one write, so a rank that is stopped never ends in the middle of a number.
     Script = "n=0; while :; do seq $((n + 1)) $((n += 400)); sleep 0.04; done",
     {ok, Job} = purlin_job:start(#{command => ["sh", "-c", Script], ranks => 2, nodes => [Node], sink => Sink}),
-    #member{node = Node, subscriber = Subscriber, publisher = fault_load:publisher(Node), job = Job, sink = Sink}.
+    #member{node = Node, subscriber = Subscriber, publisher = fault_load:publisher(Node), job = Job, sink = Sink,
+            work = fault_work:start(Node, get(clerk))}.
 
 inject([Survivor | Mortals] = Members, Deadline, Count, Memory) ->
     timer:sleep(rand:uniform(200)),
@@ -65,7 +73,10 @@ inject([Survivor | Mortals] = Members, Deadline, Count, Memory) ->
             inject(caught_up([Survivor, join() | Mortals -- [Victim]]), Deadline, Count + 1, Memory);
         true ->
             #member{node = Node} = Victim = pick(Members),
-            fault(pick(?FAULTS), Node, (pick(Members -- [Victim]))#member.node),
+            case pick(?FAULTS) of
+                members -> fault_work:kill_members(Victim#member.work);
+                Fault -> fault(Fault, Node, (pick(Members -- [Victim]))#member.node)
+            end,
             inject(Members, Deadline, Count + 1, [resident_bytes(Survivor#member.node) | Memory])
     end.
 
@@ -81,7 +92,17 @@ caught_up(Members) ->
 pick(List) -> lists:nth(rand:uniform(length(List)), List).
 
 fault(actor, Node, _Other) ->
-    erpc:call(Node, fun() -> [exit(Actor, kill) || Actor <- [purlin_channel:whereis(load)], is_pid(Actor)] end);
+    erpc:call(Node, fun() ->
+        [exit(Actor, kill) || {#{name := Name}, _} <- purlin_channel_sup:list(),
+                              Actor <- [purlin_channel:whereis(Name)], is_pid(Actor)]
+    end);
+fault(home_cut, Node, _Other) ->
+    fault(cut, Node, get(home));
+fault(home_pause, _Node, Other) ->
+    fault(pause, get(home), Other);
+fault(home_death, _Node, _Other) ->
+    channel_support:stop_node(get(home)),
+    channel_support:restart_node(get(home));
 fault(forwarder, Node, _Other) ->
     erpc:call(Node, fun() ->
         [exit(Forwarder, kill) || {job, _} = Group <- pg:which_local_groups(purlin_groups),
@@ -128,6 +149,20 @@ settle(Members) ->
     Total = fun(Key) -> lists:sum([maps:get(Key, Book) || Book <- Books]) end,
     Lines = [settle_job(Member, 143) || Member <- Members] ++ [settle_job(M, lost) || {{killed, M}, _} <- get()],
     {Total(delivered), Total(dropped), Total(gaps), lists:sum(Lines)}.
+
+%% Each follower has every stored message once and in order, each number is stored once, and the group has done them all.
+settle_work(Members) ->
+    Published = maps:from_list([{Node, fault_work:finish(Work)} || #member{node = Node, work = Work} <- Members]),
+    {ok, #{next := Stored}} = purlin_channel:stored(orders),
+    [begin
+         eventually(fun() -> element(1, fault_work:followed(Work)) =:= Stored end),
+         {Stored, Last, Violations} = fault_work:followed(Work),
+         ?assertEqual({Published, []}, {maps:with(maps:keys(Published), Last), Violations})
+     end || #member{work = Work} <- Members],
+    eventually(fun() -> maps:get(done, fault_work:books(get(clerk))) =:= Stored end),
+    #{repeats := Repeats, chores := Chores} = Books = fault_work:books(get(clerk)),
+    ?assertMatch(#{violations := []}, Books),
+    {Stored, Repeats, Chores}.
 
 settle_job(#member{job = Job, sink = Sink}, Status) ->
     Status =:= lost orelse ?assertEqual(ok, purlin_job:flush(Job, 20000)),

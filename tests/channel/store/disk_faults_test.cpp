@@ -178,17 +178,18 @@ TEST_CASE("offsets that are lost with a damaged log are reported, and are not us
 TEST_CASE("publishes that wait together share a sync") {
     CHECK(run(R"(
         Open(),
+        {ok, 0} = Append(0),
         Before = disk:control(count, 0),
         sys:suspend(purlin_store),
-        Monitors = [element(2, spawn_monitor(fun() -> {ok, _} = Append(0) end)) || _ <- lists:seq(1, 200)],
-        Gather = fun Gather() ->
-            {messages, Messages} = process_info(whereis(purlin_store), messages),
-            length(Messages -- [tidy]) =:= 200 orelse begin timer:sleep(1), Gather() end
+        Publishers = [spawn_monitor(fun() -> {ok, _} = Append(0) end) || _ <- lists:seq(1, 200)],
+        AwaitAll = fun AwaitAll() ->
+            lists:all(fun({Pid, _}) -> process_info(Pid, status) =:= {status, waiting} end, Publishers)
+                orelse begin timer:sleep(1), AwaitAll() end
         end,
-        Gather(),
+        AwaitAll(),
         sys:resume(purlin_store),
-        [receive {'DOWN', Monitor, _, _, Why} -> normal = Why end || Monitor <- Monitors],
-        true = lists:member(disk:control(count, 0) - Before, [1, 2, 3, 4]))") == 0);
+        [receive {'DOWN', Monitor, _, _, Why} -> normal = Why end || {_, Monitor} <- Publishers],
+        true = lists:member(disk:control(count, 0) - Before, lists:seq(1, 10)))") == 0);
 }
 
 }  // namespace

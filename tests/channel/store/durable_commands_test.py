@@ -1,6 +1,7 @@
 """Durable channels, groups and patterns through `purlin node --data`, `pub` and `sub`; and the stored format."""
 import contextlib
 import json
+import resource
 import shutil
 import signal
 import sqlite3
@@ -64,8 +65,32 @@ class DurableTest(CommandTest):
         self.pub(lines(2000, 3000), "c", "--home", "home@127.0.0.1")
         self.assertEqual((pipe(follower.stdout).read(), follower.wait()), (lines(0, 3000), 0))
         self.assertEqual(self.sub(2300, "c", "--consumer", "a"), lines(700, 3000))
+        self.subscriber("c")
+        status = json.loads(self.purlin("status", "--json", *self.join).stdout)
+        self.assertEqual({channel["home"] for channel in status["channels"]}, {"home@127.0.0.1"})
         self.assertEqual(self.sub(2, "c", "--from", "1999"), "1999\n2000\n")
         self.assertEqual(self.sub(1000, "c", "--group", "g") + self.sub(2000, "c", "--group", "g"), lines(0, 3000))
+
+    def test_a_newcomer_is_told_which_home_is_away(self) -> None:
+        home, port = self.home(), str(free_port())
+        hub = self.start("node", "--name", "hub@127.0.0.1", "--port", port, *self.join)
+        self.assertEqual(pipe(hub.stdout).readline(), "ready hub@127.0.0.1\n")
+        self.join += ["--join", f"hub@127.0.0.1:{port}"]
+        self.pub("one\n", "c", "--durable")
+        home.kill()
+        home.wait()
+        for command in (["pub", "c"], ["pub", "c", "--durable"], ["sub", "c", "--from", "0"]):
+            self.assertIn("purlin: the channel's home node, home@127.0.0.1, is away\n",
+                          self.purlin(*command, *self.join[2:], stdin="two\n", status=1).stderr)
+
+    def test_a_file_that_may_not_grow_refuses_the_publish(self) -> None:
+        home = self.home()
+        self.pub("one\n", "c", "--durable")
+        resource.prlimit(home.pid, resource.RLIMIT_FSIZE, (1 << 18, 1 << 18))
+        refusal = self.purlin("pub", "c", *self.join, stdin="x" * (1 << 20), status=1).stderr
+        self.assertRegex(refusal, "^purlin: cannot store it: .*channels.db-wal: File too large\n$")
+        self.pub("two\n", "c")
+        self.assertEqual(self.sub(2, "c", "--from", "0"), "one\ntwo\n")
 
     def test_a_flipped_bit_is_named_and_the_rest_is_printed(self) -> None:
         home = self.home()

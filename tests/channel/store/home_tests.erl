@@ -15,7 +15,7 @@ with_home(Test) ->
     try
         channel_support:isolated(fun() -> Test(Home) end)
     after
-        purlin_channel:leave(c),
+        purlin_channel:close(c),
         stop_node(Home),
         eventually(fun() -> nodes() =:= [] end)
     end.
