@@ -14,4 +14,5 @@ purlin_bytecode(command ${CMAKE_CURRENT_SOURCE_DIR}/cli)
 add_subdirectory(embed)
 
 include(cmake/otp_root.cmake)
+include(cmake/bare_boot.cmake)
 include(cmake/install.cmake)

@@ -18,6 +18,8 @@
 -define(JOB_WINDOW_BYTES, (32 bsl 20)).
 -define(MIN_WINDOW_BYTES, (32 bsl 10)).
 -define(MAX_WINDOW_BYTES, (1 bsl 20)).
+%% With no network to keep busy, it is faster to stay within the processor's cache.
+-define(LOCAL_WINDOW_BYTES, (256 bsl 10)).
 -define(CALL_MS, 5000).
 -define(RELEASE_MS, 1000).
 
@@ -209,6 +211,7 @@ capture_of(Rank, #state{captures = Captures} = State) when is_map_key(Rank, Capt
     {map_get(Rank, Captures), State};
 capture_of(Rank, #state{spec = #{ranks := Total, stdin := Reader, log_format := Format} = Spec} = State) ->
     Number = integer_to_binary(Rank),
+    MaxWindow = case node(State#state.client) =:= node() of true -> ?LOCAL_WINDOW_BYTES; false -> ?MAX_WINDOW_BYTES end,
     Capture = purlin_log_capture:create(Spec#{
         socket => case State#state.socket_folder of none -> <<>>; Dir -> <<Dir/binary, $/, Number/binary>> end,
         files => State#state.files,
@@ -217,7 +220,7 @@ capture_of(Rank, #state{spec = #{ranks := Total, stdin := Reader, log_format := 
                           text -> <<$[, Number/binary, "] ">>;
                           json -> purlin_log_console:json_start(Rank, purlin_log_capture:hostname())
                       end,
-        window => max(?MIN_WINDOW_BYTES, min(?MAX_WINDOW_BYTES, ?JOB_WINDOW_BYTES div Total)),
+        window => max(?MIN_WINDOW_BYTES, min(MaxWindow, ?JOB_WINDOW_BYTES div Total)),
         restartable => map_get(max_restarts, Spec) > 0,
         takes_input => Rank =:= Reader,
         tee => persistent_term:get(purlin_tee, false)

@@ -10,7 +10,9 @@
 
 %% A tail is dropped in such pieces, and the store is synced after them.
 -define(TAIL_FETCH_BYTES, (512 bsl 10)).
--define(STORE_FETCH_BYTES, (4 bsl 20)).
+-define(STORE_FETCH_BYTES, (2 bsl 20)).
+%% So many pieces are compressed while an earlier one is being synced.
+-define(MAX_APPENDING, 6).
 %% After a few lines, more are given this long to join the next piece.
 -define(TRICKLE_BYTES, (64 bsl 10)).
 -define(TRICKLE_MS, 25).
@@ -22,7 +24,11 @@
     watch :: purlin_job_watch:watch(),
     linked = true :: boolean(),
     wanted :: boolean(),
+    has_failed = false :: boolean(),
     next = 0 :: non_neg_integer(),
+    appending = 0 :: non_neg_integer(),
+    %% What waits for pieces to be appended.
+    then = nothing :: nothing | fetch | close,
     ending = none :: map() | none
 }).
 
@@ -40,8 +46,10 @@ init({#{nodes := Nodes, detach := Detach, stored := Stored} = Settings, Client, 
         nodes => [atom_to_binary(Node) || Node <- Nodes], detached => Detach, stored => Stored, state => running,
         started => os:system_time(microsecond), job => Client
     },
-    {ok, fetch(#state{entry = Entry, output = purlin_job_history:open(Entry), feed = Feed,
-                      watch = purlin_job_watch:new(Settings), wanted = Stored orelse node(Feed) =:= node()})}.
+    {Outcome, Opened, Output} = purlin_job_history:open(Entry),
+    State = #state{entry = Opened, output = Output, feed = Feed, watch = purlin_job_watch:new(Settings),
+                   wanted = Stored orelse node(Feed) =:= node()},
+    {ok, fetch(report(Outcome, State))}.
 
 -spec handle_call({feed, purlin_job_watch:pause(), none}, gen_server:from(), #state{}) -> {reply, ok, #state{}}.
 handle_call({feed, Pause, Ending}, _From, State) -> {reply, ok, heard(Pause, Ending, State)}.
@@ -50,6 +58,15 @@ handle_call({feed, Pause, Ending}, _From, State) -> {reply, ok, heard(Pause, End
 handle_cast(wanted, State) -> {noreply, want(State)}.
 
 -spec handle_info(term(), #state{}) -> {noreply, #state{}} | {stop, normal, #state{}}.
+handle_info({appended, Outcome}, #state{appending = Count, then = Then} = Before) ->
+    State = report(Outcome, Before#state{appending = Count - 1, then = nothing}),
+    case Then of nothing -> {noreply, State}; fetch -> {noreply, fetch(State)}; close -> close(State) end;
+handle_info(tick, #state{then = close} = State) ->
+    erlang:send_after(?TICK_MS, self(), tick),
+    tell(record_alive, State),
+    {noreply, State};
+handle_info(_Late, #state{then = close} = State) ->
+    {noreply, State};
 handle_info({feed, Pause, Ending}, State) ->
     {noreply, heard(Pause, Ending, State)};
 handle_info({fetched, Next, Upto, LinesBefore, Items, Last}, #state{next = Next} = Before) ->
@@ -88,15 +105,29 @@ heard(Pause, Ending, #state{entry = Former, watch = Watch} = Before) ->
 want(#state{wanted = true} = State) -> State;
 want(State) -> fetch(State#state{wanted = true}).
 
+fetch(#state{then = close} = State) ->
+    State;
+fetch(#state{appending = Count} = State) when Count >= ?MAX_APPENDING ->
+    State#state{then = fetch};
 fetch(#state{wanted = Wanted, next = Next, entry = #{stored := Stored}} = State) ->
     _ = Wanted andalso tell({fetch, Next, case Stored of true -> ?STORE_FETCH_BYTES; false -> ?TAIL_FETCH_BYTES end}, State),
     State.
 
 keep({_, []}, _Bytes, State) ->
     State;
-keep(Piece, Bytes, #state{output = Output} = State) ->
-    State#state{output = purlin_job_history:append(Piece, Bytes, Output)}.
+keep(Piece, Bytes, #state{output = Output, appending = Count} = State) ->
+    State#state{output = purlin_job_history:append(Piece, Bytes, Output), appending = Count + 1}.
 
+%% The job goes on, and readers are told how many lines are missing.
+report({error, Why}, #state{entry = #{id := Id}, has_failed = false} = State) ->
+    logger:error("cannot store job ~ts: ~ts", [Id, Why]),
+    tell({not_kept, [atom_to_binary(node()), ": cannot store the job: ", Why]}, State),
+    State#state{has_failed = true};
+report(_Outcome, State) ->
+    State.
+
+close(#state{appending = Count} = State) when Count > 0 ->
+    {noreply, State#state{then = close}};
 close(#state{entry = Entry, ending = Ending, output = Output} = State) ->
     Lost = #{state => lost, status => 1, reason => <<"its launcher was lost">>},
     purlin_job_history:close(maps:merge(Entry, case Ending of none -> Lost; _ -> Ending end), Output),

@@ -38,12 +38,20 @@ public:
             write(lines);
             return;
         }
+        const bool as_pages = !as_json && lines.size() >= piece_size / 4 && PipePages::suit(descriptor);
+        if (as_pages) flush();
         while (!lines.empty() && error_ == 0) {
             // A long prefix on short lines multiplies their size.
             const size_t portion = piece_size / (1 + prefix.size() / 16);
             const size_t size =
                 std::min(lines.find('\n', std::min(portion, lines.size()) - 1), lines.size() - 1) + 1;
-            (as_json ? append_json_records : append_labelled)(pending_, prefix, lines.substr(0, size));
+            if (as_pages) {
+                give_pages(prefix, lines.substr(0, size));
+            } else if (as_json) {
+                append_json_records(pending_, prefix, lines.substr(0, size));
+            } else {
+                append_labelled(pending_, prefix, lines.substr(0, size));
+            }
             lines.remove_prefix(size);
             if (pending_.size() >= piece_size) flush();
         }
@@ -58,6 +66,12 @@ public:
 private:
     void write(std::string_view bytes) {
         if (error_ == 0) error_ = write_all(runtime_, descriptor_, bytes);
+    }
+
+    void give_pages(std::string_view label, std::string_view lines) {
+        static thread_local PipePages pages;
+        append_labelled(pages, label, lines);
+        error_ = pages.send(runtime_, descriptor_);
     }
 
     static thread_local inline ByteBuffer pending_;

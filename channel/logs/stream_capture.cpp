@@ -9,8 +9,8 @@ namespace {
 
 using vm::Descriptor;
 
-/// A busy rank's pipe grows to this. Linux limits each user's total, so a quiet rank's does not.
-constexpr size_t large_pipe = size_t{1} << 20;
+/// A busy rank's pipe grows to this, which still fits the processor's cache. Linux limits each user's total, so a quiet rank's does not.
+constexpr size_t large_pipe = size_t{256} << 10;
 /// More than Linux buffers for a pseudo-terminal.
 constexpr size_t terminal_capacity = size_t{1} << 17;
 constexpr size_t least_read = 512;
@@ -64,7 +64,7 @@ StreamCapture::Reading StreamCapture::read(size_t limit, std::string* raw) {
     if (!source_) return {};
     int waiting = 0;
     ::ioctl(source_.get(), FIONREAD, &waiting);
-    if (may_grow_ && static_cast<size_t>(waiting) >= large_pipe / 32) {
+    if (may_grow_ && static_cast<size_t>(waiting) >= large_pipe / 8) {
         ::fcntl(source_.get(), F_SETPIPE_SZ, large_pipe);
         may_grow_ = false;
     }

@@ -4,7 +4,7 @@
 -module(purlin_channel_sup).
 -behaviour(gen_server).
 
--export([ensure_started/0, drain/0, drain/1, exclusively/1]).
+-export([ensure_started/0, services/0, drain/0, drain/1, exclusively/1]).
 -export([lookup/1, open/3, close/1, revive/2, subscribe/4, unsubscribe/3, prune/2, add_peer/2, info/1, list/0]).
 -export([options/1, close_soon/2, retap/1, start_reader/3]).
 -export([start_forwarder/3, has_ranks/0, drain_ranks/0, retire/1]).
@@ -39,8 +39,12 @@
 ensure_started() ->
     _ = (whereis(?MODULE) =:= undefined orelse whereis(purlin_channel_taps) =:= undefined) andalso
         [supervisor:start_child(kernel_safe_sup, #{id => Id, start => {Id, start_link, []}, restart => temporary})
-         || Id <- [purlin_groups, ?MODULE, purlin_channel_taps]],
+         || Id <- services()],
     ok.
+
+%% Each has a start_link/0.
+-spec services() -> [module()].
+services() -> [purlin_groups, ?MODULE, purlin_channel_taps].
 
 %% Stops the ranks on this node, gives their forwarders and other nodes a few seconds to finish, and closes
 %% every channel of this node with `shutdown`.

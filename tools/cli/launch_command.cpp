@@ -147,6 +147,7 @@ int launch_command(const Arguments& arguments) {
         cluster.join(node);
     }
     if (!launch.host_lists.empty()) cluster.leave_start_to_program();
+    else if (!cluster.wanted()) return run_node(request.plan("purlin_launch_command", Request::Boot::bare));
     return request.run("purlin_launch_command", cluster);
 }
 

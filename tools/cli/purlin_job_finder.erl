@@ -45,15 +45,20 @@ ask(Entry, Module, Function, Arguments) -> ask(Entry, Module, Function, Argument
 
 ask(#{home := Home, id := Id} = Entry, Module, Function, Arguments, Retries) ->
     try erpc:call(Home, Module, Function, Arguments, ?CALL_MS) of
+        %% A node that has just come back may not have opened its store yet.
+        unknown when Retries > 0, Retries < ?RETRIES, map_get(stored, Entry) -> ask_again(Entry, Module, Function, Arguments, Retries);
         unknown -> purlin_request:fail([atom_to_binary(Home), " no longer knows job ", Id]);
         Result -> Result
     catch
         _:Why when Retries > 0, Why =/= {erpc, timeout} ->
-            timer:sleep(?RETRY_MS),
-            ask(Entry, Module, Function, Arguments, Retries - 1);
+            ask_again(Entry, Module, Function, Arguments, Retries);
         error:{erpc, _} ->
             purlin_request:fail(["lost ", atom_to_binary(Home), ", which keeps job ", Id])
     end.
+
+ask_again(Entry, Module, Function, Arguments, Retries) ->
+    timer:sleep(?RETRY_MS),
+    ask(Entry, Module, Function, Arguments, Retries - 1).
 
 %% Gives the job's entry once it has ended. Until then Meanwhile is called with it, about every second.
 -spec await(entry(), Meanwhile :: fun((entry()) -> term())) -> entry().

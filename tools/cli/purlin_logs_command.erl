@@ -53,6 +53,9 @@ replay(#{id := Id} = Entry, Place, Seen, View) ->
             replay(Entry, Next, lists:foldl(fun(Piece, Acc) -> show_piece(Piece, Acc, Entry, View) end, Seen, Pieces), View)
     end.
 
+show_piece({unknown, Notices}, Seen, _Entry, View) ->
+    show(Notices, View),
+    Seen;
 show_piece({LinesBefore, Items}, Seen, Entry, View) ->
     report_dropped(LinesBefore - Seen, Entry),
     show(Items, View),

@@ -18,8 +18,10 @@ public:
     void text(const std::string& key, const std::string& value);
     void texts(const std::string& key, const Arguments& values);
 
+    /// Whether OTP's kernel application runs. Without it there are no other nodes, ports or I/O servers.
+    enum class Boot : uint8_t { whole, bare };
     /// A node that calls `main/1`, and exits with the status that it returns.
-    NodePlan plan(const std::string& module) const;
+    NodePlan plan(const std::string& module, Boot boot = Boot::whole) const;
     /// Runs a node as a client of the cluster, if there is one, and returns the status that `main/1` does.
     int run(const std::string& module, const ClusterOptions& cluster) const;
 

@@ -41,6 +41,12 @@ void raise_descriptor_limit() {
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+/// Once there are threads, Linux takes some milliseconds each time that it enlarges the table of descriptors.
+void enlarge_descriptor_table() {
+    constexpr int highest = 1023;
+    if (const int spare = fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, highest); spare >= 0) close(spare);
+}
+
 void detach() {
     if (daemon(/*nochdir=*/1, /*noclose=*/0) != 0)
         throw std::system_error(errno, std::generic_category(), "cannot detach");
@@ -76,9 +82,10 @@ void configure_text(vm::Runtime& runtime, const ErlFlags& flags) {
     text.prints_unicode = flags.prints_unicode;
 }
 
-void configure_signals(vm::Runtime& runtime, Interrupt interrupt) {
+void configure_signals(vm::Runtime& runtime, Interrupt interrupt, bool has_kernel) {
     auto& signals = runtime.service<stdlib::OsSignals>();
     signals.release(SIGPIPE, SIG_IGN);
+    if (!has_kernel) return;
     for (const int signal : {SIGTERM, SIGQUIT, SIGUSR1}) signals.forward(signal);
     if (interrupt == Interrupt::break_menu) install_break_menu(runtime);
     if (interrupt == Interrupt::stop_evaluation)
@@ -143,6 +150,7 @@ int run_node(const NodePlan& plan) {
         flags.for_init.insert(flags.for_init.begin(), {"-epmd_port", port, "--"});
     fill_standard_descriptors();
     raise_descriptor_limit();
+    enlarge_descriptor_table();
     if (flags.detached) detach();
 
     const stdlib::BootOptions options{
@@ -152,7 +160,7 @@ int run_node(const NodePlan& plan) {
     stdlib::tune(*runtime, flags.tuning);
     runtime->service<stdlib::UserEnvironment>().overrides = std::move(overrides);
     configure_text(*runtime, flags);
-    configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt));
+    configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt), plan.has_kernel);
     if (plan.prepare) plan.prepare(*runtime);
     runtime->start();
     const vm::HaltRequest request = runtime->wait_for_halt();

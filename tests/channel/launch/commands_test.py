@@ -67,6 +67,21 @@ class Launch(CommandTest):
             os.close(master)
             os.close(terminal)
 
+    def test_a_reader_that_splices_and_keeps_the_pages_sees_every_byte_unchanged(self) -> None:
+        lines = [b"%099d" % number for number in range(60000)]
+        (self.purlin.folder / "lines").write_bytes(b"\n".join(lines))
+        launcher = self.purlin.start("launch", "--", "cat", "lines")
+        kept: list[tuple[int, int]] = []
+        while not kept or kept[-1][1]:
+            reading, writing = os.pipe()
+            kept.append((reading, os.splice(launcher.stdout.fileno(), writing, 1 << 16)))
+            os.close(writing)
+        self.assertEqual(launcher.wait(), 0)
+        out = b"".join(os.read(reading, size) for reading, size in kept)
+        for reading, _ in kept:
+            os.close(reading)
+        self.assertTrue(by_rank(out) == {0: lines})
+
     def test_a_thousand_ranks_work(self) -> None:
         status, out, _ = self.finish("launch", "-n", "1000", *shell("echo $RANK"))
         self.assertEqual((status, by_rank(out)), (0, {rank: [b"%d" % rank] for rank in range(1000)}))

@@ -1,14 +1,11 @@
 """Jobs that outlive their launcher, and the commands that find them: jobs, wait, stop, logs and status."""
+# otp: 25
 import json
 import re
 import signal
 
 from harness import alive, by_rank, shell, within
-from launch_case import AWAIT_GO, PATIENCE, CommandTest
-
-
-def numbers(last: int) -> list[bytes]:
-    return [b"%d" % number for number in range(1, last + 1)]
+from launch_case import AWAIT_GO, PATIENCE, CommandTest, numbers
 
 
 class Cluster(CommandTest):

@@ -13,6 +13,10 @@ PATIENCE = 60
 AWAIT_GO = "while [ ! -e go ]; do sleep 0.01; done"
 
 
+def numbers(last: int) -> list[bytes]:
+    return [b"%d" % number for number in range(1, last + 1)]
+
+
 def read_until(descriptor: int, wanted: bytes) -> bytes:
     """Reads without waiting for a newline."""
     seen = b""
