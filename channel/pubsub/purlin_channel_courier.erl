@@ -13,7 +13,7 @@
 start_link(Key, Home) -> proc_lib:spawn_link(?MODULE, init, [Key, Home]).
 
 %% Gives the offset of the first record once all are synced. If the courier is `gone`, they may be stored or not.
--spec append(pid(), Count :: pos_integer(), purlin_store_records:records(), MessageKey :: binary() | none) ->
+-spec append(pid(), Count :: pos_integer(), Records :: iodata(), MessageKey :: binary() | none) ->
     {ok | duplicate, purlin_store:offset()} | {error, purlin_store:reason()} | gone.
 append(Courier, Count, Records, MessageKey) ->
     Tag = make_ref(),
@@ -40,7 +40,7 @@ init(Key, Home) ->
         finish ->
             ok;
         {_, _, _, Records, _} = First ->
-            Parcels = [First | gather(?LOAD_BYTES - byte_size(Records))],
+            Parcels = [First | gather(?LOAD_BYTES - iolist_size(Records))],
             case purlin_store:append_entries(Home, Key, merge(Parcels)) of
                 {ok, Outcomes} -> answer(Parcels, Outcomes);
                 %% Those who came meanwhile would each wait as long again.
@@ -53,12 +53,12 @@ init(Key, Home) ->
     end.
 
 gather(Bytes) when Bytes =< 0 -> [];
-gather(Bytes) -> receive {_, _, _, Records, _} = Parcel -> [Parcel | gather(Bytes - byte_size(Records))] after 0 -> [] end.
+gather(Bytes) -> receive {_, _, _, Records, _} = Parcel -> [Parcel | gather(Bytes - iolist_size(Records))] after 0 -> [] end.
 
 %% Neighbours that have no key go as one.
 merge([]) -> [];
 merge([{_, _, _, _, none} | _] = Parcels) -> merge(Parcels, 0, []);
-merge([{_, _, Count, Records, MessageKey} | Parcels]) -> [{Count, Records, MessageKey} | merge(Parcels)].
+merge([{_, _, Count, Records, MessageKey} | Parcels]) -> [{Count, iolist_to_binary(Records), MessageKey} | merge(Parcels)].
 
 merge([{_, _, Count, Records, none} | Parcels], Total, All) -> merge(Parcels, Total + Count, [Records | All]);
 merge(Parcels, Total, All) -> [{Total, iolist_to_binary(lists:reverse(All)), none} | merge(Parcels)].

@@ -6,6 +6,8 @@
 -define(MAX_KEY_BYTES, 1024).
 
 -spec check(open | subscribe | subscribe_pattern | publish | append, map()) -> ok | {error, {bad_option, term()}}.
+check(_Use, Options) when map_size(Options) =:= 0 ->
+    ok;
 check(Use, Options) ->
     case [Option || Option <- maps:to_list(Options), not is_valid(Use, Option)] of
         [] -> ok;

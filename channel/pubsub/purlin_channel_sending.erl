@@ -82,7 +82,7 @@ deliver(#channel{key = Key, lossy = Lossy, routes = Routes} = Channel, Message, 
         Error -> Error
     end.
 
-records({single, Payload}) -> purlin_store_records:encode(Payload, #{});
+records({single, Payload}) -> purlin_store_records:parts(Payload);
 records({envelope, {Payload, Envelope, _}}) -> purlin_store_records:encode(Payload, Envelope);
 records({bundle, {Label, Lines}}) -> purlin_store_records:of_lines(Label, purlin_lines:split(Lines)).
 

@@ -1,7 +1,7 @@
 %% Messages as a batch stores them, end to end. docs/store-format.md gives the layout.
 -module(purlin_store_records).
 
--export([encode/2, of_lines/2, next/1, skip/2, cut/2, split_item/2]).
+-export([encode/2, parts/1, of_lines/2, next/1, skip/2, cut/2, split_item/2]).
 -export_type([records/0, item/0]).
 
 -define(BINARY, 0).
@@ -17,6 +17,11 @@
 encode(Payload, Envelope) when map_size(Envelope) > 0 -> record(?ENVELOPE, external({Payload, Envelope}));
 encode(Payload, _Envelope) when is_binary(Payload) -> record(?BINARY, Payload);
 encode(Payload, _Envelope) -> record(?TERM, external(Payload)).
+
+%% As encode/2 with no envelope, and without copying a binary.
+-spec parts(Payload :: term()) -> iodata().
+parts(Payload) when is_binary(Payload) -> [<<?BINARY, (byte_size(Payload)):32>>, Payload];
+parts(Payload) -> encode(Payload, #{}).
 
 -spec of_lines(Label :: term(), [binary()]) -> records().
 of_lines(none, Lines) -> << <<?BINARY, (byte_size(Line)):32, Line/binary>> || Line <- Lines>>;
