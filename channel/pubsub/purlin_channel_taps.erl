@@ -89,6 +89,7 @@ start_link() -> gen_server:start_link({local, ?MODULE}, ?MODULE, [], []).
 init([]) ->
     ?MODULE = ets:new(?MODULE, [named_table, duplicate_bag, {read_concurrency, true}]),
     ok = net_kernel:monitor_nodes(true),
+    _ = monitor(process, purlin_channel_sup, [{tag, supervisor}]),
     broadcast({hello, self()}),
     {ok, #state{}}.
 
@@ -117,7 +118,10 @@ handle_cast({remove_all, Pid}, #state{own = Own} = State) ->
 handle_cast({close, Key, Why}, State) ->
     {noreply, lists:foldl(fun(Pid, Left) -> remove_own({Pid, {name, Key}}, Why, Left) end, State, members(Key))}.
 
--spec handle_info(term(), #state{}) -> {noreply, #state{}}.
+-spec handle_info(term(), #state{}) -> {noreply, #state{}} | {stop, shutdown, #state{}}.
+handle_info({supervisor, _Monitor, process, _, _}, State) ->
+    %% The taps' channels have gone with it. The next server learns of the other nodes' afresh.
+    {stop, shutdown, State};
 handle_info({nodeup, Node}, State) when Node =/= node() ->
     send({?MODULE, Node}, {hello, self()}),
     {noreply, State};

@@ -13,6 +13,9 @@
 -define(VERSION, 1).
 -define(APPLICATION_ID, 16#5075726C).
 -define(MARK_BYTES, 16).
+%% An owner that has just been killed takes a moment to let go of the folder.
+-define(LOCK_ATTEMPTS, 20).
+-define(LOCK_RETRY_MS, 25).
 -define(READ_BYTES, (512 bsl 10)).
 -define(ALL_BYTES, (1 bsl 58)).
 
@@ -26,7 +29,9 @@
 -type failure() :: {error, Why :: binary()}.
 
 -spec open(Folder :: binary()) -> {ok, disk()} | failure().
-open(Folder) ->
+open(Folder) -> open(Folder, ?LOCK_ATTEMPTS).
+
+open(Folder, Attempts) ->
     Path = filename:join(Folder, <<"channels.db">>),
     case purlin_store_engine:open(Folder, Path, filename:join(Folder, <<"channels.marks">>)) of
         {ok, Engine} ->
@@ -35,6 +40,8 @@ open(Folder) ->
                 {ok, _} -> {ok, Disk};
                 Error -> close(Disk), Error
             end;
+        {error, {locked, _}} when Attempts > 1 ->
+            receive after ?LOCK_RETRY_MS -> open(Folder, Attempts - 1) end;
         {error, {locked, _}} ->
             {error, <<Folder/binary, " is in use by another node or program">>};
         {error, {_, Why}} ->

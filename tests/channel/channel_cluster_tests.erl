@@ -45,8 +45,9 @@ nothing_is_lost_or_repeated_while_both_actors_are_being_killed_test() -> with_no
     ok = open(c, #{restart => {one_for_one, 100000}}),
     ok = subscribe(c, #{max_pending => 100}),
     [spawn_link(On, fun keep_killing_the_actor/0) || On <- [node(), Node]],
-    spawn_link(Node, fun() -> publish_all(lists:seq(1, 20000)) end),
-    ?assertEqual(lists:seq(1, 20000), take(20000)),
+    Payloads = lists:seq(1, 20000) ++ [<<N:32>> || N <- lists:seq(1, 20000)],
+    spawn_link(Node, fun() -> publish_all(Payloads) end),
+    ?assert(take(40000) =:= Payloads),
     ok = erpc:call(Node, purlin_channel, flush, [c, infinity]),
     ?assertEqual([], drain())
 end).
@@ -84,6 +85,24 @@ messages_are_acknowledged_even_if_no_actor_lives_to_hear_of_it_test() -> with_no
     channel_support:signal_node(Node, "CONT"),
     ?assertEqual(ok, purlin_channel:flush(c, 30000)),
     ?assertEqual(lists:seq(1, 3), ask(Remote, fun() -> take(3) end))
+end).
+
+binaries_of_any_size_keep_their_order_among_other_terms_test() -> with_node(fun(_Node, Remote) ->
+    ok = open(c, #{}),
+    ok = ask(Remote, fun() -> subscribe(c, #{max_pending => 7}) end),
+    Payloads = [case N rem 700 of 0 -> {N}; 1 -> <<N:9>>; _ -> binary:copy(<<N>>, N rem 1100) end || N <- lists:seq(1, 6000)],
+    spawn_link(fun() -> publish_all(Payloads) end),
+    ?assert(ask(Remote, fun() -> take(6000) end) =:= Payloads)
+end).
+
+a_publisher_notices_a_schema_or_a_closing_that_comes_between_two_messages_test() -> with_node(fun(_Node, Remote) ->
+    ok = open(c, #{}),
+    ok = ask(Remote, fun() -> subscribe(c) end),
+    publish_all([<<"true">>, <<"true">>]),
+    ok = open(c, #{schema => <<"{\"type\": \"integer\"}">>}),
+    ?assertMatch({error, {schema, _}}, publish(c, <<"true">>)),
+    ok = purlin_channel:close(c),
+    ?assertEqual({error, not_found}, publish(c, <<"1">>))
 end).
 
 a_remote_publish_restarts_a_dead_actor_test() -> with_node(fun(Node, _Remote) ->

@@ -139,6 +139,14 @@ a_group_shares_the_messages_and_takes_over_from_a_member_that_dies_test() -> wit
     ?assertEqual([lists:last(Owed), 20], ask(reader(#{group => <<"g">>}), fun() -> Work(2) end))
 end).
 
+publishers_and_readers_go_on_after_the_store_or_an_actor_is_killed_test() -> with_store(fun() ->
+    ok = subscribe(c, #{from => start}),
+    {ok, 0} = append(c, 0),
+    [kill(Pid) || Pid <- [whereis(purlin_store), purlin_channel:whereis(c)]],
+    eventually(fun() -> append(c, 1, #{key => <<"k">>}) =:= {ok, 1} end),
+    ?assertEqual(numbered(0, 1), take(2))
+end).
+
 the_schema_is_stored_with_the_channel_test() -> with_store(#{schema => <<"{\"type\": \"integer\"}">>}, fun() ->
     restart(),
     ?assertMatch({error, {schema, _}}, open(c, #{schema => <<"{}">>})),
