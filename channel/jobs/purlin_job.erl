@@ -62,7 +62,7 @@ start_client(Spec) ->
     purlin_log_client:start(Spec).
 
 %% Waits until every rank has started, or one could not. It also gives what the nodes have remarked so far.
--spec await_start(job()) -> {ok | failed, Notices :: [binary()]}.
+-spec await_start(job()) -> {ok | {failed, Status :: 1..255}, Notices :: [binary()]}.
 await_start(Job) -> call(Job, await_start).
 
 %% `ok` means that every whole line that any rank wrote before the call has reached the sink.
@@ -82,7 +82,8 @@ recent(Job, Rank, Stream) when is_integer(Rank), Stream =:= stdout orelse Stream
                  #{status := running, pid := Host} -> purlin_job_host:recent(Host, Rank, Stream);
                  #{last_exit := Exit} -> maps:get(Stream, Exit, [])
              end,
-    [{#{rank => Rank, host => Hostname, os_pid => OsPid, stream => Stream, time => Time}, Lines} || {Time, Lines} <- Recent].
+    [{#{rank => Rank, host => Hostname, os_pid => OsPid, stream => Stream, time => Time}, Lines}
+     || {Time, Lines} <- Recent].
 
 -spec place(job(), rank()) -> #{node := node(), hostname := binary(), directory := binary()}.
 place(Job, Rank) -> maps:with([node, hostname, directory], find_rank(Job, Rank)).
@@ -117,7 +118,8 @@ interrupt(Job) -> interrupt(Job, 1).
 
 %% The same, giving the job that status.
 -spec interrupt(job(), 1..255) -> ok.
-interrupt(Job, Status) when is_integer(Status), Status > 0, Status < 256 -> gen_server:cast(Job, {stop, stopped, Status}).
+interrupt(Job, Status) when is_integer(Status), Status > 0, Status < 256 ->
+    gen_server:cast(Job, {stop, stopped, Status}).
 
 %% Sends it to every rank's process group.
 -spec signal(job(), sigusr1 | sigusr2) -> ok.

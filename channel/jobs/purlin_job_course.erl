@@ -101,9 +101,11 @@ set_rendezvous(Count, Variables, #course{restarts = Restarts} = Course) ->
 -spec bar_restarts([purlin_job:rank()], course()) -> course().
 bar_restarts(Ranks, #course{barred = Barred, resting = Resting} = Before) ->
     Keys = [which(Rank, Before) || Rank <- Ranks],
-    Course = Before#course{barred = maps:merge(Barred, maps:from_keys(Keys, [])), resting = maps:without(Keys, Resting)},
-    Failed = [Rank || {Rank, Status} <- lists:sort(maps:to_list(Course#course.statuses)), is_integer(Status), Status =/= 0,
-                      is_map_key(which(Rank, Course), maps:with(Keys, Resting))],
+    Course = Before#course{barred = maps:merge(Barred, maps:from_keys(Keys, [])),
+                           resting = maps:without(Keys, Resting)},
+    Waited = maps:with(Keys, Resting),
+    Failed = [Rank || Waited =/= #{}, {Rank, Status} <- lists:sort(maps:to_list(Course#course.statuses)),
+                      is_integer(Status), Status =/= 0, is_map_key(which(Rank, Course), Waited)],
     case {Failed, Course#course.mode} of
         {[], _} -> Course;
         {[Rank | _], recall} -> stop({rank_failed, Rank}, status_for({rank_failed, Rank}, Course), Course);

@@ -58,7 +58,7 @@ add(Feed, Items) -> try gen_server:call(Feed, {add, Items}, infinity) catch exit
 pause(Feed, Pause) -> gen_server:call(Feed, {pause, Pause}, infinity).
 
 %% Returns when the record has the outcome and the last lines, or is lost.
--spec close(pid(), #{cause | status | restarts := term(), _ => _}) -> ok.
+-spec close(pid(), #{cause | status | restarts | reason := term(), _ => _}) -> ok.
 close(Feed, Outcome) -> gen_server:call(Feed, {close, Outcome}, infinity).
 
 -spec size_of(purlin_log_sink:item()) -> pos_integer().
@@ -87,10 +87,9 @@ handle_call({pause, Pause}, _From, #state{record = Record} = State) ->
     _ = Record =/= lost andalso
         gen_server:receive_response(gen_server:send_request(Record, {feed, Pause, none}), ?PAUSE_MS),
     {reply, ok, State#state{pause = Pause}};
-handle_call({close, #{cause := Cause} = Outcome}, From, #state{spec = Spec, lines = Lines} = State) ->
-    Ending = (maps:with([status, restarts], Outcome))#{
+handle_call({close, #{cause := Cause} = Outcome}, From, #state{lines = Lines} = State) ->
+    Ending = (maps:with([status, restarts, reason], Outcome))#{
         state => case Cause of none -> finished; stopped -> stopped; {node_stopped, _} -> stopped; _ -> failed end,
-        reason => iolist_to_binary(purlin_job_spec:explain(Cause, Spec)),
         lines => Lines
     },
     _ = State#state.waits orelse erlang:send_after(?HANDOVER_MS, self(), recorded),
@@ -123,11 +122,13 @@ handle_info(_Other, State) ->
     {noreply, State}.
 
 greet(#state{record = Record, pause = Pause, ending = Ending} = State) ->
-    _ = Record =/= lost andalso erlang:send(Record, {feed, Pause, Ending}, [nosuspend | [noconnect || Pause =/= false]]),
+    _ = Record =/= lost andalso
+        erlang:send(Record, {feed, Pause, Ending}, [nosuspend | [noconnect || Pause =/= false]]),
     State.
 
 lose(#state{spec = #{home := Home, stored := Stored}, client = Client} = State) ->
-    _ = Stored andalso (Client ! {not_kept, ["lost the job's record on ", atom_to_binary(Home), "; no more is stored"]}),
+    _ = Stored andalso
+        (Client ! {not_kept, ["lost the job's record on ", atom_to_binary(Home), "; no more is stored"]}),
     State#state{record = lost, items = queue:new(), bytes = 0, fetch = none}.
 
 hold(Item, #state{items = Items, bytes = Bytes, lines = Lines} = State) ->

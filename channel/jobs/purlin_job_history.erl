@@ -140,7 +140,8 @@ close(Entry, Output) ->
 %% A store may be opened at any time, so each use looks for one.
 ensure_started() ->
     _ = whereis(?MODULE) =:= undefined andalso
-        supervisor:start_child(kernel_safe_sup, #{id => ?MODULE, start => {?MODULE, start_link, []}, restart => temporary}),
+        supervisor:start_child(kernel_safe_sup,
+                               #{id => ?MODULE, start => {?MODULE, start_link, []}, restart => temporary}),
     gen_server:call(?MODULE, load, infinity).
 
 -spec start_link() -> gen_server:start_ret().
@@ -170,8 +171,10 @@ handle_cast(_Request, State) -> {noreply, State}.
 -spec handle_info(term(), #state{}) -> {noreply, #state{}}.
 handle_info({{record, Id}, _, process, _, _}, State) ->
     case ets:lookup(?ENTRIES, Id) of
-        [{_, Entry, Record}] when is_pid(Record) -> {noreply, finish(lost(Entry, <<"its record failed">>), ?TAIL_BYTES, State)};
-        _ -> {noreply, State}
+        [{_, Entry, Record}] when is_pid(Record) ->
+            {noreply, finish(lost(Entry, <<"its record failed">>), ?TAIL_BYTES, State)};
+        _ ->
+            {noreply, State}
     end;
 handle_info(_Other, State) ->
     {noreply, State}.
@@ -181,7 +184,8 @@ load(State) ->
     {Cut, Ended} = lists:partition(fun is_running/1, purlin_job_store:entries()),
     Oldest = [Entry || {_, Entry} <- lists:sort([{map_get(ended, Entry), Entry} || Entry <- Ended])],
     Loaded = lists:foldl(fun(Entry, Acc) -> remember(Entry, 0, Acc) end, State#state{has_loaded = true}, Oldest),
-    lists:foldl(fun(Entry, Acc) -> finish(lost(Entry, <<"its home node ended while it ran">>), 0, Acc) end, Loaded, Cut).
+    Lost = [lost(Entry, <<"its home node ended while it ran">>) || Entry <- Cut],
+    lists:foldl(fun(Entry, Acc) -> finish(Entry, 0, Acc) end, Loaded, Lost).
 
 lost(Entry, Reason) -> Entry#{state := lost, status => 1, reason => Reason}.
 
@@ -194,7 +198,8 @@ finish(#{id := Id, stored := Stored} = Given, TailBytes, State) ->
 remember(#{id := Id, stored := Stored} = Entry, TailBytes, #state{finished = Finished} = State) ->
     true = ets:insert(?ENTRIES, {Id, Entry, none}),
     Job = {Id, Stored, case Stored of true -> purlin_job_store:size(Id); false -> TailBytes end},
-    State#state{finished = retain([Job | Finished], ?KEPT_FINISHED, #{true => ?ALL_STORED_BYTES, false => ?ALL_TAILS_BYTES})}.
+    State#state{finished = retain([Job | Finished], ?KEPT_FINISHED,
+                                  #{true => ?ALL_STORED_BYTES, false => ?ALL_TAILS_BYTES})}.
 
 %% Room is what is left in the store, and in memory.
 retain([], _Places, _Room) ->

@@ -21,13 +21,15 @@
 %% The caller is their client. It gets {{host_down, Node}, _, process, _, Reason} for each.
 -spec start(purlin_job_spec:spec()) -> {ok, hosts(), #{purlin_job:rank() => node()}} | {error, {node(), term()}}.
 start(Spec) ->
-    Requests = [{Node, Share, request(Node, [Spec, self(), Share])} || {Node, Share} <- purlin_job_spec:placement(Spec)],
+    Requests =
+        [{Node, Share, request(Node, [Spec, self(), Share])} || {Node, Share} <- purlin_job_spec:placement(Spec)],
     Answers = [{Node, Share, Await()} || {Node, Share, Await} <- Requests],
     case [{Node, Why} || {Node, _, {error, Why}} <- Answers] of
         [] ->
             _ = [monitor(process, Pid, [{tag, {host_down, Node}}]) || {Node, _, #{pid := Pid}} <- Answers],
             Order = [Node || {Node, _, _} <- Answers],
-            Places = [{Node, Greeting#{node => Node, ranks => Ranks}} || {Node, #{ranks := Ranks}, Greeting} <- Answers],
+            Places = [{Node, Greeting#{node => Node, ranks => Ranks}}
+                      || {Node, #{ranks := Ranks}, Greeting} <- Answers],
             {ok, #hosts{order = Order, places = maps:from_list(Places), heard = maps:from_keys(Order, 0)},
              maps:from_list([{Rank, Node} || {Node, #{ranks := Ranks}, _} <- Answers, Rank <- Ranks])};
         [Failure | _] ->

@@ -110,7 +110,8 @@ fetch(#state{then = close} = State) ->
 fetch(#state{appending = Count} = State) when Count >= ?MAX_APPENDING ->
     State#state{then = fetch};
 fetch(#state{wanted = Wanted, next = Next, entry = #{stored := Stored}} = State) ->
-    _ = Wanted andalso tell({fetch, Next, case Stored of true -> ?STORE_FETCH_BYTES; false -> ?TAIL_FETCH_BYTES end}, State),
+    _ = Wanted andalso
+        tell({fetch, Next, case Stored of true -> ?STORE_FETCH_BYTES; false -> ?TAIL_FETCH_BYTES end}, State),
     State.
 
 keep({_, []}, _Bytes, State) ->

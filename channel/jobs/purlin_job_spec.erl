@@ -56,9 +56,11 @@ explain({launcher_lost, Node}, Spec) -> ["node ", label(Node, Spec), " lost the 
 explain({sink_failed, _}, _Spec) -> "its output could not be written".
 
 -spec seconds(Milliseconds :: non_neg_integer()) -> iodata().
-seconds(Milliseconds) -> [float_to_list(Milliseconds / 1000, [{decimals, min(3, Milliseconds rem 1000 * 3)}, compact]), " s"].
+seconds(Milliseconds) when Milliseconds rem 1000 =:= 0 -> [integer_to_list(Milliseconds div 1000), " s"];
+seconds(Milliseconds) -> [float_to_list(Milliseconds / 1000, [{decimals, 3}, compact]), " s"].
 
-consistent(#{stdin := Reader, ranks := Total, detach := Detach}) when is_integer(Reader), Reader >= Total orelse Detach ->
+consistent(#{stdin := Reader, ranks := Total, detach := Detach})
+  when is_integer(Reader), Reader >= Total orelse Detach ->
     {error, {bad_option, {stdin, Reader}}};
 consistent(#{detach := true, nodes := Nodes} = Spec) ->
     {ok, maps:merge(#{homes => Nodes}, Spec#{sink := none})};

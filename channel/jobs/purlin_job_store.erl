@@ -23,7 +23,8 @@ is_open() -> whereis(purlin_store) =/= undefined.
 %% What cannot be read is logged, and left as it is.
 -spec entries() -> [purlin_job_history:entry()].
 entries() ->
-    [Entry || <<?PREFIX, Id/binary>> <- purlin_store:names(), binary:match(Id, <<"/">>) =:= nomatch, Entry <- entry(Id)].
+    [Entry || <<?PREFIX, Id/binary>> <- purlin_store:names(), binary:match(Id, <<"/">>) =:= nomatch,
+              Entry <- entry(Id)].
 
 entry(Id) ->
     case lists:reverse(all_messages(entry_channel(Id), 0)) of
@@ -56,7 +57,8 @@ create(#{id := Id} = Entry) ->
 -spec put_entry(purlin_job_history:entry()) -> outcome().
 put_entry(#{id := Id} = Entry) ->
     %% The default spelling of atoms differs between releases.
-    put_message(entry_channel(Id), <<?VERSION, (term_to_binary(maps:remove(job, Entry), [{minor_version, 2}]))/binary>>).
+    Bytes = term_to_binary(maps:remove(job, Entry), [{minor_version, 2}]),
+    put_message(entry_channel(Id), <<?VERSION, Bytes/binary>>).
 
 %% Gives a process that sends the caller {appended, Outcome}. It compresses at once, and writes after the Previous one.
 -spec append(id(), {non_neg_integer(), [purlin_log_sink:item()]}, Previous :: pid() | none) -> pid().
@@ -106,7 +108,8 @@ piece(Message) ->
 
 decode(<<?LINES, Rank:32, Descriptor, OsPid:32, Time:64/signed, HostSize, Host:HostSize/binary, Size:32,
          Lines:Size/binary, Rest/binary>>) ->
-    Source = #{rank => Rank, stream => element(Descriptor, {stdout, stderr}), os_pid => OsPid, time => Time, host => Host},
+    Source = #{rank => Rank, stream => element(Descriptor, {stdout, stderr}), os_pid => OsPid, time => Time,
+               host => Host},
     [{lines, Source, Lines} | decode(Rest)];
 decode(<<?NOTICE, Size:32, Text:Size/binary, Rest/binary>>) ->
     [{notice, Text} | decode(Rest)];
@@ -118,12 +121,14 @@ trouble(<<Version, _/binary>>) when Version > ?VERSION ->
     io_lib:format("it has format version ~b, and this release of Purlin reads up to version ~b", [Version, ?VERSION]);
 trouble(_Other) -> "it is not in the format of a job".
 
-%% Some of those from Offset on, each with the offset after it. A reader stays attached for as long as it lives.
+%% Some of those from Offset on, each with the offset after it. A reader stays attached for as long as it lives, so
+%% this one has a process of its own.
 messages(Channel, Offset) ->
     case purlin_store:info(node(), Channel) of
         {ok, #{next := Next}} when Offset < Next ->
             {_, Reader} = spawn_monitor(fun() -> exit({shutdown, fetch(Channel, Offset)}) end),
-            receive {'DOWN', Reader, process, _, Reason} -> {shutdown, Items} = Reason, lists:flatmap(fun split/1, Items) end;
+            {shutdown, Items} = receive {'DOWN', Reader, process, _, Reason} -> Reason end,
+            lists:flatmap(fun split/1, Items);
         {error, {home_away, _} = Reason} ->
             error(Reason);
         _ ->

@@ -40,7 +40,7 @@
     lifeline = none :: purlin_job_watch:lifeline() | none,
     noticed = #{} :: #{binary() => []},
     %% The ranks that have not been heard to start, and who waits for that.
-    starting :: {#{purlin_job:rank() => []}, [gen_server:from()]} | ok | failed,
+    starting :: {#{purlin_job:rank() => []}, [gen_server:from()]} | ok | {failed, 1..255},
     waiters = [] :: [gen_server:from()] | finished
 }).
 
@@ -62,7 +62,7 @@ handle_call(launch, _From, #{} = Spec) ->
         {ok, Hosts, Nodes} -> {reply, {ok, self()}, launch(Spec, Hosts, Nodes)};
         Error -> {stop, normal, Error, Spec}
     end;
-handle_call(await_start, From, #state{starting = {Ranks, Waiters}} = State) ->
+handle_call(await_start, From, #state{starting = {#{} = Ranks, Waiters}} = State) ->
     {noreply, State#state{starting = {Ranks, [From | Waiters]}}};
 handle_call(await_start, _From, #state{starting = Verdict} = State) ->
     {reply, start_reply(Verdict, State), State};
@@ -147,7 +147,8 @@ handle_info(_Other, State) ->
 
 launch(#{id := Id, timeout := Timeout, detach := Detach, streaming := Streaming} = Spec, Hosts, Nodes) ->
     Feed = case Spec of #{home := none} -> none; _ -> purlin_job_feed:start_link(Spec) end,
-    Outlet = purlin_log_outlet:start_link(Spec#{keep => fun(Items) -> Feed =:= none orelse purlin_job_feed:add(Feed, Items) end}),
+    Keep = fun(Items) -> Feed =:= none orelse purlin_job_feed:add(Feed, Items) end,
+    Outlet = purlin_log_outlet:start_link(Spec#{keep => Keep}),
     _ = [purlin_groups:join(Group, self()) || Group <- [jobs, {job, Id} | [detached_jobs || Detach]]],
     _ = Timeout =:= infinity orelse erlang:send_after(Timeout, self(), out_of_time),
     Say = fun(Text) -> purlin_log_outlet:notice(Outlet, Text) end,
@@ -156,14 +157,15 @@ launch(#{id := Id, timeout := Timeout, detach := Detach, streaming := Streaming}
                    ranks = maps:map(fun(_, Node) -> #rank{node = Node, shown = Shown} end, Nodes),
                    course = purlin_job_course:new(Spec, purlin_job_hosts:rendezvous(Hosts), Say),
                    starting = {maps:from_keys(maps:keys(Nodes), []), []}},
-    tick(lists:foldl(fun({Node, Text}, Acc) -> node_notice(Node, Text, Acc) end, State, purlin_job_hosts:notices(Hosts))).
+    tick(lists:foldl(fun({Node, Text}, Acc) -> node_notice(Node, Text, Acc) end, State,
+                     purlin_job_hosts:notices(Hosts))).
 
 %% Whether captures make events of lines.
 streams(#{streaming := Streaming} = Spec) -> Streaming orelse keeps_all(Spec).
 
 keeps_all(#{stored := Stored, detach := Detach}) -> Stored orelse Detach.
 
-started(Number, #state{starting = {Ranks, Waiters}} = State) ->
+started(Number, #state{starting = {#{} = Ranks, Waiters}} = State) ->
     case maps:remove(Number, Ranks) of
         Rest when map_size(Rest) =:= 0 -> end_starting(ok, State);
         Rest -> State#state{starting = {Rest, Waiters}}
@@ -171,8 +173,10 @@ started(Number, #state{starting = {Ranks, Waiters}} = State) ->
 started(_Number, State) ->
     State.
 
-ended(Number, #state{starting = {Ranks, _}} = State) when is_map_key(Number, Ranks) -> end_starting(failed, State);
-ended(_Number, State) -> State.
+ended(Number, Status, #state{starting = {#{} = Ranks, _}} = State) when is_map_key(Number, Ranks) ->
+    end_starting({failed, Status}, State);
+ended(_Number, _Status, State) ->
+    State.
 
 end_starting(Verdict, #state{starting = {_, Waiters}} = State) ->
     _ = [gen_server:reply(Waiter, start_reply(Verdict, State)) || Waiter <- Waiters],
@@ -228,7 +232,7 @@ on_event({exited, Status, #{killed := Killed} = Exit}, Number, Rank, #state{spec
     _ = Killed andalso purlin_log_outlet:notice(Before#state.outlet, [
         "rank ", integer_to_list(Number), " was killed, as it was still running ", purlin_job_spec:seconds(Grace),
         " after SIGTERM; --grace sets that time"]),
-    State = ended(Number, pass(Number, all, store(Number, Rank#rank{last_exit = Exit}, Before))),
+    State = ended(Number, Status, pass(Number, all, store(Number, Rank#rank{last_exit = Exit}, Before))),
     steer(purlin_job_course:exited(Number, Status, State#state.course), State).
 
 store(Number, Rank, #state{ranks = Ranks} = State) -> State#state{ranks = Ranks#{Number := Rank}}.
@@ -319,7 +323,8 @@ instruct(#state{hosts = Hosts} = State) ->
     _ = [purlin_job_host:instruct(Pid, instruction(State)) || Pid <- purlin_job_hosts:pids(Hosts)],
     State.
 
-heard(Node, #state{hosts = Hosts, tick = Tick} = State) -> State#state{hosts = purlin_job_hosts:heard(Node, Tick, Hosts)}.
+heard(Node, #state{hosts = Hosts, tick = Tick} = State) ->
+    State#state{hosts = purlin_job_hosts:heard(Node, Tick, Hosts)}.
 
 tick(#state{spec = Spec, hosts = Hosts, ranks = Ranks, tick = Tick} = State) ->
     erlang:send_after(?TICK_MS, self(), tick),
@@ -334,7 +339,7 @@ lose({_, Node} = Cause, #state{hosts = Hosts, course = Before} = State) ->
         {[], Course} ->
             steer(Course, Forgotten);
         {Lost, Course} ->
-            Said = lists:foldl(fun ended/2, say_lost(Cause, Lost, Forgotten), Lost),
+            Said = lists:foldl(fun(Number, Acc) -> ended(Number, 1, Acc) end, say_lost(Cause, Lost, Forgotten), Lost),
             steer(purlin_job_course:fail(Cause, Course), give_up(Lost, Said))
     end.
 
@@ -350,7 +355,7 @@ finish(#state{spec = #{id := Id}, hosts = Hosts, outlet = Outlet, feed = Feed, w
     purlin_job_host:release(purlin_job_hosts:pids(Hosts)),
     purlin_job_watch:close_lifeline(Before#state.lifeline),
     Outcome = outcome(Before),
-    _ = Feed =/= none andalso purlin_job_feed:close(Feed, maps:merge(Outcome, purlin_job_course:counts(Before#state.course))),
+    _ = Feed =/= none andalso purlin_job_feed:close(Feed, summary(Outcome, Before)),
     receive {not_kept, Text} -> purlin_log_outlet:notice(Outlet, Text) after 0 -> ok end,
     purlin_log_outlet:stop(Outlet),
     State = lists:foldl(fun(Version, Acc) -> close_barrier(Version, synced, Acc) end, Before,
@@ -359,6 +364,13 @@ finish(#state{spec = #{id := Id}, hosts = Hosts, outlet = Outlet, feed = Feed, w
     _ = [gen_server:reply(Waiter, Outcome) || Waiter <- Waiters],
     purlin_channel_sup:retire(?KEPT_FINISHED),
     State#state{waiters = finished}.
+
+summary(#{cause := Cause} = Outcome, #state{spec = Spec, ranks = Ranks, hosts = Hosts, course = Course}) ->
+    Where = [[" on ", purlin_job_spec:label(Node, Spec), ", in ",
+              map_get(directory, purlin_job_hosts:place(Node, Hosts))]
+             || {rank_failed, Number} <- [Cause], #rank{node = Node} <- [map_get(Number, Ranks)]],
+    maps:merge(Outcome#{reason => iolist_to_binary([purlin_job_spec:explain(Cause, Spec), Where])},
+               purlin_job_course:counts(Course)).
 
 outcome(#state{ranks = Ranks, course = Course}) ->
     Cut = lists:sum([maps:get(cut_lines, Exit, 0) || #rank{last_exit = Exit} <- maps:values(Ranks)]),

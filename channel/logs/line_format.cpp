@@ -40,8 +40,7 @@ using Lanes = bool __attribute__((ext_vector_type(16)));
 /// Copies a vector at a time while looking for the newline, and lets what follows overwrite the excess.
 /// Returns the lines that it left, as reading a vector there would run past the end of the input.
 template <typename Output>
-std::string_view append_labelled_by_vectors(Output& out, std::string_view label,
-                                            std::string_view lines) {
+std::string_view append_labelled_by_vectors(Output& out, std::string_view label, std::string_view lines) {
     constexpr size_t portion = 4096;
     Vector padded_label{};
     std::memcpy(&padded_label, label.data(), label.size());
@@ -89,9 +88,13 @@ void label_lines(Output& out, std::string_view label, std::string_view lines) {
 
 }  // namespace
 
-void append_labelled(vm::ByteBuffer& out, std::string_view label, std::string_view lines) { label_lines(out, label, lines); }
+void append_labelled(vm::ByteBuffer& out, std::string_view label, std::string_view lines) {
+    label_lines(out, label, lines);
+}
 
-void append_labelled(PipePages& out, std::string_view label, std::string_view lines) { label_lines(out, label, lines); }
+void append_labelled(PipePages& out, std::string_view label, std::string_view lines) {
+    label_lines(out, label, lines);
+}
 
 void append_json_records(vm::ByteBuffer& out, std::string_view opening, std::string_view lines) {
     for_each_line(lines, [&](std::string_view line) {

@@ -25,7 +25,8 @@ bool has_huge_pages() {
     const vm::Descriptor file(::open("/sys/kernel/mm/transparent_hugepage/enabled", O_RDONLY | O_CLOEXEC));
     std::array<char, 64> choices{};
     return file && ::read(file.get(), choices.data(), choices.size() - 1) > 0 &&
-           !std::string_view(choices.data()).contains("[never]") && ::prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) == 0;
+           !std::string_view(choices.data()).contains("[never]") &&
+           ::prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) == 0;
 }
 
 }  // namespace

@@ -10,9 +10,9 @@ class Runtime;
 
 namespace purlin::channel {
 
-/// A buffer whose bytes enter a pipe without being copied: the pipe is given the pages themselves. A reader may
-/// pass those on and keep them for any time, so no byte is ever written twice, and memory that is used up is
-/// unmapped. Only huge pages make that cheaper than a copy.
+/// A buffer whose bytes enter a pipe without being copied: the pipe is given the pages themselves. A reader
+/// may pass those on and keep them for any time, so no byte is ever written twice, and memory that is used up
+/// is unmapped. Only huge pages make that cheaper than a copy.
 class PipePages {
 public:
     /// Whether the descriptor is a pipe, and this system has huge pages to give it.

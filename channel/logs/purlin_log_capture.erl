@@ -19,7 +19,8 @@
     | {notice, binary()}
     | {flush_request, Request :: pos_integer()}
     | {halted, Why :: atom()}   % its node stops the rank without having been told to
-    | {exited, Status :: integer(), #{cut_lines := non_neg_integer(), killed := boolean(), stdout | stderr := recent()}}.
+    | {exited, Status :: integer(),
+       #{cut_lines := non_neg_integer(), killed := boolean(), stdout | stderr := recent()}}.
 -type phase() ::
     running
     | lingering     % the process has exited, but its pipes have not reached their end

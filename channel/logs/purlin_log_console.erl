@@ -43,12 +43,16 @@ format({Kind, #{stream := Stream, rank := Rank} = Source, Text}, #style{prompts 
         case Prompts of
             #{Stream := {Rank, Shown}} when binary_part(Text, 0, byte_size(Shown)) =:= Shown ->
                 Rest = binary_part(Text, byte_size(Shown), byte_size(Text) - byte_size(Shown)),
-                {continue(Source, binary:split(Rest, <<"\n">>), Before), Before#style{prompts = maps:remove(Stream, Prompts)}};
+                {continue(Source, binary:split(Rest, <<"\n">>), Before),
+                 Before#style{prompts = maps:remove(Stream, Prompts)}};
             _ ->
                 {Breaks, Broken} = break_prompts(Stream, Before),
                 {Breaks ++ [begin_line(Kind, Stream, prefix(Source, Before), Text)], Broken}
         end,
-    {Pieces, case Kind of lines -> Style; prompt -> Style#style{prompts = (Style#style.prompts)#{Stream => {Rank, Text}}} end}.
+    case Kind of
+        lines -> {Pieces, Style};
+        prompt -> {Pieces, Style#style{prompts = (Style#style.prompts)#{Stream => {Rank, Text}}}}
+    end.
 
 begin_line(lines, Stream, Prefix, Lines) -> {Stream, label, Prefix, Lines};
 begin_line(prompt, Stream, Prefix, Text) -> raw(Stream, <<Prefix/binary, Text/binary>>).

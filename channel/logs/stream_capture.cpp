@@ -9,7 +9,8 @@ namespace {
 
 using vm::Descriptor;
 
-/// A busy rank's pipe grows to this, which still fits the processor's cache. Linux limits each user's total, so a quiet rank's does not.
+/// A busy rank's pipe grows to this, which still fits the processor's cache. Linux limits each user's total,
+/// so a quiet rank's does not.
 constexpr size_t large_pipe = size_t{256} << 10;
 /// More than Linux buffers for a pseudo-terminal.
 constexpr size_t terminal_capacity = size_t{1} << 17;

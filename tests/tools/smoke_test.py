@@ -29,7 +29,8 @@ class SmokeTest(CommandTest):
 
     def test_a_local_launch_needs_no_kernel_application(self) -> None:
         ended = self.purlin("launch", "--", "sh", "-c", "echo hello; sleep 0.2; exit 3", status=3)
-        self.assertEqual((ended.stdout, ended.stderr.splitlines()[0]), ("[0] hello\n", "purlin: rank 0 failed with status 3"))
+        self.assertEqual((ended.stdout, ended.stderr.splitlines()[0]),
+                         ("[0] hello\n", "purlin: rank 0 failed with status 3"))
 
     def test_the_readmes_first_command_prints_what_it_shows(self) -> None:
         self.assertRegex(self.purlin("run", str(ROOT / "examples/cluster.erl")).stdout, tour_pattern())

@@ -146,8 +146,10 @@ int launch_command(const Arguments& arguments) {
         if (std::ranges::count(nodes, node) > 1) throw UsageError("--on names " + node + " twice");
         cluster.join(node);
     }
-    if (!launch.host_lists.empty()) cluster.leave_start_to_program();
-    else if (!cluster.wanted()) return run_node(request.plan("purlin_launch_command", Request::Boot::bare));
+    if (!launch.host_lists.empty())
+        cluster.leave_start_to_program();
+    else if (!cluster.wanted())
+        return run_node(request.plan("purlin_launch_command", Request::Boot::bare));
     return request.run("purlin_launch_command", cluster);
 }
 

@@ -19,17 +19,21 @@ find_libraries() ->
     {script, _, Steps} = binary_to_term(Bytes),
     [Folders | _] = [Path || {path, Path} <- Steps],
     {ok, Own} = erl_prim_loader:get_path(),
-    erl_prim_loader:set_path([case Folder of "$ROOT" ++ Rest -> Root ++ Rest; _ -> Folder end || Folder <- Folders] ++ Own).
+    erl_prim_loader:set_path([case Folder of "$ROOT" ++ Rest -> Root ++ Rest; _ -> Folder end
+                              || Folder <- Folders] ++ Own).
 
 %% The services would otherwise be children of the kernel.
 -spec run() -> no_return().
 run() ->
     _ = [{ok, _} = Service:start_link() || Service <- purlin_channel_sup:services()],
-    _ = spawn(fun() -> receive after ?LOGGER_DELAY_MS -> start_logger() end end),
+    _ = spawn(fun start_logger/0),
     {ok, [Words]} = init:get_argument(purlin_request),
     purlin_request:run(Words).
 
+%% It stays, as the logger's parent.
+-spec start_logger() -> no_return().
 start_logger() ->
+    receive after ?LOGGER_DELAY_MS -> ok end,
     {ok, _} = logger_server:start_link(),
     ok = logger:add_handler(?MODULE, ?MODULE, #{}),
     ok = logger:remove_handler(simple),

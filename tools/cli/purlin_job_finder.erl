@@ -20,7 +20,8 @@ all() ->
     Answers = lists:zip(Nodes, erpc:multicall(Nodes, purlin_job_history, list, [], ?ASK_MS)),
     _ = [purlin_request:remark([atom_to_binary(Node), " did not answer, so its jobs are missing"])
          || {Node, {error, {erpc, timeout}}} <- Answers],
-    Entries = [{Started, Entry#{home => Node}} || {Node, {ok, Found}} <- Answers, #{started := Started} = Entry <- Found],
+    Entries =
+        [{Started, Entry#{home => Node}} || {Node, {ok, Found}} <- Answers, #{started := Started} = Entry <- Found],
     [Entry || {_, Entry} <- lists:keysort(1, Entries)].
 
 %% A name means the one such job that is running, or else the latest.
@@ -33,7 +34,8 @@ choose(Request) ->
         [Only] -> Only;
         [] when Named =/= [] -> lists:last(Named);
         [] when Wanted =:= any -> purlin_request:fail("no job is running, and none is remembered");
-        [] -> purlin_request:fail(["no job named ", Wanted, " is known", listing(lists:sublist(lists:reverse(All), 10))]);
+        [] -> purlin_request:fail(["no job named ", Wanted, " is known",
+                                   listing(lists:sublist(lists:reverse(All), 10))]);
         Several -> purlin_request:fail(["several jobs are running; name one by its id", listing(Several)])
     end.
 
@@ -46,7 +48,8 @@ ask(Entry, Module, Function, Arguments) -> ask(Entry, Module, Function, Argument
 ask(#{home := Home, id := Id} = Entry, Module, Function, Arguments, Retries) ->
     try erpc:call(Home, Module, Function, Arguments, ?CALL_MS) of
         %% A node that has just come back may not have opened its store yet.
-        unknown when Retries > 0, Retries < ?RETRIES, map_get(stored, Entry) -> ask_again(Entry, Module, Function, Arguments, Retries);
+        unknown when Retries > 0, Retries < ?RETRIES, map_get(stored, Entry) ->
+            ask_again(Entry, Module, Function, Arguments, Retries);
         unknown -> purlin_request:fail([atom_to_binary(Home), " no longer knows job ", Id]);
         Result -> Result
     catch

@@ -34,9 +34,10 @@ report(Entry, #{json := true}) -> print([purlin_status_format:json(row(Entry)), 
 report(_Entry, _Request) -> ok.
 
 row(#{name := Name, command := Command, state := State, home := Home, started := Started} = Entry) ->
-    Known = maps:with([id, status, reason, ranks, nodes, detached, stored, lines, restarts], Entry),
-    (maps:merge(maps:from_keys([status, reason, lines, restarts], null), Known))#{
+    Known = maps:with([id, status, ranks, nodes, detached, stored, lines, restarts], Entry),
+    (maps:merge(maps:from_keys([status, lines, restarts], null), Known))#{
         name => valid(Name), command => [valid(Word) || Word <- Command], state => atom_to_binary(State),
+        reason => case Entry of #{reason := Reason} -> valid(Reason); _ -> null end,
         home => atom_to_binary(Home), started => Started / 1.0e6,
         ended => case Entry of #{ended := Ended} -> Ended / 1.0e6; _ -> null end
     }.

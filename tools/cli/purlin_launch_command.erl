@@ -22,7 +22,8 @@ main(Request) ->
     launch(nodes_of(on, Request), [node() || not is_map_key(on, Request)], Request).
 
 catch_signals() ->
-    lists:foreach(fun purlin_job_os:catch_signal/1, [sigint, sigterm, sighup, sigquit, sigusr1, sigusr2, sigtstp, sigcont]).
+    lists:foreach(fun purlin_job_os:catch_signal/1,
+                  [sigint, sigterm, sighup, sigquit, sigusr1, sigusr2, sigtstp, sigcont]).
 
 nodes_of(Key, Request) -> [purlin_cluster:node_of(binary_to_list(Node)) || Node <- maps:get(Key, Request, [])].
 
@@ -54,7 +55,8 @@ options(#{similar_thousandths := Similar, here := Here} = Request) ->
     case Here of
         true ->
             Paths = maps:merge(#{directory => <<>>}, maps:with([directory, log_dir], Options)),
-            maps:merge(Options#{base_env => lists:keydelete(<<"PURLIN_COOKIE">>, 1, Own)}, maps:map(fun from_here/2, Paths));
+            maps:merge(Options#{base_env => lists:keydelete(<<"PURLIN_COOKIE">>, 1, Own)},
+                       maps:map(fun from_here/2, Paths));
         false ->
             Options
     end.
@@ -80,8 +82,8 @@ leave(Job, #{json := Json}) ->
             Line = case Json of true -> <<"{\"id\":\"", Id/binary, "\"}\n">>; false -> <<Id/binary, $\n>> end,
             purlin_request:write([{stdout, label, <<>>, Line}]),
             0;
-        failed ->
-            purlin_job:interrupt(Job),
+        {failed, Status} ->
+            purlin_job:interrupt(Job, Status),
             purlin_request:remark(["job ", Id, " could not start"]),
             map_get(status, purlin_job:outcome(Job))
     end.
@@ -135,7 +137,8 @@ pause(Job, #{nodes := Nodes}) ->
         {signal, sigcont} -> ok
     after 0 ->
         %% Nodes that stayed connected would wait for this one's answers, and in the end report it as lost.
-        _ = [erlang:disconnect_node(Node) || Node <- nodes(), lists:member(Node, Nodes) orelse purlin_members:is_expected(Node)],
+        _ = [erlang:disconnect_node(Node)
+             || Node <- nodes(), lists:member(Node, Nodes) orelse purlin_members:is_expected(Node)],
         purlin_job_os:suspend()
     end,
     purlin_job:resume(Job).

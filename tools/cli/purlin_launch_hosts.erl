@@ -65,9 +65,11 @@ end_sessions(Sessions) ->
 session(Launcher, Name, #{ssh := Ssh} = Request, #{cookie := Cookie} = Settings) ->
     process_flag(trap_exit, true),
     %% As with GIT_SSH_COMMAND, a shell splits the command.
-    Program = case filelib:is_regular(Ssh) andalso binary:match(Ssh, <<"/">>) =/= nomatch of true -> quote(Ssh); false -> Ssh end,
+    IsPath = binary:match(Ssh, <<"/">>) =/= nomatch andalso filelib:is_regular(Ssh),
+    Program = case IsPath of true -> quote(Ssh); false -> Ssh end,
     Port = open_port({spawn_executable, "/bin/sh"},
-                     [{args, ["-c", iolist_to_binary([Program, " \"$@\""]), "sh", Name, remote_command(Name, Request, Settings)]},
+                     [{args, ["-c", iolist_to_binary([Program, " \"$@\""]), "sh", Name,
+                              remote_command(Name, Request, Settings)]},
                       {env, [{"PURLIN_COOKIE", false}]}, {line, 4096}, binary, stderr_to_stdout, exit_status]),
     erlang:send_after(?START_MS, self(), too_late),
     Outcome = greet(Port, Cookie, Request, []),

@@ -16,8 +16,9 @@ main(#{words := [Host | Tls]}) ->
     lists:foreach(fun purlin_job_os:catch_signal/1, [sigint, sigterm, sighup]),
     %% The newline ends whatever a login script has left unfinished.
     say("\npurlin-node: cookie?"),
-    Settings = #{name => lists:concat(["launch-", purlin_cluster_settings:random_word(), "@", inet:ntoa(own_address(Host))]),
-                 cookie => read_line(<<>>), role => client, resolver => fun(_) -> unknown end},
+    Name = lists:concat(["launch-", purlin_cluster_settings:random_word(), "@", inet:ntoa(own_address(Host))]),
+    %% With a resolver, it keeps away from epmd.
+    Settings = #{name => Name, cookie => read_line(<<>>), role => client, resolver => fun(_) -> unknown end},
     Secured = case Tls of [Cert, Key, Ca] -> Settings#{tls => #{cert => Cert, key => Key, ca => Ca}}; _ -> Settings end,
     case purlin_cluster:start(Secured) of ok -> ok; {error, Text} -> purlin_request:fail(Text) end,
     say(["purlin-node: ready ", purlin_cluster:address()]),

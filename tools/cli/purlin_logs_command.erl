@@ -50,7 +50,8 @@ replay(#{id := Id} = Entry, Place, Seen, View) ->
             report_dropped(maps:get(lines, Ended, Seen) - Seen, Entry),
             purlin_job_finder:describe_end(Ended);
         {Pieces, Next} ->
-            replay(Entry, Next, lists:foldl(fun(Piece, Acc) -> show_piece(Piece, Acc, Entry, View) end, Seen, Pieces), View)
+            replay(Entry, Next, lists:foldl(fun(Piece, Acc) -> show_piece(Piece, Acc, Entry, View) end, Seen, Pieces),
+                   View)
     end.
 
 show_piece({unknown, Notices}, Seen, _Entry, View) ->

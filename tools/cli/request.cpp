@@ -25,9 +25,11 @@ NodePlan Request::plan(const std::string& module, Boot boot) const {
     NodePlan plan{.arguments = log_to_stderr_flags(), .reads_erl_flags = false, .exports_variables = false};
     plan.has_kernel = boot == Boot::whole;
     if (plan.has_kernel)
-        append(plan.arguments, {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module});
+        append(plan.arguments,
+               {"-noinput", "-boot", "no_dot_erlang", "-run", "purlin_request", "run", module});
     else
-        append(plan.arguments, {"-boot", command_runtime_options().library_directory + "/bare", "-purlin_request", module});
+        append(plan.arguments,
+               {"-boot", command_runtime_options().library_directory + "/bare", "-purlin_request", module});
     append(plan.arguments, words_);
     return plan;
 }

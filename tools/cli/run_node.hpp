@@ -23,7 +23,8 @@ struct NodePlan {
     bool reads_erl_flags = true;
     /// Whether PATH, ROOTDIR and so on are set as `erl` sets them, for the programs that the node starts.
     bool exports_variables = true;
-    /// If not, there is no erl_signal_server, and signals have their usual effects until the program asks for them.
+    /// If not, there is no erl_signal_server, and signals have their usual effects until the program asks for
+    /// them.
     bool has_kernel = true;
     /// What code:root_dir/0 gives, if not the installed OTP's root.
     std::string root;

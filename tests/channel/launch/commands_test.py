@@ -74,7 +74,7 @@ class Launch(CommandTest):
         kept: list[tuple[int, int]] = []
         while not kept or kept[-1][1]:
             reading, writing = os.pipe()
-            kept.append((reading, os.splice(launcher.stdout.fileno(), writing, 1 << 16)))
+            kept.append((reading, os.splice(launcher.stdout.fileno(), writing, 1 << 16)))  # type: ignore
             os.close(writing)
         self.assertEqual(launcher.wait(), 0)
         out = b"".join(os.read(reading, size) for reading, size in kept)

@@ -34,7 +34,8 @@ class Cluster(CommandTest):
         self.assertTrue(by_rank(self.succeed(*logs, "--rank", "1")) == {1: numbers(90000)})
         _, out, err = self.finish(*logs, "--rank", "0", "--stream", "stderr", "--timestamps")
         self.assertEqual(out, b"")
-        self.assertRegex(err, rb"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z \[0\] oops\npurlin: .*status 3: rank 1 failed\n$")
+        self.assertRegex(err, rb"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z \[0\] oops\n"
+                              rb"purlin: .*status 3: rank 1 failed on b@127.0.0.1, in /.*\n$")
         records = [json.loads(line) for line in self.succeed(*logs, "--stream", "stderr", "--json").splitlines()]
         self.assertEqual(sorted((record["rank"], record["line"]) for record in records), [(0, "oops"), (1, "oops")])
         self.assertRegex(self.succeed("jobs", *self.join).decode(), rf"\n{job} +train +failed +3 ")
@@ -54,12 +55,14 @@ class Cluster(CommandTest):
         self.assertEqual(self.succeed("logs", job, "--from-start", *self.join).count(b"] bye\n"), 2)
 
     def test_a_job_that_cannot_start_is_not_left_behind(self) -> None:
-        status, out, err = self.finish("launch", "--detach", "--on", self.a, "--", "no-such-program")
+        status, out, err = self.finish("launch", "--detach", "--on", self.a, "--max-restarts", "9", "--",
+                                       "no-such-program")
         self.assertEqual((status, out), (127, b""))
         self.assertIn(b"a@127.0.0.1: cannot run no-such-program", err)
 
     def test_without_data_a_tail_is_kept_and_what_was_dropped_is_counted(self) -> None:
-        job = self.succeed("launch", "--detach", "--on", self.b, "--", "seq", "-f", "%0999.0f", "30000").decode().strip()
+        job = self.succeed("launch", "--detach", "--on", self.b, "--", "seq", "-f", "%0999.0f",
+                           "30000").decode().strip()
         self.succeed("wait", job, *self.join)
         _, out, err = self.finish("logs", job, "--from-start", "--label", "none", *self.join)
         dropped = int(re.findall(rb"^purlin: (\d+) lines of the job were dropped", err)[0])

@@ -18,7 +18,8 @@ def command_lines(pid: int) -> list[bytes]:
     """Of a process and its descendants."""
     children = subprocess.run(["pgrep", "-P", str(pid)], stdout=subprocess.PIPE, check=False).stdout.split()
     with contextlib.suppress(OSError):
-        return [Path(f"/proc/{pid}/cmdline").read_bytes(), *(line for child in children for line in command_lines(int(child)))]
+        return [Path(f"/proc/{pid}/cmdline").read_bytes(),
+                *(line for child in children for line in command_lines(int(child)))]
     return []
 
 
@@ -48,8 +49,8 @@ class Hosts(CommandTest):
 
     def test_a_node_is_started_on_each_host_and_removed_and_words_stay_words(self) -> None:
         words = ["a b", "$(touch made)", "it's", "*", ""]
-        out = self.succeed(*self.launch, "127.0.0.1,alias", "-n", "2", "--here",
-                           *shell(f'{PRINT_NODE}; echo $NODE_RANK $MASTER_ADDR "$PWD"; printf "%s\\n" "$@"'), "sh", *words)
+        script = f'{PRINT_NODE}; echo $NODE_RANK $MASTER_ADDR "$PWD"; printf "%s\\n" "$@"'
+        out = self.succeed(*self.launch, "127.0.0.1,alias", "-n", "2", "--here", *shell(script), "sh", *words)
         for rank, (node, place, *printed) in by_rank(out).items():
             self.assertEqual(place.decode(), f"{rank} 127.0.0.1 {self.purlin.folder}")
             self.assertEqual([word.decode() for word in printed], words)
@@ -61,7 +62,8 @@ class Hosts(CommandTest):
         launcher = self.purlin.start(*self.launch, HOSTS, "-n", "2", *shell(script))
         pids = [int(pid) for _ in range(2) for pid in launcher.stdout.readline().split()[1:]]
         lines = b"".join(line for process in self.purlin.started for line in command_lines(process.pid))
-        self.assertEqual((COOKIE.encode() in lines, b"ssh\0-F" in lines, b"launch-node\0" in lines), (False, True, True))
+        self.assertEqual((COOKIE.encode() in lines, b"ssh\0-F" in lines, b"launch-node\0" in lines),
+                         (False, True, True))
         for pid in pids:
             self.assertNotIn(COOKIE.encode(), Path(f"/proc/{pid}/environ").read_bytes())
         launcher.kill()
@@ -82,7 +84,8 @@ class Hosts(CommandTest):
         # That host lacks the launcher's folders, and its PATH has no purlin.
         bare = self.purlin.folder / "bare ssh"
         bare.write_text(f"""#!/bin/sh
-            exec {self.launch[2]} "$1" "PATH=/usr/bin; $(printf %s "$2" | sed 's,{os.path.realpath(PURLIN)},/no/purlin,')"
+            moved=$(printf %s "$2" | sed 's,{os.path.realpath(PURLIN)},/no/purlin,')
+            exec {self.launch[2]} "$1" "PATH=/usr/bin; $moved"
             """)
         bare.chmod(0o755)
         status, _, err = self.finish("launch", "--ssh", str(bare), "--hosts", "alias", "--", "true")

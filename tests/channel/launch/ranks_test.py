@@ -97,7 +97,7 @@ signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
 print("up")
 for _ in range(3):
     print(signal.sigwait(wanted).name)"""
-        for options in ([], ["--on", self.purlin.node("a")[0]]):
+        for options in list[list[str]]([[], ["--on", self.purlin.node("a")[0]]]):
             launcher = self.purlin.start("launch", "-n", "2", "--label", "none", *options, *python(script))
             self.assertEqual([launcher.stdout.readline() for _ in range(2)], [b"up\n"] * 2)
             for sent in (signal.SIGUSR1, signal.SIGUSR2, signal.SIGUSR1):
@@ -151,14 +151,14 @@ for _ in range(3):
 class Stdin(CommandTest):
     def test_one_rank_gets_every_byte_and_the_others_none(self) -> None:
         text = os.urandom(3 << 20)
-        for options in ([], ["--on", self.purlin.node("a")[0]]):
+        for options in list[list[str]]([[], ["--on", self.purlin.node("a")[0]]]):
             self.succeed("launch", "-n", "2", "--stdin", "1", *options, *shell("cat > got$RANK"), text=text)
             self.assertTrue([(self.purlin.folder / f"got{rank}").read_bytes() for rank in (0, 1)] == [b"", text])
         self.assertEqual(self.succeed("launch", "--stdin", "0", "--tty", "--", "cat", text=b"a\nb"), b"[0] a\n[0] b\n")
 
     def test_breakpoint_shows_its_prompt_and_takes_commands(self) -> None:
         remote = ["--on", self.purlin.node("a")[0]]
-        for options in ([], ["--tty"], remote, [*remote, "--tty"]):
+        for options in list[list[str]]([[], ["--tty"], remote, [*remote, "--tty"]]):
             launcher = self.purlin.start("launch", "--stdin", "0", *options,
                                          *python("x = 6\nbreakpoint()\nprint('done')"), stdin=subprocess.PIPE,
                                          bufsize=0, env=self.purlin.env | {"TERM": "dumb"})
@@ -179,7 +179,8 @@ class Stdin(CommandTest):
     def test_a_launcher_in_the_background_leaves_the_terminal_alone_until_fg(self) -> None:
         master, terminal = pty.openpty()
         self.addCleanup(os.close, master)
-        script = f'"$0" launch --stdin 0 -- sh -c "echo up; {AWAIT_GO}; echo on; read a; echo got \\$a" & read _; read _; fg'
+        rank = f"echo up; {AWAIT_GO}; echo on; read a; echo got $a"
+        script = f"\"$0\" launch --stdin 0 -- sh -c '{rank}' & read _; read _; fg"
         with subprocess.Popen(["setsid", "--ctty", "sh", "-mc", script, PURLIN], stdin=terminal, stdout=terminal,
                               stderr=terminal, cwd=self.purlin.folder, env=self.purlin.env) as user:
             self.addCleanup(user.kill)

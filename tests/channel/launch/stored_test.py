@@ -76,16 +76,18 @@ class Stored(CommandTest):
     def test_the_first_format_is_still_read_and_a_newer_one_is_named_and_kept(self) -> None:
         shutil.copytree(SAMPLE, self.purlin.folder / "data")
         self.start_home()
-        self.assertEqual({name: (job["state"], job["status"], job["ranks"]) for name, job in self.jobs(self.home).items()},
+        jobs = self.jobs(self.home)
+        self.assertEqual({name: (job["state"], job["status"], job["ranks"]) for name, job in jobs.items()},
                          {"good": ("finished", 0, 2), "bad": ("failed", 3, 1), "cut short": ("lost", 1, 1)})
         self.assertEqual(by_rank(self.succeed("logs", "good", "--from-start", *self.join)),
                          {0: [*numbers(3), b"\xff"], 1: [*numbers(3), b"\xff"]})
         _, out, err = self.finish("logs", "bad", "--from-start", "--json", *self.join)
-        self.assertEqual([(record["stream"], record["line"], record["host"]) for record in map(json.loads, out.splitlines())],
+        records = [json.loads(line) for line in out.splitlines()]
+        self.assertEqual([(record["stream"], record["line"], record["host"]) for record in records],
                          [("stderr", "oops", "sample")] * 2)
         self.assertIn(b"restart 1 of 1", err)
 
-        good = self.jobs(self.home)["good"]["id"]
+        good = jobs["good"]["id"]
         self.on_home(f'{{ok, _}} = Call(purlin_channel, append, [<<"job-history/{good}/output">>, <<2, "new">>])')
         self.assertIn(b"it has format version 2", self.finish("logs", "good", "--from-start", *self.join)[2])
         self.on_home(f'{{ok, _}} = Call(purlin_channel, append, [<<"job-history/{good}">>, <<2, "new">>])')

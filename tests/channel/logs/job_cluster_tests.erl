@@ -85,7 +85,8 @@ a_node_forgets_its_oldest_jobs_and_deletes_what_it_stored_of_them_test() -> with
         end, Ids)
     end),
     ?assertEqual(lists:sort(tl(Ids)), lists:sort([Id || #{id := Id} <- erpc:call(Node, purlin_job_history, list, [])])),
-    ?assertEqual([<<"job-history/2">>, <<"job-history/2/output">>], lists:sort(erpc:call(Node, purlin_store, names, [])))
+    ?assertEqual([<<"job-history/2">>, <<"job-history/2/output">>],
+                 lists:sort(erpc:call(Node, purlin_store, names, [])))
 end).
 
 a_store_that_refuses_is_reported_once_and_the_job_goes_on_test() -> with_nodes(1, fun(Node) ->
@@ -95,7 +96,8 @@ a_store_that_refuses_is_reported_once_and_the_job_goes_on_test() -> with_nodes(1
     release("go"),
     ?assertEqual([{0, 0}], wait(Job)),
     ?assert(numbers(200000) =:= lines(0)),
-    ?assertMatch([{_, _}], [binary:match(Text, <<"cannot store">>) || {purlin_log_notice, _, Text} <- channel_support:drain()])
+    ?assertMatch([{_, _}],
+                 [binary:match(Text, <<"cannot store">>) || {purlin_log_notice, _, Text} <- channel_support:drain()])
 end).
 
 kept(Node, Id, Place) ->
