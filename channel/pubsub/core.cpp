@@ -154,12 +154,38 @@ Result admit(Process& self, Core& core, Tuple message, size_t count, Term full) 
     return deliver(self, core, Offer::of(message, count, core.closed ? "force"_atom : full));
 }
 
+/// Cuts payloads from small copies of a run. A subscriber that keeps one then keeps little else alive, and
+/// does not count references to the same buffer as the inlet, which may be on another core.
+class RunPayloads {
+public:
+    RunPayloads(Heap& heap, Binary run) : heap_(heap), run_(run) {}
+
+    Term at(size_t start, size_t size) {
+        if (start + size > end_) {
+            begin_ = start;
+            end_ = std::min(run_.size(), start + std::max(size, copy_bytes));
+            copy_ = heap_.make_binary(run_.bytes().subspan(begin_, end_ - begin_));
+        }
+        return Bitstring(copy_).part(heap_, (start - begin_) * 8, size * 8);
+    }
+
+private:
+    static constexpr size_t copy_bytes = 2048;
+
+    Heap& heap_;
+    Binary run_;
+    Term copy_ = Term::none();
+    size_t begin_ = 0;
+    size_t end_ = 0;
+};
+
 Result admit_run(Process& self, Core& core, Binary run, Term full) {
     constexpr size_t sends_per_call = 1024;
     Heap& heap = self.heap();
     const std::scoped_lock hold(core.lock);
     Term outcome = !core.closed && core.actor.is_none() ? "no_actor"_atom : atom::ok;
     size_t done = 0;
+    RunPayloads payloads(heap, run);
     for (size_t sends = 0; outcome == atom::ok && done < run.size() && sends < sends_per_call;
          sends += 1 + core.subscribers.size()) {
         const size_t start = done + sizeof(RunSize);
@@ -168,7 +194,7 @@ Result admit_run(Process& self, Core& core, Binary run, Term full) {
         if (size > run.size() - start) return badarg();
         outcome = deliver(
             self, core,
-            {"single"_atom, run.part(heap, start, size), Term::none(), 1, core.closed ? "force"_atom : full});
+            {"single"_atom, payloads.at(start, size), Term::none(), 1, core.closed ? "force"_atom : full});
         if (outcome == atom::ok) done = start + size;
     }
     return heap.make_tuple(outcome, run.part(heap, done, run.size() - done));

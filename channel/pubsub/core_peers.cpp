@@ -148,12 +148,14 @@ void Core::wake_actor(Process& self) {
 }
 
 bool Core::trusts_actor(Process& self) const {
-    bool is_asleep = false;
-    const bool exists =
-        !actor.is_none() && self.runtime().processes().with_inbox(
-                                actor, [&](const Process& process) { is_asleep = !process.inbox.scheduled; });
+    if (actor.is_none()) return false;
     // Should it be dying, a message for a peer is work left undone, for which it is restarted at once.
-    return exists && (is_asleep || (!peers.empty() && !last_life));
+    const bool would_return = !peers.empty() && !last_life;
+    if (would_return && actor_woken) return true;
+    bool is_asleep = false;
+    const bool exists = self.runtime().processes().with_inbox(
+        actor, [&](const Process& process) { is_asleep = !process.inbox.scheduled; });
+    return exists && (is_asleep || would_return);
 }
 
 void Core::accept(Process& self, Tuple message, size_t count, size_t bytes) {
