@@ -8,6 +8,7 @@
 %% A stored message never is, and each write is followed by a sync at its home.
 -define(MAX_PENDING_STORED, 4096).
 -define(ACK_RETRY_MS, 500).
+-define(STOP_PATIENCE_MS, 3000).
 
 -record(state, {
     format :: text | json,
@@ -22,8 +23,24 @@
     status = 0 :: 0 | 1
 }).
 
--spec main(map()) -> 0 | 1.
-main(#{overflow := Overflow, format := Format} = Request) ->
+%% One that may have lines to acknowledge does so before a signal ends it, unless its output is stuck.
+-spec main(map()) -> 0 | 1 | 130 | 143.
+main(Request) when is_map_key(consumer, Request); is_map_key(group, Request); is_map_key(from, Request) ->
+    purlin_request:forward_signals(),
+    Command = self(),
+    Subscriber = spawn_link(fun() -> Command ! {status, follow(Request)} end),
+    receive
+        {status, Status} ->
+            Status;
+        {signal, Signal} ->
+            Subscriber ! stop,
+            receive {status, _} -> ok; {signal, _} -> ok after ?STOP_PATIENCE_MS -> ok end,
+            purlin_request:interrupted_status(Signal)
+    end;
+main(Request) ->
+    follow(Request).
+
+follow(#{overflow := Overflow, format := Format} = Request) ->
     Channels = lists:uniq(maps:get(channels, Request, [])),
     Patterns = lists:uniq(maps:get(patterns, Request, [])),
     Replays = is_map_key(from, Request) orelse is_map_key(consumer, Request),
@@ -61,6 +78,8 @@ print(#state{gathered = Most, max_gathered = Most} = State) ->
     write(State, fun(Written, _) -> print(Written) end);
 print(#state{pieces = Pieces, gathered = Gathered, unacknowledged = Unacknowledged} = State) ->
     receive
+        stop ->
+            print(State#state{left = 0});
         {purlin_channel_closed, _, closed} ->
             print(State#state{subscriptions = State#state.subscriptions - 1});
         {purlin_channel_closed, _, overflow} ->

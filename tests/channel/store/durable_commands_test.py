@@ -64,12 +64,17 @@ class DurableTest(CommandTest):
         self.home()
         self.pub(lines(2000, 3000), "c", "--home", "home@127.0.0.1")
         self.assertEqual((pipe(follower.stdout).read(), follower.wait()), (lines(0, 3000), 0))
-        self.assertEqual(self.sub(2300, "c", "--consumer", "a"), lines(700, 3000))
+        consumer = self.subscriber("c", "--consumer", "a")
+        self.assertEqual("".join(pipe(consumer.stdout).readline() for _ in range(2300)), lines(700, 3000))
+        consumer.terminate()
+        self.assertEqual((consumer.wait(), pipe(consumer.stderr).read()), (143, ""))
         self.subscriber("c")
         status = json.loads(self.purlin("status", "--json", *self.join).stdout)
         self.assertEqual({channel["home"] for channel in status["channels"]}, {"home@127.0.0.1"})
         self.assertEqual(self.sub(2, "c", "--from", "1999"), "1999\n2000\n")
         self.assertEqual(self.sub(1000, "c", "--group", "g") + self.sub(2000, "c", "--group", "g"), lines(0, 3000))
+        self.pub("last\n", "c")
+        self.assertEqual(self.sub(1, "c", "--consumer", "a"), "last\n")
 
     def test_a_newcomer_is_told_which_home_is_away(self) -> None:
         home, port = self.home(), str(free_port())
