@@ -57,10 +57,13 @@ TEST_CASE("a check that cannot be done in linear time is refused, also under a n
 }
 
 TEST_CASE("the longest chain at each level of the deepest payload fits the stack") {
-    const std::string chain = joined(125, [](const auto& n, const auto& next) {
+    // ThreadSanitizer keeps its own stack of calls, which has room for only 65,536.
+    constexpr int links = __has_feature(thread_sanitizer) ? 6 : 125;
+    const std::string chain = joined(links, [](const auto& n, const auto& next) {
         return "'d" + n + "': {'unevaluatedItems': false, '$ref': '#/$defs/d" + next + "'}";
     });
-    expect(in_2020("'$ref': '#/$defs/d0', '$defs': {" + chain + ", 'd125': {'items': {'$ref': '#'}}}"),
+    expect(in_2020("'$ref': '#/$defs/d0', '$defs': {" + chain + ", 'd" + std::to_string(links) +
+                   "': {'items': {'$ref': '#'}}}"),
            {nested(512, "1")}, {});
     CHECK_THAT(verdict("{}", nested(1'000'000, "")), Contains("deeper than 512"));
     CHECK_THAT(refusal(nested(100'000, "")), Contains("deeper than 512"));
