@@ -1,7 +1,7 @@
 %% Gives a message to the taps that cover its channel, in the publisher's process.
 -module(purlin_channel_fanout).
 
--export([routes/1, publish/5, reaches_anyone/1, cores/1]).
+-export([routes/1, publish/5, offer/5, reaches_anyone/1, cores/1]).
 -export_type([route/0]).
 
 -include("purlin_channel.hrl").
@@ -32,6 +32,13 @@ publish([Route | Routes], Source, Message, Count, Bytes) ->
     end,
     publish(Routes, Source, Message, Count, Bytes).
 
+%% To one tap, unless that has closed.
+-spec offer(#tap{}, {Key :: binary(), Lossy :: boolean()}, purlin_channel_core:message(), pos_integer(),
+            non_neg_integer()) -> IsTaken :: boolean().
+offer(Tap, Source, Message, Count, Bytes) ->
+    [give(Open, Source, Message, Count, Bytes) || {_, #channel{core = Core}} = Open <- open_taps([Tap]), is_heard(Core)]
+        =:= [true].
+
 -spec reaches_anyone([route()]) -> boolean().
 reaches_anyone(Routes) -> lists:any(fun is_heard/1, cores(Routes)).
 
@@ -46,10 +53,12 @@ share(_Group, [], _Source, _Message, _Bytes, _Polls) ->
 share(Group, [#tap{turn = Turn} | _] = Taps, {Key, Lossy} = Source, Message, Bytes, Polls) ->
     {Served, Next} = lists:split(atomics:add_get(Turn, 1, 1) rem length(Taps), Taps),
     case first_with_room(Next ++ Served, []) of
-        {room, Open} ->
-            give(Open, Source, Message, 1, Bytes);
+        {room, {Tap, _} = Open} ->
+            give(Open, Source, Message, 1, Bytes)
+                orelse share(Group, members(Group, Key) -- [Tap], Source, Message, Bytes, Polls);
         {full, []} ->
-            ok;
+            %% Others may have joined before the last of these left.
+            case members(Group, Key) of Taps -> ok; Now -> share(Group, Now, Source, Message, Bytes, Polls) end;
         {full, Full} ->
             case [Open || {#tap{overflow = Overflow, subscriber = Pid}, _} = Open <- Full,
                           Lossy orelse Overflow =/= block orelse Pid =:= self()] of
@@ -57,10 +66,11 @@ share(Group, [#tap{turn = Turn} | _] = Taps, {Key, Lossy} = Source, Message, Byt
                     give(Open, Source, Message, 1, Bytes);
                 [] ->
                     receive after purlin_mailbox:poll_delay(Polls) -> ok end,
-                    Now = [Tap || {one, Same, Members} <- routes(Key), Same =:= Group, Tap <- Members],
-                    share(Group, Now, Source, Message, Bytes, Polls + 1)
+                    share(Group, members(Group, Key), Source, Message, Bytes, Polls + 1)
             end
     end.
+
+members(Group, Key) -> [Tap || {one, Same, Members} <- routes(Key), Same =:= Group, Tap <- Members].
 
 first_with_room([], Full) ->
     {full, Full};
@@ -75,18 +85,17 @@ first_with_room([Tap | Taps], Full) ->
             end
     end.
 
-%% A tap that closes meanwhile has nobody to tell.
+%% False if the tap has closed meanwhile.
 give({#tap{filter = Filter}, #channel{core = Core} = Channel}, {Key, Lossy}, {Kind, Content} = Message, Count, Bytes) ->
     Named = case Filter of
         {tagged, Tag, _} -> {Kind, Content, {Tag, Key}};
         {pattern, _} -> {Kind, Content, Key};
         {name, _} -> Message
     end,
-    _ = case Lossy andalso purlin_channel_core:has_full_peer(Core) of
-        true -> purlin_channel_core:pass_over(Core, Count);
-        false -> purlin_channel_delivery:publish(Channel, Named, Count, Bytes)
-    end,
-    ok.
+    case Lossy andalso purlin_channel_core:has_full_peer(Core) of
+        true -> _ = purlin_channel_core:pass_over(Core, Count), true;
+        false -> purlin_channel_delivery:publish(Channel, Named, Count, Bytes) =:= ok
+    end.
 
 open_taps(Taps) -> [{Tap, Channel} || #tap{key = Key} = Tap <- Taps, #channel{} = Channel <- [purlin_channel_sup:lookup(Key)]].
 

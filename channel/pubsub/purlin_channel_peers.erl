@@ -10,7 +10,10 @@
 %% The options with which other nodes have the channel open, or any node has it stored.
 -spec find(binary()) -> {ok, purlin_channel:options()} | error.
 find(Key) ->
-    case [Options || {Options, _Inlet} <- ask({describe, Key})] ++ purlin_channel_homes:options(Key) of
+    {Answers, Silent} = ask(purlin_channel_sup, nodes(), {describe, Key}),
+    %% Whoever remembers that nobody has it must ask again once those wake.
+    _ = [erpc:cast(Node, ?MODULE, tell, [[node()], opened]) || Node <- Silent, lists:member(Node, nodes())],
+    case [Options || {Options, _Inlet} <- Answers] ++ purlin_channel_homes:options(Key) of
         [] -> error;
         Found -> {ok, lists:foldl(fun maps:merge/2, #{}, Found)}
     end.

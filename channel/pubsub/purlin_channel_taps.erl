@@ -164,6 +164,8 @@ remove_own({Pid, _} = Id, Why, #state{own = Own} = State) ->
     case maps:take(Id, Own) of
         {{#tap{key = Key} = Tap, Monitor}, Rest} ->
             demonitor(Monitor, [flush]),
+            %% From now on it refuses messages, so that a group's go to another member and not to nobody.
+            _ = [purlin_channel_core:close(Core) || #channel{core = Core} <- [purlin_channel_sup:lookup(Key)]],
             _ = Why =:= unsubscribed andalso purlin_channel_sup:unsubscribe(Key, Pid, Why),
             unlist(Tap, Why),
             broadcast({remove, self(), Key}),
