@@ -16,7 +16,7 @@ ORDER = {
     "stdlib": "otp os time packet natives regex zstd ets ports files inet socket terminal drivers nif trace "
               "code process system guardian boot",
     "distribution": "wire transport tls node cluster .",
-    "channel": "lines schema store pubsub logs jobs .",
+    "channel": "lines schema store pubsub nats logs jobs .",
     "tools": "cmake embed cli bench",
 }
 PLACES = [f"{layer}/{folder}" for layer, folders in ORDER.items() for folder in folders.split()]

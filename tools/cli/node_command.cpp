@@ -2,6 +2,7 @@
 
 #include "tools/cli/cluster_options.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/nats_options.hpp"
 #include "tools/cli/request.hpp"
 
 namespace purlin::cli {
@@ -18,6 +19,7 @@ int node_command(const Arguments& arguments) {
     options.texts("--path", paths, "DIR", "add a folder to the code path (repeatable)");
     options.flag("--tee", tee, "also copy the output of ranks to this node's stdout and stderr");
     options.text("--data", data, "DIR", "keep durable channels in this folder");
+    NatsOptions nats(options);  // NOLINT(misc-const-correctness): parsing fills it
     options.parse(arguments);
     if (options.has("--data") && data.empty()) throw UsageError("--data needs the name of a folder");
 
@@ -28,6 +30,7 @@ int node_command(const Arguments& arguments) {
         append(plan.arguments, {"-purlin_data", in_hexadecimal(data)});
         std::signal(SIGXFSZ, SIG_IGN);  // passing `ulimit -f` is then a write that fails, as on a full disk
     }
+    nats.apply(options, plan);
     cluster.apply(plan, ClusterRole::member);
     return run_node(plan);
 }

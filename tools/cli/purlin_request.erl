@@ -3,7 +3,7 @@
 -module(purlin_request).
 -behaviour(gen_event).
 
--export([run/1, remark/1, fail/1, write/1, forward_signals/0, interrupted_status/1]).
+-export([run/1, decode/1, remark/1, fail/1, write/1, forward_signals/0, interrupted_status/1]).
 -export([init/1, handle_event/2, handle_call/2]).
 
 %% What a shell reports for a process that SIGPIPE ended.
@@ -12,7 +12,10 @@
 -spec run([string()]) -> no_return().
 run([Module | Words]) ->
     purlin_stdio:enlarge_pipes(),
-    halt((list_to_atom(Module)):main(lists:foldr(fun add_word/2, #{}, Words))).
+    halt((list_to_atom(Module)):main(decode(Words))).
+
+-spec decode([string()]) -> map().
+decode(Words) -> lists:foldr(fun add_word/2, #{}, Words).
 
 -spec remark(iodata()) -> ok.
 remark(Text) ->

@@ -17,6 +17,8 @@ public:
     /// Empty text is left out.
     void text(const std::string& key, const std::string& value);
     void texts(const std::string& key, const Arguments& values);
+    /// For `purlin_request:decode/1`.
+    const Arguments& words() const { return words_; }
 
     /// Whether OTP's kernel application runs. Without it there are no other nodes, ports or I/O servers.
     enum class Boot : uint8_t { whole, bare };
