@@ -1,6 +1,7 @@
 """Durable channels, groups and patterns through `purlin node --data`, `pub` and `sub`; and the stored format."""
 import contextlib
 import json
+import os
 import resource
 import shutil
 import signal
@@ -133,6 +134,7 @@ class DurableTest(CommandTest):
         pipe(publisher.stdin).flush()
         self.assertEqual(pipe(stuck.stdout).readline(), "one\n")
         stuck.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, stuck.pid, os.WSTOPPED)
         pipe(publisher.stdin).write("x" * 99 + "\n")
         pipe(publisher.stdin).close()
         publisher.terminate()
