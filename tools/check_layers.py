@@ -35,7 +35,7 @@ CONFINED = [
              r"\b(clock_gettime|read_clock|gettimeofday|timespec_get)\b|\b(steady|system|high_resolution)_clock::"
              r"|\bchrono::\w+_clock\b|(?<![\w.>])(time\((nullptr|NULL|0|&\w+)?\)|clock\(\))", "vm/world"),
     Confined("draw randomness", r"\b(getrandom|getentropy|random_device|arc4random\w*)\b", "vm/world"),
-    Confined("include LLVM", r"#\s*include\s*[<\"]llvm(-c)?/", "vm/jit", tuple(ORDER)),
+    Confined("include LLVM", r"#\s*include\s*[<\"]llvm(-c)?/", "vm/jit/llvm", tuple(ORDER)),
 ]
 
 INCLUDE = re.compile(r'^\s*#\s*include "([\w-]+/[^"]+)"')

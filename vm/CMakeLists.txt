@@ -5,7 +5,7 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
 else()
   set(for_other_processors baseline/x86/)
 endif()
-purlin_layer(vm EXCLUDE "^(jit/|${for_other_processors})" FUZZED "^(loader|external)/")
+purlin_layer(vm EXCLUDE "^(jit/llvm/|${for_other_processors})" FUZZED "^(loader|external)/")
 target_link_libraries(purlin_vm PUBLIC Threads::Threads PRIVATE Boost::context gmp z md xxhash ${CMAKE_DL_LIBS})
 
 # Clang 19 crashes on a function that has both the handlers' calling convention and AddressSanitizer's stack frame.

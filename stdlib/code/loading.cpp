@@ -51,18 +51,31 @@ Term explain(Process& self, Binary file) {
     }
 }
 
+Term count_precompiled(Heap& heap, const std::expected<size_t, std::string>& cached, size_t tried) {
+    if (!cached) return heap.make_tuple(atom::error, make_unicode_string(heap, cached.error()));
+    return heap.make_tuple(atom::ok, Term::small(*cached), Term::small(tried - *cached));
+}
+
 Result precompile(Process& self, Binary file) {
     try {
         const std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
-        const std::expected<size_t, std::string> cached =
-            self.runtime().service<Tiering>().precompile(*module);
-        if (!cached)
-            return self.heap().make_tuple(atom::error, make_unicode_string(self.heap(), cached.error()));
-        return self.heap().make_tuple(atom::ok, Term::small(*cached),
-                                      Term::small(module->function_count - *cached));
+        return count_precompiled(self.heap(), self.runtime().service<Tiering>().precompile(*module),
+                                 module->function_count);
     } catch (const BadBeam&) {
         return badarg();
     }
+}
+
+Result precompile_plan(Process& self, Binary plan) {
+    return count_precompiled(self.heap(),
+                             self.runtime().service<Tiering>().precompile(std::string(plan.text())), 1);
+}
+
+Term kept_plans(Process& self) {
+    ListBuilder plans(self.heap());
+    for (const std::string& plan : self.runtime().service<Tiering>().kept_plans())
+        plans.push_back(self.heap().make_binary(plan));
+    return plans.finish();
 }
 
 Result has_on_load(Process& /*self*/, PreparedCode& code) {
@@ -160,6 +173,8 @@ void register_loading_natives(NativeTable& table) {
     table.add<prepare_loading>("erts_internal", "prepare_loading");
     table.add<explain>("purlin_code", "explain");
     table.add_blocking<precompile>("purlin_code", "precompile");
+    table.add_blocking<precompile_plan>("purlin_code", "precompile_plan");
+    table.add_blocking<kept_plans>("purlin_code", "kept_plans");
     table.add<has_on_load>("erlang", "has_prepared_code_on_load");
     table.add<finish_loading>("erlang", "finish_loading");
     table.add<call_on_load_function>("erlang", "call_on_load_function");

@@ -34,8 +34,9 @@ int precompile_command(const Arguments& arguments) {
     Options options("precompile", "Fills the code cache, so that the first run need not wait for the JIT.",
                     "purlin precompile ebin");
     Arguments paths;
-    options.positionals("PATH", paths, Options::Need::required,
-                        "a .beam file, or a folder to search for them");
+    options.positionals(
+        "PATH", paths, Options::Need::optional,
+        "a .beam file, or a folder to search for them; with none, whatever earlier runs found hot");
     options.parse(arguments);
     return run_on_files("purlin_precompile", {}, paths);
 }

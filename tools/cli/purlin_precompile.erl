@@ -10,21 +10,28 @@
                 declined = 0 :: non_neg_integer(),
                 failed = 0 :: non_neg_integer()}).
 
+-type job() :: {module, file:filename()} | {plan, binary()}.
+
 -spec main() -> no_return().
 main() ->
     ok = io:setopts(standard_error, [{encoding, unicode}]),
-    Files = lists:append([purlin_beam_file:find(Path) || Path <- init:get_plain_arguments()]),
+    Paths = init:get_plain_arguments(),
+    Jobs = case Paths of
+               [] -> [{plan, Plan} || Plan <- purlin_code:kept_plans()];
+               _ -> [{module, File} || Path <- Paths, File <- purlin_beam_file:find(Path)]
+           end,
     #tally{done = Done, functions = Functions, declined = Declined, failed = Failed} =
-        lists:foldl(fun(File, Tally) -> step(File, length(Files), Tally) end, #tally{}, Files),
+        lists:foldl(fun(Job, Tally) -> step(Job, length(Jobs), Tally) end, #tally{}, Jobs),
     redraw(""),
-    io:format("~w functions of ~w modules are in the cache; ~w were declined~n", [Functions, Done - Failed, Declined]),
+    Source = case Paths of [] -> "that earlier runs found hot"; _ -> io_lib:format("of ~w modules", [Done - Failed]) end,
+    io:format("~w functions ~s are in the cache; ~w were declined~n", [Functions, Source, Declined]),
     halt(min(Failed, 1)).
 
--spec step(file:filename(), pos_integer(), #tally{}) -> #tally{}.
-step(File, Total, #tally{done = Done, functions = Functions, declined = Declined, failed = Failed} = Tally) ->
+-spec step(job(), pos_integer(), #tally{}) -> #tally{}.
+step(Job, Total, #tally{done = Done, functions = Functions, declined = Declined, failed = Failed} = Tally) ->
     Filled = ?BAR_WIDTH * Done div Total,
-    redraw(io_lib:format("[~*c~*c] ~w/~w ~ts", [Filled, $#, ?BAR_WIDTH - Filled, $., Done, Total, filename:basename(File)])),
-    case precompile(File) of
+    redraw(io_lib:format("[~*c~*c] ~w/~w ~ts", [Filled, $#, ?BAR_WIDTH - Filled, $., Done, Total, name(Job)])),
+    case precompile(Job) of
         {ok, Compiled, Refused} ->
             Tally#tally{done = Done + 1, functions = Functions + Compiled, declined = Declined + Refused};
         {error, Text} ->
@@ -33,8 +40,14 @@ step(File, Total, #tally{done = Done, functions = Functions, declined = Declined
             Tally#tally{done = Done + 1, failed = Failed + 1}
     end.
 
--spec precompile(file:filename()) -> {ok, non_neg_integer(), non_neg_integer()} | {error, unicode:chardata()}.
-precompile(File) ->
+-spec name(job()) -> file:filename().
+name({module, File}) -> filename:basename(File);
+name({plan, _}) -> "".
+
+-spec precompile(job()) -> {ok, non_neg_integer(), non_neg_integer()} | {error, unicode:chardata()}.
+precompile({plan, Plan}) ->
+    purlin_code:precompile_plan(Plan);
+precompile({module, File}) ->
     case purlin_beam_file:read(File) of
         {ok, Beam} -> purlin_code:precompile(Beam);
         {error, Text} -> {error, Text}

@@ -39,7 +39,7 @@ function(purlin_bytecode name folder)
 endfunction()
 
 # Links a program with every layer, and any more that are named. It takes them whole, because NIF libraries
-# and the JIT plug-in call functions that nothing in the program does.
+# call functions that nothing in the program does.
 function(purlin_link_layers target)
   foreach(layer ${ARGN} channel distribution stdlib vm)
     if(TARGET purlin_${layer})
@@ -47,5 +47,5 @@ function(purlin_link_layers target)
       target_sources(${target} PRIVATE $<TARGET_OBJECTS:purlin_${layer}>)
     endif()
   endforeach()
-  add_dependencies(${target} purlin_bytecode purlin_keeper purlin_jit)
+  add_dependencies(${target} purlin_bytecode purlin_keeper purlin_compiler)
 endfunction()

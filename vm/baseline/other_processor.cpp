@@ -6,7 +6,10 @@
 
 namespace purlin::vm {
 
-std::span<const uint8_t> install_baseline_code(Function& /*function*/, CodeSpace& /*space*/) { return {}; }
+std::span<const uint8_t> install_baseline_code(Function& /*function*/, CodeSpace& /*space*/,
+                                               Counting /*counting*/) {
+    return {};
+}
 
 std::string processor_features() {
     return std::to_string(getauxval(AT_HWCAP)) + " " + std::to_string(getauxval(AT_HWCAP2));

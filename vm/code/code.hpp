@@ -91,7 +91,10 @@ inline constexpr uint32_t first_float_register = scratch_register + 3;
 /// Where compiled code lays out the arguments of an instruction's native.
 inline constexpr uint32_t first_argument_register = first_float_register + bytecode_registers;
 inline constexpr uint32_t argument_registers = 128;
-inline constexpr uint32_t register_count = first_argument_register + argument_registers;
+/// Bytes in which baseline code counts calls.
+inline constexpr uint32_t first_tally_register = first_argument_register + argument_registers;
+inline constexpr uint32_t call_tallies = 4096;
+inline constexpr uint32_t register_count = first_tally_register + call_tallies / sizeof(Term);
 inline constexpr uint32_t max_arity = 255;
 
 }  // namespace purlin::vm

@@ -44,6 +44,7 @@ struct Function : Callee {
     bool is_declined = false;
     uint8_t compilations = 0;
     uint16_t heat = 0;           // how many times the countdown has run out
+    uint16_t heat_to_pay = 0;    // at which compiling it is worth the time; 0 until it has been planned
     uint32_t baseline_size = 0;  // the instructions that had run when baseline code was last made
     uint32_t entry_label = 0;
     uint32_t code_begin = 0;  // its bytes in Module::code

@@ -1,12 +1,9 @@
 #pragma once
 
-#include <expected>
-#include <mutex>
 #include <string>
 #include <vector>
 
 #include "vm/code/tier_policy.hpp"
-#include "vm/support/callback.hpp"
 
 namespace purlin::vm {
 
@@ -59,30 +56,8 @@ struct Unit {
     std::vector<uint32_t> entries;  // instructions of the root, or 0 for the function itself
     /// Inlined functions whose own code still runs, because they loop or call.
     std::vector<uint32_t> also_hot;
-    std::string object;
+    std::string program;  // for the compiler, until there is an image; see jit/program.hpp
+    std::string image;
 };
-
-/// What the JIT plug-in offers. One thread at a time uses it.
-class Compiler {
-public:
-    /// Code that is ready for its place, in memory of its own.
-    struct Linked {
-        std::vector<uint8_t> image;
-        const uint8_t* place;
-        size_t symbols;  // where in the image the caller fills them in
-        std::vector<Handler> entries;
-    };
-    /// Finds a place for so many bytes of code, or gives null.
-    using Reserve = FunctionRef<const uint8_t*(size_t)>;
-
-    virtual ~Compiler() = default;
-    /// Holds `purging` while it reads code and literals. The error says why it declines.
-    virtual std::expected<Unit, std::string> compile(Function& root, std::mutex& purging,
-                                                     bool is_hurried) = 0;
-    virtual std::expected<Linked, std::string> link(const Unit& unit, Reserve reserve) = 0;
-};
-
-/// The type of the plug-in's one export, `purlin_create_compiler`.
-using CreateCompiler = Compiler* (*)();
 
 }  // namespace purlin::vm

@@ -1,227 +1,181 @@
 #include "vm/jit/emitter.hpp"
 
-#include <llvm/IR/IRBuilder.h>
-#include <llvm/IR/MDBuilder.h>
-#include <llvm/IR/Module.h>
+#include <bit>
+#include <utility>
 
 namespace purlin::vm::jit {
 namespace {
 
-constexpr llvm::CallingConv::ID handler_convention = llvm::CallingConv::PreserveNone;
+uint64_t number_of(Expr value) { return value.number(); }
+uint64_t number_of(auto value) { return static_cast<uint64_t>(value); }
+
+/// Nothing for what has no defined result, which is left to LLVM.
+std::optional<uint64_t> fold(Binary operation, uint64_t left, uint64_t right) {
+    const auto if_shifts = [&](uint64_t result) { return right < 64 ? std::optional(result) : std::nullopt; };
+    switch (operation) {
+        case Binary::add: return left + right;
+        case Binary::subtract: return left - right;
+        case Binary::multiply: return left * right;
+        case Binary::divide:
+        case Binary::remainder: break;
+        case Binary::bit_and: return left & right;
+        case Binary::bit_or: return left | right;
+        case Binary::bit_xor: return left ^ right;
+        case Binary::shift_left: return if_shifts(left << right % 64);
+        case Binary::shift_right:
+            return if_shifts(static_cast<uint64_t>(static_cast<int64_t>(left) >> right % 64));
+        case Binary::shift_right_unsigned: return if_shifts(left >> right % 64);
+        case Binary::equal: return left == right;
+        case Binary::not_equal: return left != right;
+        case Binary::less: return static_cast<int64_t>(left) < static_cast<int64_t>(right);
+        case Binary::not_less: return static_cast<int64_t>(left) >= static_cast<int64_t>(right);
+        case Binary::below: return left < right;
+        case Binary::not_below: return left >= right;
+    }
+    return std::nullopt;
+}
 
 }  // namespace
 
-struct Emitter::State {
-    explicit State(llvm::Module& target) : module(target), builder(target.getContext()) {}
-
-    llvm::Function* entry(size_t index) {
-        auto* function = llvm::cast<llvm::Function>(
-            module.getOrInsertFunction(entry_name(index), handler_type).getCallee());
-        function->setCallingConv(handler_convention);
-        function->setDSOLocal(true);
-        function->setDoesNotThrow();
-        return function;
-    }
-    llvm::GlobalVariable* new_table(size_t size) {
-        auto* type = llvm::ArrayType::get(word_type, size);
-        auto* table = new llvm::GlobalVariable(module, type, false, llvm::GlobalValue::ExternalLinkage,
-                                               llvm::Constant::getNullValue(type));
-        table->setDSOLocal(true);
-        return table;
-    }
-    llvm::Value* pointer(Expr address, int64_t offset = 0) {
-        llvm::Value* base = builder.CreateIntToPtr(address.value(), builder.getPtrTy());
-        return offset == 0 ? base
-                           : builder.CreatePtrAdd(base, builder.getInt64(static_cast<uint64_t>(offset)));
-    }
-    void tail_call(llvm::Value* callee, const HandlerArguments& arguments) {
-        llvm::SmallVector<llvm::Value*, handler_parameters> values;
-        for (const Expr& argument : arguments)
-            values.push_back(argument ? argument.value() : llvm::UndefValue::get(word_type));
-        llvm::CallInst* call = builder.CreateCall(handler_type, callee, values);
-        call->setCallingConv(handler_convention);
-        call->setTailCallKind(llvm::CallInst::TCK_MustTail);
-        builder.CreateRetVoid();
-    }
-
-    llvm::Module& module;
-    llvm::IRBuilder<> builder;
-    llvm::Type* word_type = builder.getInt64Ty();
-    llvm::FunctionType* handler_type =
-        llvm::FunctionType::get(builder.getVoidTy(), std::vector(handler_parameters, word_type), false);
-    llvm::GlobalVariable* symbols = new_table(UINT16_MAX);  // a stand-in, until their number is known
-    llvm::Function* function = nullptr;
-};
-
 std::optional<uint64_t> Expr::known() const {
-    const auto* constant = llvm::dyn_cast<llvm::ConstantInt>(value_);
-    return constant ? std::optional(constant->getZExtValue()) : std::nullopt;
+    const auto [bits, kind] = emitter_->values_[number_];
+    return kind == Step::word || kind == Step::condition ? std::optional(bits) : std::nullopt;
 }
 
-Emitter::Emitter(llvm::Module& module) : state_(std::make_unique<State>(module)) {}
-Emitter::~Emitter() = default;
+template <typename... Operands>
+void Emitter::record(Step step, Operands... operands) {
+    put_number(program_, number_of(step));
+    (put_number(program_, number_of(operands)), ...);
+}
+
+Expr Emitter::next_value() {
+    values_.emplace_back();
+    return {*this, static_cast<uint32_t>(values_.size() - 1)};
+}
+
+Expr Emitter::constant(Step kind, uint64_t bits) {
+    const auto [found, is_new] = constants_.emplace(Constant{bits, kind}, values_.size());
+    if (is_new) {
+        record(kind, bits);
+        values_.push_back(found->first);
+    }
+    return {*this, found->second};
+}
 
 Emitter::HandlerArguments Emitter::begin_entry(size_t index) {
-    state_->function = state_->entry(index);
-    move_to(new_block());
+    record(Step::begin_entry, index);
     HandlerArguments parameters;
-    for (unsigned i = 0; i < handler_parameters; ++i) parameters[i] = {*this, state_->function->getArg(i)};
+    for (Expr& parameter : parameters) parameter = next_value();
+    move_to(new_block());
     return parameters;
 }
 
-void Emitter::finish(size_t symbol_count) {
-    llvm::GlobalVariable* table = state_->new_table(std::max<size_t>(1, symbol_count));
-    table->setName(symbols_name);
-    state_->symbols->replaceAllUsesWith(table);
-    state_->symbols->eraseFromParent();
+std::string Emitter::finish(size_t symbol_count) {
+    record(Step::finish, symbol_count);
+    return std::move(program_);
 }
 
 Block Emitter::new_block() {
-    return llvm::BasicBlock::Create(state_->module.getContext(), "", state_->function);
+    record(Step::new_block);
+    return Block{++block_count_};
 }
-Block Emitter::block() const { return state_->builder.GetInsertBlock(); }
-void Emitter::move_to(Block block) { state_->builder.SetInsertPoint(block); }
-void Emitter::jump(Block target) { state_->builder.CreateBr(target); }
-
+void Emitter::move_to(Block block) { record(Step::move_to, block_ = block); }
+void Emitter::jump(Block target) { record(Step::jump, target); }
 void Emitter::branch(Expr condition, Block yes, Block no, Odds odds) {
-    llvm::MDBuilder metadata(state_->module.getContext());
-    llvm::MDNode* weights = nullptr;
-    if (odds != Odds::even)
-        weights = odds == Odds::likely ? metadata.createLikelyBranchWeights()
-                                       : metadata.createUnlikelyBranchWeights();
-    state_->builder.CreateCondBr(condition.value(), yes, no, weights);
+    record(Step::branch, condition, yes, no, odds);
 }
 
 void Emitter::select_case(Expr word, std::span<const std::pair<uint64_t, Block>> cases, Block otherwise) {
-    llvm::SwitchInst* choice = state_->builder.CreateSwitch(word.value(), otherwise);
-    for (const auto& [value, target] : cases) choice->addCase(state_->builder.getInt64(value), target);
+    record(Step::select_case, word, otherwise, cases.size());
+    for (const auto& [value, target] : cases) {
+        put_number(program_, value);
+        put_number(program_, number_of(target));
+    }
 }
 
+void Emitter::record_arguments(const HandlerArguments& arguments) {
+    for (const Expr& argument : arguments) put_number(program_, argument.number());
+}
 void Emitter::tail_call(Expr handler, const HandlerArguments& arguments) {
-    state_->tail_call(state_->pointer(handler), arguments);
+    record(Step::tail_call, handler);
+    record_arguments(arguments);
 }
 void Emitter::tail_call_entry(size_t index, const HandlerArguments& arguments) {
-    state_->tail_call(state_->entry(index), arguments);
+    record(Step::tail_call_entry, index);
+    record_arguments(arguments);
 }
 
 Emitter::Pair Emitter::call(Expr function, std::initializer_list<Expr> arguments) {
-    llvm::SmallVector<llvm::Value*> values;
-    for (const Expr& argument : arguments) values.push_back(argument.value());
-    llvm::Type* word = state_->word_type;
-    auto* type =
-        llvm::FunctionType::get(llvm::StructType::get(word, word), std::vector(values.size(), word), false);
-    llvm::Value* result = state_->builder.CreateCall(type, state_->pointer(function), values);
-    return {{*this, state_->builder.CreateExtractValue(result, 0)},
-            {*this, state_->builder.CreateExtractValue(result, 1)}};
+    record(Step::call, function, arguments.size());
+    for (const Expr& argument : arguments) put_number(program_, argument.number());
+    return {next_value(), next_value()};
 }
 
-Expr Emitter::word(uint64_t value) { return {*this, state_->builder.getInt64(value)}; }
-Expr Emitter::undefined() { return {*this, llvm::UndefValue::get(state_->word_type)}; }
-Expr Emitter::real(double value) {
-    return {*this, llvm::ConstantFP::get(state_->builder.getDoubleTy(), value)};
-}
-Expr Emitter::condition(bool value) { return {*this, state_->builder.getInt1(value)}; }
+Expr Emitter::word(uint64_t value) { return constant(Step::word, value); }
+Expr Emitter::undefined() { return constant(Step::undefined, 0); }
+Expr Emitter::real(double value) { return constant(Step::real, std::bit_cast<uint64_t>(value)); }
+Expr Emitter::condition(bool value) { return constant(Step::condition, value ? 1 : 0); }
 
 Expr Emitter::symbol(size_t index) {
-    llvm::IRBuilder<>& builder = state_->builder;
-    llvm::LoadInst* word = builder.CreateLoad(
-        state_->word_type, builder.CreateConstInBoundsGEP1_64(state_->word_type, state_->symbols, index));
-    word->setMetadata(llvm::LLVMContext::MD_invariant_load, llvm::MDNode::get(builder.getContext(), {}));
-    return {*this, word};
+    record(Step::symbol, index);
+    return next_value();
 }
 
 Expr Emitter::load(Expr address, int64_t offset, unsigned bytes) {
-    llvm::IRBuilder<>& builder = state_->builder;
-    return {*this,
-            builder.CreateZExt(builder.CreateAlignedLoad(builder.getIntNTy(8 * bytes),
-                                                         state_->pointer(address, offset), llvm::Align()),
-                               state_->word_type)};
+    record(Step::load, address, offset, bytes);
+    return next_value();
 }
 
 Expr Emitter::load_shared(Expr address, int64_t offset, Ordering ordering) {
-    llvm::LoadInst* word = state_->builder.CreateAlignedLoad(
-        state_->word_type, state_->pointer(address, offset), llvm::Align(sizeof(uint64_t)));
-    word->setAtomic(ordering == Ordering::acquire ? llvm::AtomicOrdering::Acquire
-                                                  : llvm::AtomicOrdering::Monotonic);
-    return {*this, word};
+    record(Step::load_shared, address, offset, ordering);
+    return next_value();
 }
 
-void Emitter::store(Expr address, int64_t offset, Expr value) {
-    state_->builder.CreateAlignedStore(value.value(), state_->pointer(address, offset), llvm::Align());
-}
+void Emitter::store(Expr address, int64_t offset, Expr value) { record(Step::store, address, offset, value); }
 
 Expr Emitter::apply(Binary operation, Expr left, Expr right) {
-    using I = llvm::Instruction;
-    using C = llvm::CmpInst;
-    constexpr I::BinaryOps on_words[] = {I::Add, I::Sub, I::Mul, I::SDiv, I::SRem, I::And,
-                                         I::Or,  I::Xor, I::Shl, I::AShr, I::LShr};
-    constexpr I::BinaryOps on_doubles[] = {I::FAdd, I::FSub, I::FMul, I::FDiv};
-    constexpr C::Predicate word_tests[] = {C::ICMP_EQ,  C::ICMP_NE,  C::ICMP_SLT,
-                                           C::ICMP_SGE, C::ICMP_ULT, C::ICMP_UGE};
-    constexpr C::Predicate double_tests[] = {C::FCMP_OEQ, C::FCMP_UNE, C::FCMP_OLT, C::FCMP_OGE};
-    const bool is_double = left.value()->getType()->isDoubleTy();
-    const auto index = static_cast<size_t>(operation);
-    if (operation < Binary::equal)
-        return {*this, state_->builder.CreateBinOp(is_double ? on_doubles[index] : on_words[index],
-                                                   left.value(), right.value())};
-    const size_t test = index - static_cast<size_t>(Binary::equal);
-    return {*this, state_->builder.CreateCmp(is_double ? double_tests[test] : word_tests[test], left.value(),
-                                             right.value())};
+    const std::optional<uint64_t> one = left.known();
+    const std::optional<uint64_t> other = right.known();
+    if (const std::optional<uint64_t> result = one && other ? fold(operation, *one, *other) : std::nullopt)
+        return constant(operation >= Binary::equal ? Step::condition : values_[left.number()].kind, *result);
+    record(Step::binary, operation, left, right);
+    return next_value();
 }
 
 Expr Emitter::apply(Unary operation, Expr operand) {
-    llvm::IRBuilder<>& builder = state_->builder;
-    llvm::Value* value = operand.value();
-    switch (operation) {
-        case Unary::negate: return {*this, builder.CreateFNeg(value)};
-        case Unary::absolute: return {*this, builder.CreateUnaryIntrinsic(llvm::Intrinsic::fabs, value)};
-        case Unary::square_root: return {*this, builder.CreateUnaryIntrinsic(llvm::Intrinsic::sqrt, value)};
-        case Unary::swap_bytes: return {*this, builder.CreateUnaryIntrinsic(llvm::Intrinsic::bswap, value)};
-        case Unary::logical_not: return {*this, builder.CreateNot(value)};
-        case Unary::to_bits: return {*this, builder.CreateBitCast(value, state_->word_type)};
-        case Unary::from_bits: return {*this, builder.CreateBitCast(value, builder.getDoubleTy())};
-        case Unary::to_single_bits:
-            value = builder.CreateFPTrunc(value, builder.getFloatTy());
-            value = builder.CreateBitCast(value, builder.getInt32Ty());
-            return {*this, builder.CreateZExt(value, state_->word_type)};
-        case Unary::from_single_bits:
-            value = builder.CreateTrunc(value, builder.getInt32Ty());
-            value = builder.CreateBitCast(value, builder.getFloatTy());
-            return {*this, builder.CreateFPExt(value, builder.getDoubleTy())};
-        case Unary::to_double: return {*this, builder.CreateSIToFP(value, builder.getDoubleTy())};
+    if (const auto [bits, kind] = values_[operand.number()]; kind != Step::undefined) {
+        if (operation == Unary::logical_not) return kind == Step::word ? word(~bits) : condition(bits == 0);
+        if (operation == Unary::to_bits) return word(bits);
     }
-    return {};
+    record(Step::unary, operation, operand);
+    return next_value();
 }
 
 Emitter::Pair Emitter::checked(Binary operation, Expr left, Expr right) {
-    constexpr llvm::Intrinsic::ID intrinsics[] = {llvm::Intrinsic::sadd_with_overflow,
-                                                  llvm::Intrinsic::ssub_with_overflow,
-                                                  llvm::Intrinsic::smul_with_overflow};
-    llvm::Value* result = state_->builder.CreateBinaryIntrinsic(intrinsics[static_cast<size_t>(operation)],
-                                                                left.value(), right.value());
-    return {{*this, state_->builder.CreateExtractValue(result, 0)},
-            {*this, state_->builder.CreateExtractValue(result, 1)}};
+    record(Step::checked, operation, left, right);
+    return {next_value(), next_value()};
 }
 
 Expr Emitter::rotate_left(Expr word, unsigned count) {
-    return {*this,
-            state_->builder.CreateIntrinsic(state_->word_type, llvm::Intrinsic::fshl,
-                                            {word.value(), word.value(), state_->builder.getInt64(count)})};
+    record(Step::rotate_left, word, count);
+    return next_value();
 }
 
 Expr Emitter::choose(Expr condition, Expr yes, Expr no) {
-    return {*this, state_->builder.CreateSelect(condition.value(), yes.value(), no.value())};
+    if (const std::optional<uint64_t> known = condition.known()) return *known != 0 ? yes : no;
+    record(Step::choose, condition, yes, no);
+    return next_value();
 }
 
 Expr Emitter::phi(std::span<const Incoming> incoming) {
-    const Expr node(*this, state_->builder.CreatePHI(incoming.front().value.value()->getType(),
-                                                     static_cast<unsigned>(incoming.size())));
+    record(Step::phi, incoming.front().value, incoming.size());
+    const Expr node = next_value();
     for (const Incoming& edge : incoming) extend_phi(node, edge);
     return node;
 }
 
 void Emitter::extend_phi(Expr phi, Incoming incoming) {
-    llvm::cast<llvm::PHINode>(phi.value())->addIncoming(incoming.value.value(), incoming.from);
+    phi.emitter().record(Step::extend_phi, phi, incoming.value, incoming.from);
 }
 
 }  // namespace purlin::vm::jit

@@ -2,81 +2,40 @@
 
 #include <array>
 #include <cstdint>
-#include <memory>
+#include <map>
 #include <optional>
 #include <span>
-#include <string>
 #include <vector>
 
-namespace llvm {
-class BasicBlock;
-class Module;
-class Value;
-}  // namespace llvm
+#include "vm/jit/program.hpp"
 
 namespace purlin::vm::jit {
 
 class Emitter;
-using Block = llvm::BasicBlock*;
+enum class Block : uint32_t { none };
 
 /// A value in the code being generated: a 64-bit word, which may be an address, or a double or a condition.
 /// Operators emit the instruction of their name; comparisons and `>>` are signed.
 class Expr {
 public:
     Expr() = default;
-    Expr(Emitter& emitter, llvm::Value* value) : emitter_(&emitter), value_(value) {}
+    Expr(Emitter& emitter, uint32_t number) : emitter_(&emitter), number_(number) {}
 
-    explicit operator bool() const { return value_ != nullptr; }
-    bool is(const Expr& other) const { return value_ == other.value_; }
-    llvm::Value* value() const { return value_; }
+    explicit operator bool() const { return number_ != 0; }
+    bool is(const Expr& other) const { return number_ == other.number_; }
+    uint32_t number() const { return number_; }
     Emitter& emitter() const { return *emitter_; }
     /// Of a word or a condition that has folded to a constant.
     std::optional<uint64_t> known() const;
 
 private:
     Emitter* emitter_ = nullptr;
-    llvm::Value* value_ = nullptr;
+    uint32_t number_ = 0;
 };
 
-enum class Binary : uint8_t {
-    add,
-    subtract,
-    multiply,
-    divide,
-    remainder,
-    bit_and,
-    bit_or,
-    bit_xor,
-    shift_left,
-    shift_right,
-    shift_right_unsigned,
-    equal,
-    not_equal,
-    less,
-    not_less,
-    below,
-    not_below,
-};
-enum class Unary : uint8_t {
-    negate,
-    absolute,
-    square_root,
-    swap_bytes,
-    logical_not,
-    to_bits,
-    from_bits,
-    to_single_bits,
-    from_single_bits,
-    to_double
-};
-enum class Odds : uint8_t { even, likely, unlikely };
-enum class Ordering : uint8_t { relaxed, acquire };
-
-/// All that the JIT asks of LLVM's IR builder, whose headers are too slow to include in every file.
+/// Records all that the JIT asks of LLVM's IR builder, as a program for the compiler process.
 class Emitter {
 public:
-    /// The parameters of a Handler.
-    static constexpr size_t handler_parameters = 11;
     using HandlerArguments = std::array<Expr, handler_parameters>;
     struct Incoming {
         Expr value;
@@ -87,18 +46,12 @@ public:
         Expr second;
     };
 
-    explicit Emitter(llvm::Module& module);
-    ~Emitter();
-
-    static std::string entry_name(size_t index) { return "entry" + std::to_string(index); }
-    static constexpr const char* symbols_name = "symbols";
-
     HandlerArguments begin_entry(size_t index);
-    /// Gives the table of symbols its size.
-    void finish(size_t symbol_count);
+    /// Gives the program.
+    std::string finish(size_t symbol_count);
 
     Block new_block();
-    Block block() const;
+    Block block() const { return block_; }
     void move_to(Block block);
     void jump(Block target);
     void branch(Expr condition, Block yes, Block no, Odds odds);
@@ -129,8 +82,26 @@ public:
     static void extend_phi(Expr phi, Incoming incoming);
 
 private:
-    struct State;
-    std::unique_ptr<State> state_;
+    friend class Expr;
+    struct Constant {
+        uint64_t bits = 0;
+        Step kind = Step::undefined;  // for a value that is not constant
+
+        auto operator<=>(const Constant&) const = default;
+    };
+
+    template <typename... Operands>
+    void record(Step step, Operands... operands);
+    Expr next_value();
+    /// Each is made once, so that equal constants are one value.
+    Expr constant(Step kind, uint64_t bits);
+    void record_arguments(const HandlerArguments& arguments);
+
+    std::string program_;
+    std::vector<Constant> values_{1};
+    std::map<Constant, uint32_t> constants_;
+    uint32_t block_count_ = 0;
+    Block block_ = Block::none;
 };
 
 #define PURLIN_EXPR_OPERATOR(name, operation)                                                                \

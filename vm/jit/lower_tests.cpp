@@ -250,7 +250,7 @@ void Region::select_among(Expr key, std::span<const std::pair<uint64_t, const In
         Block& block = by_target[target];
         if (!has_run(*target)) {
             block = untried;
-        } else if (!block || tuple.word) {
+        } else if (block == Block::none || tuple.word) {
             emit_.move_to(block = emit_.new_block());
             state_ = before;
             if (Value subject = tuple; subject.word) {

@@ -16,8 +16,7 @@ size_t find_or_add(std::vector<T>& items, T item) {
 
 }  // namespace
 
-UnitBuilder::UnitBuilder(llvm::Module& module, Function& root, LoopTypes assumed)
-    : emit(module), assumed_loop_types(std::move(assumed)) {
+UnitBuilder::UnitBuilder(Function& root, LoopTypes assumed) : assumed_loop_types(std::move(assumed)) {
     unit_.functions.push_back(&root);
 }
 
@@ -41,7 +40,7 @@ std::expected<Unit, std::string> UnitBuilder::build() {
             entry_at(call + 1);
         build_pending();
     }
-    emit.finish(unit_.symbols.size());
+    unit_.program = emit.finish(unit_.symbols.size());
     return std::move(unit_);
 }
 

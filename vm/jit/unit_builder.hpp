@@ -1,5 +1,7 @@
 #pragma once
 
+#include <expected>
+
 #include "vm/jit/flow.hpp"
 #include "vm/jit/state.hpp"
 
@@ -8,10 +10,10 @@ namespace purlin::vm::jit {
 /// For each function that loops, the types that its arguments have on going round again.
 using LoopTypes = std::map<const Function*, std::vector<Types>>;
 
-/// Generates the IR of a Unit, one Region for each entry, and keeps what they share.
+/// Generates the program of a Unit, one Region for each entry, and keeps what they share.
 class UnitBuilder {
 public:
-    UnitBuilder(llvm::Module& module, Function& root, LoopTypes assumed);
+    UnitBuilder(Function& root, LoopTypes assumed);
 
     /// The error says why the function cannot be compiled.
     std::expected<Unit, std::string> build();

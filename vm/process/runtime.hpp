@@ -50,7 +50,7 @@ struct RuntimeOptions {
     unsigned gc_stress = 0;
     /// Moves each function up a tier after a few calls, and waits for the compiler; for tests.
     bool jit_stress = false;
-    /// Holds the JIT plug-in and, under `ebin`, Purlin's own Erlang modules.
+    /// Holds the JIT's compiler and, under `ebin`, Purlin's own Erlang modules.
     std::string library_directory;
 };
 

@@ -49,9 +49,15 @@ struct Reader {
 
 XXH128_hash_t hash(std::string_view bytes) { return XXH3_128bits(bytes.data(), bytes.size()); }
 
-std::string describe_build(const std::string& plug_in) {
+std::string in_hexadecimal(uint64_t number) {
+    std::array<char, 17> digits{};
+    (void)std::snprintf(digits.data(), digits.size(), "%016lx", number);
+    return digits.data();
+}
+
+std::string describe_build(const std::string& compiler) {
     std::string identity;
-    for (const char* path : {"/proc/self/exe", plug_in.c_str()}) {
+    for (const char* path : {"/proc/self/exe", compiler.c_str()}) {
         struct stat status{};
         stat(path, &status);
         append(identity, status.st_size);
@@ -95,7 +101,7 @@ std::string serialise(const Unit& unit) {
     append_all(bytes, unit.exits);
     append_all(bytes, unit.entries);
     append_all(bytes, unit.also_hot);
-    append_all(bytes, unit.object);
+
     return bytes;
 }
 
@@ -117,7 +123,7 @@ std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) 
     unit.exits = reader.take_all<std::vector<Exit>>();
     unit.entries = reader.take_all<std::vector<uint32_t>>();
     unit.also_hot = reader.take_all<std::vector<uint32_t>>();
-    unit.object = reader.take_all<std::string>();
+
     return unit;
 }
 
@@ -129,40 +135,41 @@ XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
 
 }  // namespace
 
-CodeCache::CodeCache(CodeTable& code, Storage& storage, const std::string& plug_in, bool is_hurried)
+CodeCache::CodeCache(CodeTable& code, Storage& storage, const std::string& compiler, bool is_hurried)
     : code_(code),
       storage_(storage),
       folder_(storage.cache_folder()),
-      build_(describe_build(plug_in) + std::to_string(code.release.number) + (is_hurried ? "hurried" : "")) {}
+      build_(describe_build(compiler)),
+      plan_suffix_(".plan-" + in_hexadecimal(hash(build_).low64)) {
+    build_ += std::to_string(code.release.number) + (is_hurried ? "hurried" : "");
+}
 
 std::string CodeCache::path_of(const Function& root) const {
     std::string key = build_;
     append(key, root.module->md5);
     append(key, index_in_module(root));
     const XXH128_hash_t digest = hash(key);
-    std::array<char, 33> name{};
-    (void)std::snprintf(name.data(), name.size(), "%016lx%016lx", digest.high64, digest.low64);
-    return folder_ + "/" + name.data();
+    return folder_ + "/" + in_hexadecimal(digest.high64) + in_hexadecimal(digest.low64);
 }
 
-std::optional<Unit> CodeCache::load(Function& root) {
+std::optional<CodeCache::Record> CodeCache::read(const std::string& path) const {
     if (folder_.empty()) return std::nullopt;
-    const std::string path = path_of(root);
     const OrErrno<std::string> bytes = storage_.read(path, max_bytes);
     if (!bytes || bytes->size() < sizeof(XXH128_hash_t)) return std::nullopt;
     Reader reader{bytes->data()};
     const auto recorded = reader.take<XXH128_hash_t>();
     if (XXH128_isEqual(recorded, checksum(path, std::string_view(*bytes).substr(sizeof(recorded)))) == 0)
         return std::nullopt;
-    return deserialise(code_, root, reader);
+    return Record{reader.take_all<std::string>(), reader.take_all<std::string>()};
 }
 
-bool CodeCache::store(const Unit& unit) {
+bool CodeCache::write(const std::string& path, const Record& record) {
     if (folder_.empty()) return false;
     constexpr size_t stores_between_trims = 1024;
     if (stores_++ % stores_between_trims == 0) trim();
-    const std::string path = path_of(*unit.functions.front());
-    const std::string contents = serialise(unit);
+    std::string contents;
+    append_all(contents, record.code);
+    append_all(contents, record.bindings);
     std::string header;
     append(header, checksum(path, contents));
     // Readers see a whole file or none.
@@ -174,6 +181,36 @@ bool CodeCache::store(const Unit& unit) {
     storage_.remove(draft);
     return false;
 }
+
+std::optional<Unit> CodeCache::load(Function& root) {
+    std::optional<Record> record = read(path_of(root));
+    std::optional<Unit> unit = record ? deserialise(code_, root, {record->bindings.data()}) : std::nullopt;
+    if (record && unit) unit->image = std::move(record->code);
+    return unit;
+}
+
+bool CodeCache::store(const Unit& unit) {
+    const std::string plan = plan_of(*unit.functions.front());
+    return unit.image.empty() ? write(plan, {unit.program, serialise(unit)})
+                              : complete(plan, {unit.image, serialise(unit)});
+}
+
+std::vector<std::string> CodeCache::plans() const {
+    std::vector<std::string> paths;
+    if (folder_.empty()) return paths;
+    for (Storage::Entry& file : storage_.list(folder_)) {
+        if (file.path.ends_with(plan_suffix_)) paths.push_back(std::move(file.path));
+    }
+    return paths;
+}
+
+bool CodeCache::complete(const std::string& plan, const Record& compiled) {
+    if (!write(plan.substr(0, plan.size() - plan_suffix_.size()), compiled)) return false;
+    discard(plan);
+    return true;
+}
+
+void CodeCache::discard(const std::string& plan) { storage_.remove(plan); }
 
 /// When the folder is over its bound, the older half goes.
 void CodeCache::trim() const {

@@ -1,12 +1,10 @@
 #include "vm/tiering/optimising_tier.hpp"
 
-#include <dlfcn.h>
-
-#include <cstdio>
 #include <cstring>
 
 #include "vm/codegen/code_space.hpp"
 #include "vm/codegen/host_calls.hpp"
+#include "vm/jit/plan.hpp"
 #include "vm/support/unseen_ordering.hpp"
 
 namespace purlin::vm {
@@ -46,82 +44,112 @@ ExitSite resolve(const Unit& unit, const Exit& exit) {
             exit.unboxed};
 }
 
+constexpr const char* compiler_name = "/purlin-compiler";
+constexpr const char* unwritable =
+    "the code cache cannot be written; it needs $XDG_CACHE_HOME/purlin to be writable by this user alone";
+
 }  // namespace
 
 OptimisingTier::OptimisingTier(CodeTable& code, std::shared_ptr<CodeSpace> space, Storage& storage,
                                const std::string& library_directory, std::mutex& purging, bool is_hurried)
     : space_(std::move(space)),
       purging_(purging),
-      plug_in_(library_directory + "/jit.so"),
-      cache_(code, storage, plug_in_, is_hurried),
+      cache_(code, storage, library_directory + compiler_name, is_hurried),
+      compiler_(library_directory + compiler_name),
       is_hurried_(is_hurried) {}
 
-bool OptimisingTier::load_plug_in() {
-    if (std::exchange(has_tried_loading_, true)) return is_loaded();
-    // It is never unloaded: LLVM has global state, and another runtime may want it.
-    void* library = dlopen(plug_in_.c_str(), RTLD_LAZY | RTLD_LOCAL);
-    void* create = library ? dlsym(library, "purlin_create_compiler") : nullptr;
-    if (create) compiler_.reset(reinterpret_cast<CreateCompiler>(create)());
-    // NOLINTNEXTLINE(concurrency-mt-unsafe): glibc keeps the text for each thread
-    if (!compiler_)
-        (void)std::fprintf(stderr, "purlin: running without the JIT plug-in: %s\n",
-                           create ? "LLVM does not know this processor" : dlerror());
-    return is_loaded();
-}
-
-std::expected<OptimisingTier::Product, std::string> OptimisingTier::link(Unit unit) {
-    std::unique_ptr<MachineCode> code;
-    std::expected<Compiler::Linked, std::string> linked = compiler_->link(unit, [&](size_t bytes) {
-        const uint8_t* place = space_->reserve(bytes);
-        if (place) code = std::make_unique<MachineCode>(space_, std::span(place, bytes));
-        return place;
-    });
-    if (!linked) return std::unexpected(linked.error());
+/// Nothing if the space for code is full.
+std::optional<OptimisingTier::Product> OptimisingTier::link(Unit unit, bool is_from_cache) {
+    std::vector<uint32_t> offsets(unit.entries.size() + 1);
+    const size_t size = unit.image.size() - offsets.size() * sizeof(uint32_t);
+    std::memcpy(offsets.data(), &unit.image[size], unit.image.size() - size);
+    const uint8_t* place = space_->reserve(size);
+    if (!place) return std::nullopt;
+    auto code = std::make_unique<MachineCode>(space_, std::span(place, size));
     for (const Function* function : unit.functions) code->modules.push_back(function->module);
     std::vector<ExitSite>& exits = code->exits;
+    exits.reserve(unit.exits.size());
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));
     for (const ExitSite& site : exits) note_published(&site);
     for (size_t i = 0; i < unit.symbols.size(); ++i) {
         const Word word = resolve(unit, unit.symbols[i], exits.data());
-        std::memcpy(&linked->image[linked->symbols + i * sizeof word], &word, sizeof word);
+        std::memcpy(&unit.image[offsets.back() + i * sizeof word], &word, sizeof word);
     }
-    space_->publish(linked->place, linked->image);
-    return Product{std::move(unit), std::move(linked->entries), std::move(code), false};
+    space_->publish(place, {reinterpret_cast<const uint8_t*>(unit.image.data()), size});
+    std::vector<Handler> entries(unit.entries.size());
+    for (size_t i = 0; i < entries.size(); ++i)
+        entries[i] = reinterpret_cast<Handler>(reinterpret_cast<Word>(place + offsets[i]));
+    return Product{std::move(unit), std::move(entries), std::move(code), is_from_cache};
 }
 
-std::expected<OptimisingTier::Product, std::string> OptimisingTier::produce(Function& root,
-                                                                            Source source) try {
-    std::optional<Unit> cached = source == Source::compiler ? std::nullopt : cache_.load(root);
-    if (!cached && source == Source::cache) return std::unexpected("");
-    if (!load_plug_in()) return std::unexpected("there is no JIT plug-in");
-    if (cached) {
-        std::expected<Product, std::string> product = link(std::move(*cached));
-        if (product) product->is_from_cache = true;
-        return product;
-    }
-    std::expected<Unit, std::string> unit = compiler_->compile(root, purging_, is_hurried_);
+std::optional<OptimisingTier::Product> OptimisingTier::load(Function& root) {
+    std::optional<Unit> unit = cache_.load(root);
+    return unit ? link(std::move(*unit), true) : std::nullopt;
+}
+
+OptimisingTier::OrWhy<Unit> OptimisingTier::make_plan(Function& root) {
+    if (compiler_.is_given_up()) return std::unexpected("there is no compiler");
+    const std::scoped_lock lock(purging_);
+    return jit::plan(root);
+}
+
+OptimisingTier::OrWhy<Unit> OptimisingTier::make_image(Function& root) {
+    OrWhy<Unit> unit = make_plan(root);
+    if (!unit) return unit;
+    OrWhy<std::string> image = compiler_.compile(unit->program, is_hurried_);
+    if (!image) return std::unexpected(image.error());
+    unit->image = std::move(*image);
+    return unit;
+}
+
+OptimisingTier::OrWhy<size_t> OptimisingTier::plan(Function& root) {
+    if (const std::optional<CodeCache::Record> kept = cache_.read(cache_.plan_of(root)))
+        return kept->code.size();
+    const OrWhy<Unit> unit = make_plan(root);
     if (!unit) return std::unexpected(unit.error());
     cache_.store(*unit);
-    return link(std::move(*unit));
-} catch (const std::bad_alloc&) {
-    // LLVM does not clean up after an exception, so what it has made can be neither used nor destroyed.
-    if (compiler_.release()) (void)std::fputs("purlin: out of memory: the JIT stops optimising\n", stderr);
-    return std::unexpected("out of memory");
+    return unit->program.size();
 }
 
-std::expected<size_t, std::string> OptimisingTier::precompile(Module& module) {
-    if (!load_plug_in()) return std::unexpected("there is no JIT plug-in");
+OptimisingTier::OrWhy<OptimisingTier::Product> OptimisingTier::compile(Function& root) {
+    OrWhy<Unit> unit = make_image(root);
+    if (!unit) return std::unexpected(unit.error());
+    cache_.store(*unit);
+    std::optional<Product> product = link(std::move(*unit), false);
+    if (!product) return std::unexpected("the space for code is full");
+    return std::move(*product);
+}
+
+OptimisingTier::OrWhy<size_t> OptimisingTier::count_declined() const {
+    if (compiler_.is_given_up()) return std::unexpected("there is no compiler");
+    return 0;
+}
+
+OptimisingTier::OrWhy<size_t> OptimisingTier::precompile(const std::string& plan) {
+    const std::optional<CodeCache::Record> kept = cache_.read(plan);
+    const OrWhy<std::string> image = kept ? compiler_.compile(kept->code, is_hurried_) : std::unexpected("");
+    if (!kept || !image) {
+        if (kept && !compiler_.is_given_up()) cache_.discard(plan);
+        return count_declined();
+    }
+    if (!cache_.complete(plan, {*image, kept->bindings})) return std::unexpected(unwritable);
+    return 1;
+}
+
+OptimisingTier::OrWhy<size_t> OptimisingTier::precompile(Module& module) {
+    const auto precompile_one = [&](Function& function) -> OrWhy<size_t> {
+        if (OrWhy<size_t> from_plan = precompile(cache_.plan_of(function)); from_plan != 0) return from_plan;
+        if (cache_.has(function)) return 1;
+        const OrWhy<Unit> unit = make_image(function);
+        if (!unit) return count_declined();
+        if (!cache_.store(*unit)) return std::unexpected(unwritable);
+        return 1;
+    };
     size_t cached = 0;
     for (Function& function : module.functions()) {
-        if (!cache_.load(function)) {
-            const std::expected<Unit, std::string> unit = compiler_->compile(function, purging_, is_hurried_);
-            if (!unit) continue;
-            if (!cache_.store(*unit))
-                return std::unexpected(
-                    "the code cache cannot be written; it needs $XDG_CACHE_HOME/purlin to be writable by "
-                    "this user alone");
-        }
-        ++cached;
+        OrWhy<size_t> count = precompile_one(function);
+        if (!count) return count;
+        cached += *count;
     }
     return cached;
 }

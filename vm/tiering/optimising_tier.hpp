@@ -1,15 +1,19 @@
 #pragma once
 
+#include <mutex>
+
 #include "vm/tiering/code_cache.hpp"
+#include "vm/tiering/compiler_process.hpp"
 #include "vm/tiering/machine_code.hpp"
 
 namespace purlin::vm {
 
-/// Gets a function's optimised code, from the cache or from the plug-in, ready to run. One thread at a time
-/// uses it.
+/// Gets a function's optimised code, from the cache or from the compiler, ready to run. One thread at a time
+/// uses it. Each error says why there is none.
 class OptimisingTier {
 public:
-    enum class Source : uint8_t { cache, cache_or_compiler, compiler };
+    template <typename T>
+    using OrWhy = std::expected<T, std::string>;
     struct Product {
         Unit unit;
         std::vector<Handler> entries;
@@ -17,25 +21,33 @@ public:
         bool is_from_cache;
     };
 
+    /// Holds `purging` while it reads code and literals.
     OptimisingTier(CodeTable& code, std::shared_ptr<CodeSpace> space, Storage& storage,
                    const std::string& library_directory, std::mutex& purging, bool is_hurried);
 
-    /// The error is empty if only the cache was asked, and it has nothing.
-    std::expected<Product, std::string> produce(Function& root, Source source);
-    std::expected<size_t, std::string> precompile(Module& module);
-    bool is_loaded() const { return compiler_ != nullptr; }
+    std::optional<Product> load(Function& root);
+    /// Leaves a plan in the cache, and gives the size of its program, which foretells the compiler's time.
+    OrWhy<size_t> plan(Function& root);
+    OrWhy<Product> compile(Function& root);
+
+    // These only fill the cache, and give how many functions are now there.
+    OrWhy<size_t> precompile(Module& module);
+    OrWhy<size_t> precompile(const std::string& plan);
+    std::vector<std::string> plans() const { return cache_.plans(); }
+
+    CompilerProcess& compiler() { return compiler_; }
 
 private:
-    bool load_plug_in();
-    std::expected<Product, std::string> link(Unit unit);
+    OrWhy<Unit> make_plan(Function& root);
+    OrWhy<Unit> make_image(Function& root);
+    OrWhy<size_t> count_declined() const;
+    std::optional<Product> link(Unit unit, bool is_from_cache);
 
     std::shared_ptr<CodeSpace> space_;
     std::mutex& purging_;
-    std::string plug_in_;
     CodeCache cache_;
-    std::unique_ptr<Compiler> compiler_;
+    CompilerProcess compiler_;
     bool is_hurried_;
-    bool has_tried_loading_ = false;
 };
 
 }  // namespace purlin::vm

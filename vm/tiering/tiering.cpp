@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <condition_variable>
-#include <unordered_map>
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
@@ -16,6 +15,8 @@
 #include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/support/idle_wait.hpp"
 #include "vm/support/thread.hpp"
+#include "vm/tiering/backlog.hpp"
+#include "vm/tiering/installed_code.hpp"
 #include "vm/tiering/jit_log.hpp"
 #include "vm/tiering/optimising_tier.hpp"
 #include "vm/world/world.hpp"
@@ -23,18 +24,20 @@
 namespace purlin::vm {
 namespace {
 
-using Source = OptimisingTier::Source;
-using Pieces = std::vector<std::unique_ptr<MachineCode>>;
+using Errand = Backlog::Errand;
+using Product = OptimisingTier::Product;
 
 /// The calls from one heat to the next. The last repeats.
 constexpr uint32_t countdowns[] = {30, 200, 1000, 4000, 20000};
-constexpr uint16_t heat_to_ask_cache = 4;
-constexpr uint16_t heat_to_compile = 5;
+constexpr uint16_t heat_to_ask_cache = 3;
+constexpr uint16_t heat_to_plan = 5;
+/// Each heat after that pays for compiling so much more of a program.
+constexpr size_t program_bytes_per_heat = 1000;
 constexpr uint32_t failures_to_recompile = 40;
 constexpr uint8_t max_compilations = 12;
 /// A boot is over before baseline code would have paid for itself.
 constexpr uint64_t reductions_before_baseline = 250'000;
-/// LLVM takes tens of milliseconds and megabytes to load, which a boot or a short script should not pay.
+/// A short script is over before the compiler would have.
 constexpr uint64_t reductions_before_compiling = 2'000'000;
 
 bool is_diverted(const Function& function) { return function.replacement || function.module->is_purged; }
@@ -47,12 +50,6 @@ const char* cause_of(const ExitSite& site) {
     const auto news = static_cast<uint8_t>(site.blame->seen() & ~site.feedback);
     if ((news & seen::visited) != 0) return "a path that had not run";
     return (news & ~seen::miss) != 0 ? "a new type" : "a failed short cut";
-}
-
-/// Asking the cache is quick, and what fails its guards is known to matter. After those comes the hottest.
-uint16_t urgency_of(const Function* function) {
-    const bool only_asks_cache = function->heat < heat_to_compile;
-    return only_asks_cache || function->compilations != 0 ? UINT16_MAX : function->heat;
 }
 
 std::string describe(const ExitSite& site) {
@@ -84,21 +81,24 @@ struct Tiering::State {
     }
 
     // These need `mutex`.
-    Source source_for(const Function& function) const {
-        if (function.compilations != 0) return Source::compiler;  // what the cache has is what has failed
-        return is_synchronous || function.heat >= heat_to_compile ? Source::cache_or_compiler : Source::cache;
-    }
+    uint64_t work_done() const { return runtime.service<SchedulerPool>().totals().reductions; }
+
     void interpret(Function& function) const;
     void update_baseline(Function& function);
-    void enqueue(Function& function);
-    void install(Function& root, OptimisingTier::Product& product);
+    void enqueue(Function& function, Errand errand);
+    void install(Function& root, Product& product);
     void drop_code(Function& function);
     void drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale);
     void free_dropped_code();
     void end_compiling(std::unique_lock<std::mutex>& lock);
+    Backlog::Job next_job(std::unique_lock<std::mutex>& lock);
 
-    void optimise(Function& function);
+    /// Gives the errand that must follow, if any.
+    std::optional<Errand> run(Backlog::Job job);
+    void optimise_now(Function& function);
     void work();
+    template <typename Fill>
+    auto fill_cache(Fill fill);
 
     Runtime& runtime;
     const JitMode mode;
@@ -112,11 +112,11 @@ struct Tiering::State {
 
     std::mutex mutex;
     std::condition_variable has_work;
-    std::vector<Function*> queue;                        // holds a function at most once
-    std::unordered_map<Function*, Pieces> machine_code;  // all that each function's handlers may lead to
-    Pieces dropped;                                      // empty while unlocked
-    int compilers_at_work = 0;                           // other than on schedulers
-    std::vector<std::shared_ptr<Module>> graveyard;      // waits for them
+    Backlog backlog;
+    InstalledCode installed;
+    bool is_on_job = false;
+    int compilers_at_work = 0;                       // other than on schedulers
+    std::vector<std::shared_ptr<Module>> graveyard;  // waits for them
     std::thread worker;
     Figures figures;
     bool is_stopping = false;
@@ -135,18 +135,19 @@ void Tiering::State::update_baseline(Function& function) {
             return (in.seen() & seen::visited) != 0;
         }));
     if (std::exchange(function.baseline_size, size) == size) return;
-    const std::span<const uint8_t> code = install_baseline_code(function, *space);
+    const std::span<const uint8_t> code =
+        install_baseline_code(function, *space, is_synchronous ? Counting::exact : Counting::rough);
     if (code.empty()) return;
     ++figures.baseline;
-    machine_code[&function].push_back(std::make_unique<MachineCode>(space, code));
+    installed.add(function, std::make_unique<MachineCode>(space, code));
     log.name_code(function.mfa, "baseline", code.data(), code.data() + code.size());
 }
 
-void Tiering::State::enqueue(Function& function) {
+void Tiering::State::enqueue(Function& function, Errand errand) {
     if (is_stopping || function.is_declined || function.module->is_purged ||
         std::exchange(function.is_queued, true))
         return;
-    queue.push_back(&function);
+    backlog.add({&function, errand});
     try {
         if (!worker.joinable()) worker = start_thread("purlin-jit", [this] { work(); });
     } catch (const std::system_error& error) {
@@ -155,7 +156,7 @@ void Tiering::State::enqueue(Function& function) {
     has_work.notify_one();
 }
 
-void Tiering::State::install(Function& root, OptimisingTier::Product& product) {
+void Tiering::State::install(Function& root, Product& product) {
     if (std::ranges::any_of(product.unit.functions,
                             [](const Function* function) { return is_diverted(*function); }))
         return;
@@ -169,38 +170,33 @@ void Tiering::State::install(Function& root, OptimisingTier::Product& product) {
         ++figures.recompiled;
     else
         ++(product.is_from_cache ? figures.from_cache : figures.compiled);
-    const std::span<const uint8_t> bytes = machine_code[&root].emplace_back(std::move(product.code))->bytes;
+    const std::span<const uint8_t> bytes = product.code->bytes;
+    installed.add(root, std::move(product.code));
     log.name_code(root.mfa, "optimised", bytes.data(), bytes.data() + bytes.size());
     if (is_synchronous) return;
     for (const uint32_t index : product.unit.also_hot) {
         Function& callee = *product.unit.functions[index];
         callee.heat = std::max(callee.heat, root.heat);
-        if (callee.compilations == 0) enqueue(callee);
+        if (callee.compilations == 0) enqueue(callee, Errand::look_up);
     }
 }
 
 /// Sends the function back to the interpreter.
 void Tiering::State::drop_code(Function& function) {
-    auto entry = machine_code.extract(&function);
-    if (!entry) return;
+    if (!installed.drop(function)) return;
     function.compilations = 0;
     for (const Instruction& instruction : function.body()->instructions)
         instruction.set_handler(entry_points.first_visit);
     if (!is_diverted(function)) interpret(function);
-    std::ranges::move(entry.mapped(), std::back_inserter(dropped));
 }
 
 void Tiering::State::drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale) {
-    std::vector<Function*> functions;
-    for (const auto& [function, pieces] : machine_code) {
-        if (std::ranges::any_of(pieces, [&](const auto& piece) { return is_stale(*piece); }))
-            functions.push_back(function);
-    }
-    for (Function* function : functions) drop_code(*function);
+    for (Function* function : installed.functions_with(is_stale)) drop_code(*function);
 }
 
 void Tiering::State::free_dropped_code() {
-    if (!dropped.empty()) runtime.dispatcher->after_current_slices([pieces = std::exchange(dropped, {})] {});
+    if (InstalledCode::Pieces pieces = installed.take_dropped(); !pieces.empty())
+        runtime.dispatcher->after_current_slices([pieces = std::move(pieces)] {});
 }
 
 /// Unlocks for a moment.
@@ -212,46 +208,115 @@ void Tiering::State::end_compiling(std::unique_lock<std::mutex>& lock) {
     lock.lock();
 }
 
-void Tiering::State::optimise(Function& function) {
+std::optional<Errand> Tiering::State::run(Backlog::Job job) {
+    Function& function = *job.function;
     const std::scoped_lock one_at_a_time(compiling);
-    std::unique_lock lock(mutex);
-    const Source source = source_for(function);
-    lock.unlock();
-    const Nanoseconds start = runtime.world().thread_time();
-    std::expected<OptimisingTier::Product, std::string> product = tier().produce(function, source);
-    const Nanoseconds time = runtime.world().thread_time() - start;
-    lock.lock();
+    const auto clock = [&] { return runtime.world().thread_time() + tier().compiler().time_used(); };
+    const Nanoseconds start = clock();
+    std::optional<Product> product;
+    OptimisingTier::OrWhy<size_t> planned = 0;
+    try {
+        if (job.errand == Errand::look_up) {
+            product = tier().load(function);
+        } else if (job.errand == Errand::plan) {
+            planned = tier().plan(function);
+        } else if (OptimisingTier::OrWhy<Product> compiled = tier().compile(function)) {
+            product = std::move(*compiled);
+        } else {
+            planned = std::unexpected(compiled.error());
+        }
+    } catch (const std::bad_alloc&) {
+        tier().compiler().stop();  // its answer may be unread
+        planned = std::unexpected("out of memory");
+    }
+    const Nanoseconds time = clock() - start;
+
+    const std::scoped_lock lock(mutex);
     figures.compile_time += time;
+    if (job.errand == Errand::compile) backlog.spend(time);
+    if (job.errand == Errand::plan && planned)
+        function.heat_to_pay = static_cast<uint16_t>(
+            heat_to_plan + std::min<size_t>(*planned / program_bytes_per_heat, INT16_MAX));
     function.is_queued = false;
     if (product) {
         install(function, *product);
         log.say(function.mfa, std::string(product->is_from_cache ? "loaded from the cache" : "compiled") +
                                   " in " + std::to_string(time / microsecond) + " us, inlining " +
                                   std::to_string(product->unit.functions.size() - 1));
-    } else if (!product.error().empty()) {
+    } else if (!planned) {
         function.is_declined = true;
         ++figures.declined;
-        log.say(function.mfa, "declined: " + product.error());
+        log.say(function.mfa, "declined: " + planned.error());
+    } else if (function.heat >= heat_to_plan && work_done() >= reductions_before_compiling) {
+        if (function.heat_to_pay == 0) return Errand::plan;
+        if (function.heat >= function.heat_to_pay) return Errand::compile;
     }
+    return std::nullopt;
+}
+
+void Tiering::State::optimise_now(Function& function) {
+    const auto is_waiting = [&] {
+        const std::scoped_lock lock(mutex);
+        return function.compilations == 0 && !function.is_declined;
+    };
+    if (is_waiting()) {
+        run({&function, Errand::look_up});
+        if (!is_waiting()) return;
+    }
+    run({&function, Errand::compile});
+}
+
+/// Its function is null when the runtime stops.
+Backlog::Job Tiering::State::next_job(std::unique_lock<std::mutex>& lock) {
+    constexpr std::chrono::milliseconds between_looks{20};
+    constexpr int looks_before_stopping_compiler = 10;
+    const auto has_news = [&] { return is_stopping || backlog.has_quick_job(); };
+    for (int looks = 0; !is_stopping; ++looks) {
+        const std::vector<SchedulerPool::Load> loads = runtime.service<SchedulerPool>().loads();
+        Nanoseconds busy = 0;
+        for (const SchedulerPool::Load& load : loads) busy += load.busy_time;
+        backlog.earn(runtime.now() - runtime.start_time(), busy, loads.size());
+        if (const Backlog::Job job = backlog.take(); job.function) return job;
+        if (looks == looks_before_stopping_compiler) {
+            lock.unlock();
+            if (const std::scoped_lock one_at_a_time(compiling); optimising) optimising->compiler().stop();
+            lock.lock();
+        } else if (looks > looks_before_stopping_compiler && backlog.size() == 0) {
+            wait_for_work(has_work, lock, [&] { return is_stopping || backlog.size() != 0; });
+        } else {
+            has_work.wait_for(lock, between_looks, has_news);
+        }
+    }
+    return {};
 }
 
 void Tiering::State::work() {
-    constexpr int niceness = 5;
+    constexpr int niceness = 5;  // which the compiler inherits
 
     setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
     std::unique_lock lock(mutex);
-    for (;;) {
-        wait_for_work(has_work, lock, [&] { return is_stopping || !queue.empty(); });
-        if (is_stopping) return;
-        const auto next = std::ranges::max_element(queue, {}, urgency_of);
-        Function& function = **next;
-        queue.erase(next);
+    for (Backlog::Job job; (job = next_job(lock)).function;) {
         ++compilers_at_work;
+        is_on_job = true;
         lock.unlock();
-        optimise(function);
+        const std::optional<Errand> next = run(job);
         lock.lock();
+        if (next) enqueue(*job.function, *next);
+        is_on_job = false;
         end_compiling(lock);
     }
+}
+
+template <typename Fill>
+auto Tiering::State::fill_cache(Fill fill) {
+    const std::scoped_lock one_at_a_time(compiling);
+    std::unique_lock lock(mutex);
+    ++compilers_at_work;
+    lock.unlock();
+    auto result = fill(tier());
+    lock.lock();
+    end_compiling(lock);
+    return result;
 }
 
 Tiering::Tiering(Runtime& runtime) : state_(std::make_unique<State>(runtime)) {}
@@ -264,15 +329,14 @@ void Tiering::on_first_call(Function& function) {
     }
     if (state_->mode != JitMode::eager) return;
     assume_all_runs(*function.body());
-    state_->optimise(function);
+    state_->optimise_now(function);
 }
 
 void Tiering::on_hot(Function& function) {
     State& state = *state_;
     std::unique_lock lock(state.mutex);
     if (is_diverted(function) || function.compilations != 0) return;
-    const uint64_t work = state.runtime.service<SchedulerPool>().totals().reductions;
-    if (work < reductions_before_baseline && !state.is_synchronous) {
+    if (state.work_done() < reductions_before_baseline && !state.is_synchronous) {
         function.calls_until_hot = state.countdown_at(1);
         return;
     }
@@ -280,11 +344,11 @@ void Tiering::on_hot(Function& function) {
     function.calls_until_hot = state.countdown_at(function.heat);
     state.update_baseline(function);
     if (!state.is_synchronous) {
-        if (function.heat >= heat_to_ask_cache && work >= reductions_before_compiling)
-            state.enqueue(function);
-    } else if (function.heat == heat_to_compile) {
+        if (function.heat >= std::max(heat_to_ask_cache, function.heat_to_pay))
+            state.enqueue(function, Errand::look_up);
+    } else if (function.heat == heat_to_plan) {
         lock.unlock();
-        state.optimise(function);
+        state.optimise_now(function);
     }
 }
 
@@ -302,24 +366,25 @@ void Tiering::on_failed_guard(const ExitSite& site) {
     if (!is_of_current_code || !may_try_again || !has_evidence) return;
     if (state.log.is_verbose()) state.log.say(root.mfa, describe(site));
     if (!state.is_synchronous) {
-        state.enqueue(root);
+        state.enqueue(root, Errand::compile);
         return;
     }
     root.is_queued = true;
     lock.unlock();
-    state.optimise(root);
+    state.optimise_now(root);
 }
 
 std::expected<size_t, std::string> Tiering::precompile(Module& module) {
     for (Function& function : module.functions()) assume_all_runs(body_of(state_->runtime.code(), function));
-    const std::scoped_lock one_at_a_time(state_->compiling);
-    std::unique_lock lock(state_->mutex);
-    ++state_->compilers_at_work;
-    lock.unlock();
-    std::expected<size_t, std::string> cached = state_->tier().precompile(module);
-    lock.lock();
-    state_->end_compiling(lock);
-    return cached;
+    return state_->fill_cache([&](OptimisingTier& tier) { return tier.precompile(module); });
+}
+
+std::expected<size_t, std::string> Tiering::precompile(const std::string& plan) {
+    return state_->fill_cache([&](OptimisingTier& tier) { return tier.precompile(plan); });
+}
+
+std::vector<std::string> Tiering::kept_plans() {
+    return state_->fill_cache([](OptimisingTier& tier) { return tier.plans(); });
 }
 
 void Tiering::intercept(Function& function, const Native* tracepoint) {
@@ -354,7 +419,7 @@ void Tiering::retire(Module& module) {
         return std::ranges::find(code.modules, &module) != code.modules.end();
     });
     state_->free_dropped_code();
-    std::erase_if(state_->queue, [&](const Function* function) { return function->module == &module; });
+    state_->backlog.remove(module);
 }
 
 void Tiering::bury(std::shared_ptr<Module> module) {
@@ -365,7 +430,7 @@ void Tiering::bury(std::shared_ptr<Module> module) {
 Tiering::Figures Tiering::figures() const {
     const std::scoped_lock lock(state_->mutex);
     Figures figures = state_->figures;
-    figures.queued = state_->queue.size();
+    figures.queued = state_->backlog.size() + (state_->is_on_job ? 1 : 0);
     figures.code_bytes = state_->space->used();
     return figures;
 }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <vector>
 
 #include "vm/code/tier_policy.hpp"
 #include "vm/process/runtime.hpp"
@@ -37,6 +38,9 @@ public:
 
     /// Compiles a module that is not installed, for the cache. Gives how many of its functions are there.
     std::expected<size_t, std::string> precompile(Module& module);
+    /// The functions that earlier runs found hot and had no time to compile.
+    std::vector<std::string> kept_plans();
+    std::expected<size_t, std::string> precompile(const std::string& plan);
     /// Sends every call of `function` to `tracepoint`, or back to the function itself if that is null.
     void intercept(Function& function, const Native* tracepoint);
     /// Drops all optimised code, which may have inlined a function that is now intercepted.

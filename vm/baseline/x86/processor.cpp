@@ -6,8 +6,8 @@
 
 namespace purlin::vm {
 
-std::span<const uint8_t> install_baseline_code(Function& function, CodeSpace& space) {
-    x86::Writer writer(function);
+std::span<const uint8_t> install_baseline_code(Function& function, CodeSpace& space, Counting counting) {
+    x86::Writer writer(function, counting);
     const std::vector<uint8_t>& bytes = writer.write();
     const uint8_t* place = space.reserve(bytes.size());
     if (!place) return {};

@@ -6,8 +6,9 @@
 
 namespace purlin::vm::x86 {
 
-Writer::Writer(Function& function)
+Writer::Writer(Function& function, Counting counting)
     : function_(function),
+      counting_(counting),
       instructions_(function.body()->instructions),
       is_included_(instructions_.size()),
       labels_(instructions_.size()) {
@@ -48,14 +49,25 @@ void Writer::install(const uint8_t* code) const {
     function_.set_entries(handler_at(0), handler_at(out_.place_of(memory_entry_)));
 }
 
+/// Functions may share one. Each is then charged in proportion to its calls, since the period is odd.
+Place Writer::tally() const {
+    const Word hash = reinterpret_cast<Word>(&function_) * SelectTable::multiplier >> 32;
+    return {registers, static_cast<int32_t>(first_tally_register * sizeof(Term) + hash % call_tallies)};
+}
+
 void Writer::write_entry() {
     out_.move(rax, {self, offset::registers});
     for (size_t i = 0; i < std::min<size_t>(function_.mfa.arity, register_arguments); ++i)
         out_.store({rax, static_cast<int32_t>(i) * offset::word}, argument_registers[i]);
     out_.move(registers, rax);
     out_.bind(memory_entry_);
-    out_.alu_immediate(Alu::subtract, {at, offset::calls_until_hot}, 1, Width::half);
-    out_.jump_if(not_greater, turn_hot_);  // racing threads can step past 0
+    if (counting_ == Counting::rough) {
+        out_.alu_immediate(Alu::add, tally(), 1, Width::byte);
+        out_.jump_if(equal, tally_full_);
+    } else {
+        out_.jump(tally_full_);
+    }
+    out_.bind(counted_);
     out_.alu_immediate(Alu::subtract, reductions, 1);
     out_.jump_if(less, preempt_);
 }
@@ -185,7 +197,12 @@ void Writer::write_stubs() {
     out_.bind(preempt_);
     out_.alu_immediate(Alu::add, reductions, 1);
     go_to_handler(entry_points.preempt);
-    out_.bind(turn_hot_);
+    out_.bind(tally_full_);
+    constexpr int32_t period = 255;
+    if (counting_ == Counting::rough) out_.alu_immediate(Alu::add, tally(), 1, Width::byte);
+    out_.alu_immediate(Alu::subtract, {at, offset::calls_until_hot},
+                       counting_ == Counting::rough ? period : 1, Width::half);
+    out_.jump_if(greater, counted_);  // it can step past 0
     go_to_handler(entry_points.turn_hot);
     out_.bind(native_outcome_);
     out_.move(at, rbx);

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "vm/baseline/baseline.hpp"
 #include "vm/baseline/x86/assembler.hpp"
 #include "vm/codegen/offsets.hpp"
 
@@ -17,7 +18,7 @@ inline constexpr Register argument_registers[] = {rsi, rdx, rcx, r8, r9, r11};
 /// Writes one function's baseline code. Each family of instructions has its own file, write_*.cpp.
 class Writer {
 public:
-    explicit Writer(Function& function);
+    Writer(Function& function, Counting counting);
     const std::vector<uint8_t>& write();
     void install(const uint8_t* code) const;
 
@@ -30,6 +31,7 @@ private:
 
     // writer.cpp
     void write_entry();
+    Place tally() const;
     void write_instruction();
     void write_stubs();
     Label label_of(const Instruction* instruction);
@@ -94,6 +96,7 @@ private:
     void write_peek();
 
     Function& function_;
+    Counting counting_;
     std::span<const Instruction> instructions_;
     Assembler out_;
     std::vector<bool> is_included_;
@@ -101,7 +104,9 @@ private:
     std::vector<Stub> stubs_;
     Label memory_entry_ = out_.new_label();
     Label preempt_ = out_.new_label();
-    Label turn_hot_ = out_.new_label();
+
+    Label tally_full_ = out_.new_label();
+    Label counted_ = out_.new_label();
     Label native_outcome_ = out_.new_label();
     const Instruction* in_ = nullptr;
 };

@@ -1,4 +1,4 @@
-#include "vm/jit/optimiser.hpp"
+#include "vm/jit/llvm/optimiser.hpp"
 
 #include <llvm/IR/Module.h>
 #include <llvm/Passes/PassBuilder.h>
