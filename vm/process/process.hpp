@@ -178,7 +178,8 @@ private:
     Origin origin_;
     OwnedTerm exit_reason_;
     uint64_t earlier_reductions_ = 0;
-    int32_t granted_ = 0;  // the reductions that the current time slice began with
+    int32_t granted_ = 0;      // the reductions that the current time slice began with
+    uint8_t full_slices_ = 0;  // in a row, as the RunQueue counts them
     std::unique_ptr<Relations> relations_;
     std::unique_ptr<ProcessExtras> extras_;
     std::unique_ptr<ReceiveTimer> receive_timer_;

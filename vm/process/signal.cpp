@@ -1,13 +1,14 @@
 #include "vm/process/signal.hpp"
 
-#include <cstdlib>
 #include <new>
+
+#include "vm/support/small_blocks.hpp"
 
 namespace purlin::vm {
 namespace {
 
 Signal* allocate(SignalKind kind, size_t extra_bytes) {
-    void* memory = std::malloc(sizeof(Signal) + extra_bytes);
+    void* memory = SmallBlocks::allocate(sizeof(Signal) + extra_bytes);
     if (!memory) throw std::bad_alloc();
     return new (memory) Signal{.kind = kind};
 }
@@ -19,8 +20,9 @@ Task& task_of(Signal& signal) { return *reinterpret_cast<Task*>(&signal + 1); }
 void SignalDeleter::operator()(Signal* signal) const {
     if (signal->kind == SignalKind::task) task_of(*signal).~Task();
     if (signal->handles) release_handles(signal->handles);
+    const size_t extra_bytes = signal->kind == SignalKind::task ? sizeof(Task) : signal->words * sizeof(Term);
     signal->~Signal();
-    std::free(signal);
+    SmallBlocks::free(signal, sizeof(Signal) + extra_bytes);
 }
 
 SignalPtr Signal::make(SignalKind kind, Term from, Term ref, Term value, Literals literals) {

@@ -11,14 +11,30 @@ namespace purlin::vm {
 class RunQueue {
 public:
     void push(Process& process) {
-        // Low shares normal's lane, and gets shorter time slices.
-        Lane& lane = lanes_[static_cast<size_t>(std::min(process.priority, Priority::normal))];
-        process.next_in_queue_ = nullptr;
         const SpinGuard guard(lock_);
-        (lane.first ? lane.last->next_in_queue_ : lane.first) = &process;
-        lane.last = &process;
-        size_.store(size() + 1, std::memory_order_relaxed);
+        append(process);
     }
+    /// For a process that has just had a time slice. Taking turns every few microseconds would keep emptying
+    /// the processor's caches. So while all that wait have long been computing, each has several slices in a
+    /// row, and a round still takes only milliseconds.
+    void push_after_slice(Process& process, bool was_full) {
+        constexpr size_t slices_per_round = 256;
+        constexpr size_t longest_turn = 64;
+        process.full_slices_ = was_full ? std::min<uint8_t>(process.full_slices_ + 1, long_computing) : 0;
+        const SpinGuard guard(lock_);
+        if (!is_computing(process) || computing_ != size() || size() == 0 || ++turn_length_ >= longest_turn ||
+            turn_length_ * size() >= slices_per_round) {
+            turn_length_ = 0;
+            append(process);
+            return;
+        }
+        Lane& lane = lane_of(process);
+        if (!lane.first) lane.last = &process;
+        process.next_in_queue_ = std::exchange(lane.first, &process);
+        count(process, 1);
+    }
+    /// For a process that has waited, and that the caller is about to push.
+    static void note_wait(Process& process) { process.full_slices_ = 0; }
     Process* pop() {
         return pop_if([](const Process&) { return true; });
     }
@@ -61,10 +77,28 @@ private:
         Process* last = nullptr;
     };
 
+    static constexpr uint8_t long_computing = 32;
+    static bool is_computing(const Process& process) { return process.full_slices_ == long_computing; }
+
+    /// Low shares normal's lane, and gets shorter time slices.
+    Lane& lane_of(const Process& process) {
+        return lanes_[static_cast<size_t>(std::min(process.priority, Priority::normal))];
+    }
+    void count(const Process& process, int change) {
+        size_.store(size() + static_cast<size_t>(change), std::memory_order_relaxed);
+        if (is_computing(process)) computing_ += static_cast<size_t>(change);
+    }
+    void append(Process& process) {
+        Lane& lane = lane_of(process);
+        process.next_in_queue_ = nullptr;
+        (lane.first ? lane.last->next_in_queue_ : lane.first) = &process;
+        lane.last = &process;
+        count(process, 1);
+    }
     void unlink(Lane& lane, Process* previous, const Process& process) {
         (previous ? previous->next_in_queue_ : lane.first) = process.next_in_queue_;
         if (lane.last == &process) lane.last = previous;
-        size_.store(size() - 1, std::memory_order_relaxed);
+        count(process, -1);
     }
 
     template <typename Test>
@@ -84,6 +118,8 @@ private:
 
     SpinLock lock_;
     std::atomic<size_t> size_ = 0;
+    size_t computing_ = 0;
+    size_t turn_length_ = 0;
     std::array<Lane, 3> lanes_;
 };
 

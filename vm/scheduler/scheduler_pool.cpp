@@ -10,6 +10,7 @@
 #include "vm/scheduler/time_slice.hpp"
 #include "vm/support/quiet_pipes.hpp"
 #include "vm/support/shards.hpp"
+#include "vm/support/small_blocks.hpp"
 #include "vm/support/thread.hpp"
 #include "vm/support/timer_queue.hpp"
 #include "vm/term/node_identity.hpp"
@@ -115,6 +116,7 @@ void SchedulerPool::join() {
 void SchedulerPool::run(Scheduler& self) {
     current = &self;
     this_shard = self.id;
+    const SmallBlocks small_blocks;
     const WorkingFor node(runtime_.identity());
     const QuietPipes quiet_pipes;
     while (!is_stopping_.load(std::memory_order_relaxed)) {
@@ -180,7 +182,8 @@ uint64_t SchedulerPool::run_slice(Scheduler& self, Process& process, int64_t gra
     const SliceEnd end = is_one_at_a_time_.load(std::memory_order_relaxed)
                              ? run_in_turn(self, process, granted)
                              : run_time_slice(process, self.registers.data(), granted);
-    if (end.is_runnable) self.queue.push(process);
+    if (end.is_runnable)
+        self.queue.push_after_slice(process, std::cmp_greater_equal(end.reductions, granted));
     self.reductions += end.reductions;
     self.switches += 1;
     return end.reductions;
@@ -352,6 +355,7 @@ void SchedulerPool::after_current_slices(Callback<void()> proceed) {
 }
 
 void SchedulerPool::enqueue(Process& process) {
+    RunQueue::note_wait(process);
     if (current && &current->pool == this) [[likely]] {
         constexpr size_t max_timed_out = 64;  // a burst goes where other threads can steal it
         const bool goes_ahead = current->is_firing && process.priority == Priority::normal &&
