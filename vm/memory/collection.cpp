@@ -1,6 +1,6 @@
 #include "vm/memory/collection.hpp"
 
-#include <algorithm>
+#include <bit>
 
 #include "vm/term/layout.hpp"
 #include "vm/term/literal.hpp"
@@ -10,7 +10,7 @@ namespace {
 
 /// A moved cons cell has this for its head, and its new self for its tail. A moved boxed object has its new
 /// self in place of its header.
-constexpr Term moved_cell = Term::from_raw(tag::header);
+inline constexpr Term moved_cell = Term::from_raw(tag::header);
 
 struct Range {
     Word begin = 0;
@@ -41,17 +41,49 @@ struct Range {
     return object[0] = Term::boxed_at(copy);
 }
 
-/// Cheney's scan: forwards the fields of everything from `next` to `top`, which `forward` advances.
-template <typename Forward>
-[[gnu::always_inline]] inline void scan(Term* next, Term* const& top, Forward forward) {
-    for (; next != top; ++next) {
+/// Moves all that is neither in `stays` nor a literal to one place.
+struct Mover {
+    Range stays;
+    Range literals;
+    Term* top;
+
+    [[gnu::always_inline]] Term forward(Term term) {
+        return stays.contains(term) || literals.contains(term) ? term : move_to(term, top);
+    }
+};
+
+/// As that, but `survivors` go to a place of their own.
+struct AgeingMover : Mover {
+    Range survivors;
+    Term* old_top;
+
+    [[gnu::always_inline]] Term forward(Term term) {
+        return survivors.contains(term) ? move_to(term, old_top) : Mover::forward(term);
+    }
+};
+
+/// Whether a word is the header of an object that has words other than terms. It takes one comparison, since
+/// whether a word is a header at all cannot be predicted.
+bool starts_raw_words(Term word) {
+    constexpr Word first = make_header(Kind::slice, 0);
+    constexpr Word kinds_from_first = (tag::byte_mask - first) / 8 + 1;
+    return std::rotr(static_cast<uint8_t>(word.raw() - first), tag::bits) < kinds_from_first;
+}
+
+// Working on a copy of the mover lets the compiler keep it in registers.
+
+/// Cheney's scan: forwards the fields of everything from `next` on, until it has caught up with the mover.
+template <typename AnyMover>
+void scan(Term* next, AnyMover& shared) {
+    AnyMover mover = shared;
+    for (; next != mover.top; ++next) {
         const Term word = *next;
         if (word.is_pointer()) {
-            *next = forward(word);
-        } else if (word.is_header() && header_kind(word.raw()) >= Kind::slice) [[unlikely]] {
+            *next = mover.forward(word);
+        } else if (starts_raw_words(word)) [[unlikely]] {
             if (header_kind(word.raw()) == Kind::match_state) {
                 auto& state = reinterpret_cast<MatchState&>(*next);
-                state.owner = forward(state.owner);
+                state.owner = mover.forward(state.owner);
                 if (state.owner.kind() == Kind::heap_binary) state.base = state.owner.as<HeapBinary>().data();
                 next += MatchState::words - 1;
             } else {
@@ -59,41 +91,17 @@ template <typename Forward>
             }
         }
     }
+    shared = mover;
 }
 
-/// Forwards the roots. The copy of `mover` lets the compiler keep its state in registers.
-template <typename Mover>
-void move_roots(RootSet roots, Mover& mover) {
-    roots([&mover](std::span<Term> run) {
-        Mover local = mover;
-        for (Term& root : run) {
-            if (root.is_pointer()) root = local.forward(root);
-        }
-        mover = local;
-    });
+template <typename AnyMover>
+void move_roots(std::span<Term> roots, AnyMover& shared) {
+    AnyMover mover = shared;
+    for (Term& root : roots) {
+        if (root.is_pointer()) root = mover.forward(root);
+    }
+    shared = mover;
 }
-
-struct MinorMover {
-    Range old;
-    Range survivors;
-    Range literals;
-    Term* young_top;
-    Term* old_top;
-
-    [[gnu::always_inline]] Term forward(Term term) {
-        if (survivors.contains(term)) return move_to(term, old_top);
-        return old.contains(term) || literals.contains(term) ? term : move_to(term, young_top);
-    }
-};
-
-struct MajorMover {
-    Range literals;
-    Term* top;
-
-    [[gnu::always_inline]] Term forward(Term term) {
-        return literals.contains(term) ? term : move_to(term, top);
-    }
-};
 
 Range literal_range() {
     return {reinterpret_cast<const Term*>(literal_space_begin), literal_space_bytes / sizeof(Term)};
@@ -118,19 +126,18 @@ int64_t weight_of(const Handle& handle) { return static_cast<int64_t>(handle.tar
 void Collection::minor(ProcessHeap& heap, RootSet roots, size_t capacity) {
     Heap::Chunk* oldest = heap.chunks_;
     while (oldest && oldest->previous) oldest = oldest->previous;
-    Heap::Chunk* young = Heap::Chunk::allocate(capacity, nullptr);
+    Heap::Chunk* young = Heap::Chunk::allocate(capacity, nullptr, heap.survivor_words_);
     const Range old = heap.old_ ? Range(heap.old_->begin(), heap.old_->capacity) : Range();
-    MinorMover shared{old, oldest ? Range(oldest->begin(), heap.survivor_words_) : Range(), literal_range(),
-                      young->begin(), heap.old_top_};
-    move_roots(roots, shared);
-
-    MinorMover mover = shared;
-    scan(young->begin(), mover.young_top, [&](Term term) { return mover.forward(term); });
+    AgeingMover mover{{old, literal_range(), young->begin()},
+                      oldest ? Range(oldest->begin(), heap.survivor_words_) : Range(),
+                      heap.old_top_};
+    roots([&](std::span<Term> run) { move_roots(run, mover); });
+    scan(young->begin(), mover);
     // What is promoted points only to terms at least as old, so this adds nothing to the young chunk.
-    scan(heap.old_top_, mover.old_top,
-         [&](Term term) { return mover.survivors.contains(term) ? move_to(term, mover.old_top) : term; });
+    Mover promoter{old, literal_range(), mover.old_top};
+    scan(heap.old_top_, promoter);
 
-    PURLIN_ASSERT(mover.young_top <= young->end() && (!heap.old_ || mover.old_top <= heap.old_->end()));
+    PURLIN_ASSERT(mover.top <= young->end() && (!heap.old_ || promoter.top <= heap.old_->end()));
     int64_t young_weight = 0;
     sweep(std::exchange(heap.handles_, nullptr), [&](Handle& handle) {
         const bool promoted = old.contains(Term::boxed_at(&handle));
@@ -141,19 +148,32 @@ void Collection::minor(ProcessHeap& heap, RootSet roots, size_t capacity) {
             young_weight += weight_of(handle);
     });
     Heap::Chunk::free_all(std::exchange(heap.chunks_, young));
-    heap.fresh = heap.top = mover.young_top;
-    heap.old_top_ = mover.old_top;
+    heap.fresh = heap.top = mover.top;
+    heap.old_top_ = promoter.top;
     heap.filled_words_ = 0;
-    heap.survivor_words_ = static_cast<size_t>(mover.young_top - young->begin());
+    heap.survivor_words_ = static_cast<size_t>(mover.top - young->begin());
     heap.weight_allowance_ = young_weight;
 }
 
+void Collection::promote(ProcessHeap& heap, RootSet roots) {
+    Mover mover{{heap.old_->begin(), heap.old_->capacity}, literal_range(), heap.old_top_};
+    roots([&](std::span<Term> run) { move_roots(run, mover); });
+    scan(heap.old_top_, mover);
+
+    PURLIN_ASSERT(mover.top <= heap.old_->end());
+    sweep(std::exchange(heap.handles_, nullptr), [&](Handle& handle) {
+        handle.next = std::exchange(heap.old_handles_, &handle);
+        heap.old_weight_allowance_ -= weight_of(handle);
+    });
+    heap.old_top_ = mover.top;
+    heap.empty_nursery();
+}
+
 void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity) {
-    Heap::Chunk* old = Heap::Chunk::allocate(capacity, nullptr);
-    MajorMover shared{literal_range(), old->begin()};
-    move_roots(roots, shared);
-    MajorMover mover = shared;
-    scan(old->begin(), mover.top, [&](Term term) { return mover.forward(term); });
+    Heap::Chunk* old = Heap::Chunk::allocate(capacity, nullptr, heap.old_words() + heap.young_words());
+    Mover mover{{}, literal_range(), old->begin()};
+    roots([&](std::span<Term> run) { move_roots(run, mover); });
+    scan(old->begin(), mover);
 
     PURLIN_ASSERT(mover.top <= old->end());
     Handle* kept = nullptr;
@@ -164,12 +184,11 @@ void Collection::major(ProcessHeap& heap, RootSet roots, size_t capacity) {
             weight += weight_of(handle);
         });
     }
-    heap.clear();
+    heap.empty_nursery();
     Heap::Chunk::free_all(std::exchange(heap.old_, old));
     heap.old_top_ = mover.top;
     heap.old_handles_ = kept;
-    heap.survivor_words_ = 0;
-    heap.weight_allowance_ = 0;
+
     heap.old_weight_allowance_ = weight;
 }
 

@@ -78,6 +78,8 @@ private:
     bool copy_condemned(RootSet roots, uint64_t verdict);
     void set_pace(uint32_t words);
     void open_nursery(size_t words);
+    /// Once nothing young is live. It keeps the first chunk, for `open_nursery` to use again.
+    void empty_nursery();
 
     Chunk* old_ = nullptr;
     Term* old_top_ = nullptr;
@@ -88,6 +90,7 @@ private:
     int64_t last_collection_time_ = 0;
     uint32_t pace_words_ = 0;  // the nursery that the rate of allocation has earned
     uint32_t minor_collections_ = 0;
+    uint32_t last_survivors_ = 0;  // the words that the last minor collection moved out of the nursery
     bool wants_collection_ = false;
 
 public:

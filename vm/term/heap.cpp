@@ -1,13 +1,12 @@
 #include "vm/term/heap.hpp"
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <cstdlib>
 #include <cstring>
 #include <new>
 
 #include "vm/support/byte_count.hpp"
+#include "vm/support/large_pages.hpp"
 #include "vm/term/bits.hpp"
 #include "vm/term/packing.hpp"
 
@@ -15,23 +14,18 @@ namespace purlin::vm {
 
 namespace {
 
-/// A large heap is written from end to end, and a fault for each small page would cost more than the writing.
-void prefer_huge_pages(void* memory, size_t bytes) {
-    constexpr Word page = Word{2} << 20;
-    if (bytes < 2 * page) [[likely]]
-        return;
-    const Word begin = (reinterpret_cast<Word>(memory) + page - 1) / page * page;
-    const Word end = (reinterpret_cast<Word>(memory) + bytes) / page * page;
-    madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
-}
+// The leak checker does not look into mappings.
+bool is_mapped(size_t bytes) { return bytes >= 2 * huge_page && !__has_feature(address_sanitizer); }
 
 }  // namespace
 
-Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous) {
+Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous, size_t sure_words) {
     constexpr size_t max_capacity = size_t{1} << 37;
-    void* memory = capacity < max_capacity ? std::malloc(sizeof(Chunk) + capacity * sizeof(Term)) : nullptr;
+    if (capacity >= max_capacity) throw std::bad_alloc();
+    const size_t bytes = sizeof(Chunk) + capacity * sizeof(Term);
+    void* memory = is_mapped(bytes) ? map_pages(bytes, std::min(capacity, sure_words) * sizeof(Term))
+                                    : std::malloc(bytes);
     if (!memory) throw std::bad_alloc();
-    prefer_huge_pages(memory, capacity * sizeof(Term));
     HeapBytes::add(capacity * sizeof(Term));
     return new (memory) Chunk{previous, capacity};
 }
@@ -39,7 +33,12 @@ Heap::Chunk* Heap::Chunk::allocate(size_t capacity, Chunk* previous) {
 void Heap::Chunk::free_all(Chunk* newest) {
     while (newest) {
         HeapBytes::remove(newest->capacity * sizeof(Term));
-        std::free(std::exchange(newest, newest->previous));
+        const size_t bytes = sizeof(Chunk) + newest->capacity * sizeof(Term);
+        Chunk* chunk = std::exchange(newest, newest->previous);
+        if (is_mapped(bytes))
+            unmap_pages(chunk, bytes);
+        else
+            std::free(chunk);
     }
 }
 

@@ -52,7 +52,6 @@ public:
     Term make_list(std::initializer_list<Term> elements) {
         return make_list({elements.begin(), elements.size()});
     }
-    /// A list with one element for each byte.
     /// A list of `count` elements in one allocation. `element(i)` is called in order, and must not allocate.
     template <typename Element>
     Term generate_list(size_t count, Term tail, Element element) {
@@ -65,6 +64,7 @@ public:
         cells[2 * count - 1] = tail;
         return Term::cons_at(cells);
     }
+    /// A list with one element for each byte.
     Term make_string(std::string_view bytes, Term tail = Term::nil());
 
     template <std::integral Integer>
@@ -123,7 +123,8 @@ protected:
         size_t capacity;
         Term* begin() { return reinterpret_cast<Term*>(this + 1); }
         Term* end() { return begin() + capacity; }
-        static Chunk* allocate(size_t capacity, Chunk* previous);
+        /// The first `sure_words` will soon be used, and the others perhaps never.
+        static Chunk* allocate(size_t capacity, Chunk* previous, size_t sure_words = SIZE_MAX);
         static void free_all(Chunk* newest);
     };
 
