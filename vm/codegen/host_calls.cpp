@@ -13,7 +13,7 @@ namespace purlin::vm {
 namespace {
 
 int64_t compare_terms(Term left, Term right) { return compare(left, right); }
-Word are_equal(Term left, Term right) { return deep_equal(left, right) ? 1 : 0; }
+Word are_equal(Term left, Term right) { return exactly_equal(left, right) ? 1 : 0; }
 
 Term peek_message(Process& self) {
     try {

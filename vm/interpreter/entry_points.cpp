@@ -1,12 +1,16 @@
 #include "vm/interpreter/entry_points.hpp"
 
+#include <algorithm>
+
 #include "vm/code/code_table.hpp"
+#include "vm/code/map_profile.hpp"
 #include "vm/code/tier_policy.hpp"
 #include "vm/interpreter/calls.hpp"
 #include "vm/interpreter/machine.hpp"
 #include "vm/interpreter/rest.hpp"
 #include "vm/loader/decoder.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/term/map.hpp"
 
 /// The Machine of a function that has just been entered, with its arguments in the X registers.
 #define PURLIN_ENTERED() entered(machine(self, sp, hp, reductions, at, self->x), {a0, a1, a2, a3, a4, a5})
@@ -106,8 +110,22 @@ PURLIN_VM_CALL void missing_function(PURLIN_HANDLER_PARAMETERS) {
     transfer(*self, call_missing(*self, link.mfa));
 }
 
+void note_map_shape(const Machine& m) {
+    const Term map = m.place(MapProfile::map(*m.at));
+    if (!map.is(Kind::flat_map)) return;
+    const Tuple keys(map.as<FlatMap>().keys);
+    MapProfile profile(keys.size());
+    for (size_t i = 0; i < MapProfile::key_count(*m.at); ++i) {
+        const Term* found = std::ranges::find(keys, m.place(MapProfile::key(*m.at, i)));
+        if (found == keys.end()) return;
+        profile.set_place(i, static_cast<size_t>(found - keys.begin()));
+    }
+    profile.keep(*m.at);
+}
+
 void visit(const Machine& m) {
     if (traits(m.at->op).has(effect::notes_types)) note_operand_types(m);
+    if (m.at->op == Op::map_put && m.at->a.is(Operand::Kind::address)) note_map_shape(m);
     m.at->note(seen::visited);
     // The JIT may have put its own handler here meanwhile.
     Handler expected = entry_points.first_visit;

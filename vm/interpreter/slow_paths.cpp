@@ -210,7 +210,7 @@ PURLIN_VM_CALL void interpret_bif(PURLIN_HANDLER_PARAMETERS) {
     const Instruction& in = *m.at;
     m.store_state();
     Term* const arguments = m.x + first_argument_register;
-    if (!in.a.is(OperandKind::none)) arguments[0] = m.place(in.a);
+    if (in.a.is_term()) arguments[0] = m.place(in.a);
     if (in.b.is_term()) arguments[1] = m.place(in.b);
     const Result result =
         in.b.is(OperandKind::list) ? call_with_list(m) : in.native().function(*self, arguments);

@@ -38,8 +38,13 @@ void Region::enter_function() {
         const bool speculates =
             assumed != unit_.assumed_loop_types.end() && (start_of(function)->seen() & seen::miss) == 0;
         Loop loop;
-        for (size_t i = 0; i < function.mfa.arity; ++i)
-            loop.arguments.push_back(loop_argument(i, speculates ? assumed->second[i] : type::any));
+        // A fun that was made here is taken to stay the same, as in lists:foldl/3, and can then be inlined.
+        for (size_t i = 0; i < function.mfa.arity; ++i) {
+            const Value argument = read(Operand::x(i));
+            loop.arguments.push_back(argument.fun_entry
+                                         ? argument
+                                         : loop_argument(i, speculates ? assumed->second[i] : type::any));
+        }
         const Block before = emit_.block();
         emit_.jump(loop.header = emit_.new_block());
         emit_.move_to(loop.header);
@@ -49,7 +54,8 @@ void Region::enter_function() {
         vary(state_.heap_top);
         vary(state_.reductions);
         for (size_t i = 0; i < loop.arguments.size(); ++i) {
-            vary(loop.arguments[i].real ? loop.arguments[i].real : loop.arguments[i].word);
+            if (!loop.arguments[i].fun_entry)
+                vary(loop.arguments[i].real ? loop.arguments[i].real : loop.arguments[i].word);
             state_.x[i] = loop.arguments[i];
         }
         loop.heap_top = state_.heap_top;
@@ -65,6 +71,13 @@ void Region::enter_function() {
     go_to(in_);
 }
 
+bool Region::keeps_funs_of(const Loop& loop) {
+    for (size_t i = 0; i < loop.arguments.size(); ++i) {
+        if (loop.arguments[i].fun_entry && !loop.arguments[i].is_same(read(Operand::x(i)))) return false;
+    }
+    return true;
+}
+
 void Region::go_round_again(const Loop& loop) {
     std::vector<Types>& found = unit_.found_loop_types[&active_->function];
     found.resize(loop.arguments.size());
@@ -74,6 +87,7 @@ void Region::go_round_again(const Loop& loop) {
     const Block from = emit_.block();
     for (size_t i = 0; i < arguments.size(); ++i) {
         const Value& variable = loop.arguments[i];
+        if (variable.fun_entry) continue;
         Emitter::extend_phi(variable.real ? variable.real : variable.word,
                             {variable.real ? arguments[i].real : arguments[i].word, from});
     }
@@ -174,7 +188,7 @@ void Region::lower_call() {
     } else if (in_->op == Op::call || in_->op == Op::tail_call) {
         const Function& callee = *in_->address<Function>(in_->a);
         if (const std::optional<Loop>& loop = active_->loop;
-            loop && in_->op == Op::tail_call && &callee == &active_->function) {
+            loop && in_->op == Op::tail_call && &callee == &active_->function && keeps_funs_of(*loop)) {
             go_round_again(*loop);
         } else if (should_inline(&callee)) {
             inline_call(callee);
@@ -208,7 +222,7 @@ void Region::lower_fun_call() {
                                    ? reinterpret_cast<const FunEntry*>(profile)
                                    : nullptr;
     if (const Callee* callee = expected ? expected->target.load() : nullptr;
-        callee && !has_missed() && !expected->is_external && expected->arity == arity &&
+        callee && (fun.fun_entry || !has_missed()) && !expected->is_external && expected->arity == arity &&
         should_inline(callee)) {
         const auto& function = static_cast<const Function&>(*callee);
         guard(equal(load_relaxed(entry, offset::fun_target), unit_.symbol(Symbol::Kind::function, function)));

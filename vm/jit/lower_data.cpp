@@ -1,5 +1,6 @@
 // Frames, and building and taking apart lists, tuples, maps and funs.
 
+#include "vm/code/map_profile.hpp"
 #include "vm/jit/region.hpp"
 
 namespace purlin::vm::jit {
@@ -218,6 +219,29 @@ void Region::lower_map_get() {
             emit_.jump(search);
         });
         return load(map.word + index * sizeof(Term), offset::field(1));
+    });
+}
+
+void Region::lower_map_put() {
+    const MapProfile profile = MapProfile::of(*in_);
+    if (profile.size() == 0) {
+        lower_bif(type::map);
+        return;
+    }
+    in_->for_each_source([&](Operand operand) { read_boxed(operand); });
+    ensure_room(profile.size() + 2);
+    quick_or_native(type::map, [&](Assume assume) {
+        const Value map = read(MapProfile::map(*in_));
+        const Word header = make_header(Kind::flat_map, profile.size() + 1);
+        assume(boxed_and(map, [&](Expr found) { return equal(found, header); }));
+        const Expr keys = load(map.word, offset::field(0));
+        std::map<size_t, Value> changes;
+        for (size_t i = 0; i < MapProfile::key_count(*in_); ++i) {
+            assume(
+                equal(load(keys, offset::field(profile.place_of(i))), read(MapProfile::key(*in_, i)).word));
+            changes[1 + profile.place_of(i)] = read(MapProfile::value(*in_, i));
+        }
+        return changed_copy({map.word}, header, changes);
     });
 }
 

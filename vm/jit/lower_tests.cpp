@@ -147,22 +147,41 @@ void Region::lower_header_test() {
     branch_to(in_ + 1);
 }
 
+/// Adds an outcome for tuples that begin with different small integers, as priorities and coordinates do.
+void Region::compare_first_elements(const Value& left, const Value& right, Outcomes& outcomes) {
+    const Block undecided = emit_.new_block();
+    const auto assume = [&](Expr condition) {
+        unless(condition, Odds::even, [&] { emit_.jump(undecided); });
+    };
+    assume(has_tag(left.word, tag::boxed) & has_tag(right.word, tag::boxed));
+    const Expr header = load(left.word, offset::header);
+    assume(equal(header, load(right.word, offset::header)) & is_kind(header, Kind::tuple) &
+           differ(header, make_header(Kind::tuple, 0)));
+    const Expr one = load(left.word, offset::field(0));
+    const Expr other = load(right.word, offset::field(0));
+    assume(has_tag(one | other, tag::small) & differ(one, other));
+    add_outcome(outcomes, emit_.apply(word_relation(in_->op), one, other));
+    emit_.move_to(undecided);
+}
+
 Expr Region::compare_generally(const Value& left, const Value& right) {
     const Binary relation = word_relation(in_->op);
     const Expr by_words = emit_.apply(relation, left.word, right.word);
     Outcomes outcomes;
     if (relation_of(in_->op).is_exact) {
-        unless(
-            equal(left.word, right.word) | equal(left.word & 3, 0) | equal(right.word & 3, 0), Odds::even,
-            [&] {
-                add_outcome(
-                    outcomes,
-                    emit_.apply(relation,
-                                emit_.call(unit_.host(HostCall::deep_equal), {left.word, right.word}).first,
-                                emit_.word(1)));
-            });
+        const bool expects_word = expected_types(left, 0) == type::small;
+        const Expr left_is_word = equal(left.word & 3, 0);
+        unless(expects_word ? left_is_word
+                            : left_is_word | equal(right.word & 3, 0) | equal(left.word, right.word),
+               expects_word ? Odds::likely : Odds::even, [&] {
+                   const Expr are_equal =
+                       emit_.call(unit_.host(HostCall::deep_equal), {left.word, right.word}).first;
+                   add_outcome(outcomes, emit_.apply(relation, are_equal, emit_.word(1)));
+               });
     } else {
         unless(has_tag(left.word | right.word, tag::small), Odds::even, [&] {
+            if (relation_of(in_->op).is_order && left.may_be(type::tuple) && right.may_be(type::tuple))
+                compare_first_elements(left, right, outcomes);
             add_outcome(outcomes,
                         emit_.apply(relation,
                                     emit_.call(unit_.host(HostCall::compare), {left.word, right.word}).first,

@@ -122,7 +122,7 @@ void Region::lower() {
         case Op::byte_size:
         case Op::bit_size: lower_bitstring_size(); break;
         case Op::map_get: lower_map_get(); break;
-        case Op::map_put: lower_bif(type::map); break;
+        case Op::map_put: lower_map_put(); break;
         case Op::start_match: lower_start_match(); break;
         case Op::match_integer:
         case Op::match_literal:

@@ -107,6 +107,7 @@ private:
     Expr changed_copy(const Value& object, Word header, const std::map<size_t, Value>& changes);
     void lower_accessor();
     void lower_map_get();
+    void lower_map_put();
     Value field_of(const Value& object, int32_t offset);
 
     // lower_tests.cpp
@@ -115,6 +116,7 @@ private:
     void lower_type_test();
     void lower_header_test();
     void lower_comparison();
+    void compare_first_elements(const Value& left, const Value& right, Outcomes& outcomes);
     Expr compare_generally(const Value& left, const Value& right);
     void lower_select();
     void lower_hashed_select(Expr key);
@@ -142,6 +144,7 @@ private:
     void enter_function();
     void box_arguments(size_t count);
     Value loop_argument(size_t index, Types assumed);
+    bool keeps_funs_of(const Loop& loop);
     void go_round_again(const Loop& loop);
     void lower_call();
     void lower_fun_call();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "vm/code/code_table.hpp"
+#include "vm/code/map_profile.hpp"
 #include "vm/loader/translation.hpp"
 #include "vm/semantics/maps.hpp"
 #include "vm/term/compare.hpp"
@@ -156,6 +157,8 @@ void Translation::put_map(const BeamInstruction& in) {
     else
         emit<semantics::map_update>(Op::map_put, in[0].index(), arguments, destination(in[2]));
     out_.previous()->n = in.op == BeamOp::put_map_exact ? 1 : 0;
+    if (count != 0 && entries.size() == count && count <= MapProfile::max_keys)
+        out_.previous()->a = out_.address(nullptr);
 }
 
 bool Translation::translate_map(const BeamInstruction& in) {

@@ -67,7 +67,11 @@ bool MatchSpec::is_variable(Term term) { return term == "_"_atom || variable_num
 class MatchCompiler {
 public:
     MatchCompiler(Runtime& runtime, MatchSpec::Dialect dialect)
-        : runtime_(runtime), is_trace_(dialect == MatchSpec::Dialect::trace) {}
+        : runtime_(runtime), is_trace_(dialect == MatchSpec::Dialect::trace) {
+        constexpr size_t usual_size = 16;
+        spec.tests_.reserve(usual_size);
+        spec.steps_.reserve(usual_size);
+    }
 
     bool add_clause(Term clause) {
         if (!clause.is_tuple(3)) return fail("Match program part is not a tuple of arity 3.");

@@ -3,6 +3,7 @@
 #include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
 #include "vm/term/layout.hpp"
+#include "vm/term/short_runs.hpp"
 
 namespace purlin::vm::semantics {
 namespace {
@@ -19,13 +20,11 @@ Term replace_values(Heap& heap, Term map, std::span<const MapEntry> entries) {
     const Term copy = heap.allocate_object(Kind::flat_map, size + 1);
     copy_words(copy.object() + 1, map.object() + 1, size + 1);
     for (const MapEntry entry : entries) {
-        size_t index = 0;
-        if (entry.key.is_word_comparable()) {
-            while (index < size && keys[index] != entry.key) ++index;
-        } else {
-            while (index < size && !exactly_equal(keys[index], entry.key)) ++index;
+        size_t index = short_runs.find(keys.begin(), size, entry.key);
+        if (index >= size && !entry.key.is_word_comparable()) {
+            for (index = 0; index < size && !exactly_equal(keys[index], entry.key);) ++index;
         }
-        if (index == size) return Term::none();
+        if (index >= size) return Term::none();
         copy.as<FlatMap>().values()[index] = entry.value;
     }
     return copy;

@@ -235,42 +235,49 @@ private:
     return Comparison().run(left, right, exact);
 }
 
-/// Settles the common cases without setting up a walk: follows the first difference down through tuples and
-/// lists, to two leaves that differ.
-int compare_terms(Term left, Term right, bool exact) {
-    bool has_skipped = false;  // parts that would decide if those that are followed turn out equal
-    Term one = left;
-    Term other = right;
-    while (one != other) {
-        if (one.is_small() && other.is_small()) return order_of(one.small_value(), other.small_value());
-        if (one.is_atom() && other.is_atom()) return compare_atoms(one, other);
-        if (one.is_cons() && other.is_cons()) {
-            const bool heads_differ = one.head() != other.head();
-            has_skipped = has_skipped || (heads_differ && one.tail() != other.tail());
-            one = heads_differ ? one.head() : one.tail();
-            other = heads_differ ? other.head() : other.tail();
-        } else if (one.is_tuple() && other.is_tuple()) {
-            if (one.header() != other.header()) return order_of(one.header(), other.header());
-            const auto [mine, theirs] =
-                std::mismatch(Tuple(one).begin(), Tuple(one).end(), Tuple(other).begin());
-            if (mine == Tuple(one).end()) break;
-            has_skipped = has_skipped || mine + 1 != Tuple(one).end();
-            one = *mine;
-            other = *theirs;
-        } else {
-            const Rank rank = rank_of(one);
-            int order = order_of(rank, rank_of(other));
-            if (order == 0 && rank == Rank::bitstring)
-                order = compare_bits(Bitstring(one).bits(), Bitstring(other).bits());
-            else if (one.is_flonum() && other.is_flonum())
-                order = compare_floats(one, other, exact);
-            else if (order == 0)
-                order = compare_by_walking(one, other, exact);
-            if (order != 0) return order;
-            break;
+/// Most terms are shallow, and recursion is quicker than setting up a walk. This bounds it.
+constexpr int max_depth = 12;
+
+[[gnu::noinline]] int compare_others(Term left, Term right, bool exact) {
+    const Rank rank = rank_of(left);
+    if (const int order = order_of(rank, rank_of(right))) return order;
+    if (rank == Rank::bitstring) return compare_bits(Bitstring(left).bits(), Bitstring(right).bits());
+    if (left.is_flonum() && right.is_flonum()) return compare_floats(left, right, exact);
+    return compare_by_walking(left, right, exact);
+}
+
+int compare_compounds(Term left, Term right, bool exact, int depth);
+
+/// Of two different words.
+[[gnu::always_inline]] inline int compare_parts(Term left, Term right, bool exact, int depth) {
+    if (left.is_small() && right.is_small()) return left.small_value() < right.small_value() ? -1 : 1;
+    if (left.is_atom() && right.is_atom()) return compare_atoms(left, right);
+    return compare_compounds(left, right, exact, depth);
+}
+
+int compare_compounds(Term left, Term right, bool exact, int depth) {
+    if (depth == max_depth) [[unlikely]]
+        return compare_by_walking(left, right, exact);
+    if (left.is_tuple() && right.is_tuple()) {
+        if (left.header() != right.header()) return order_of(left.header(), right.header());
+        const Tuple one(left);
+        const Tuple other(right);
+        for (size_t i = 0; i < one.size(); ++i) {
+            if (one[i] == other[i]) continue;
+            if (const int order = compare_parts(one[i], other[i], exact, depth + 1)) return order;
         }
+        return 0;
     }
-    return has_skipped ? compare_by_walking(left, right, exact) : 0;
+    if (!left.is_cons() || !right.is_cons()) return compare_others(left, right, exact);
+    for (; left.is_cons() && right.is_cons() && left != right; left = left.tail(), right = right.tail()) {
+        if (left.head() == right.head()) continue;
+        if (const int order = compare_parts(left.head(), right.head(), exact, depth + 1)) return order;
+    }
+    return left == right ? 0 : compare_parts(left, right, exact, depth + 1);
+}
+
+int compare_terms(Term left, Term right, bool exact) {
+    return left == right ? 0 : compare_parts(left, right, exact, 0);
 }
 
 /// Equality of two different words, neither word-comparable, that are not both cons cells or containers.
@@ -331,22 +338,30 @@ bool leaves_equal(Term left, Term right) {
     }
 }
 
-/// Most unequal terms differ in their outermost words, which takes no walk to see.
-bool deep_equal(Term left, Term right) {
-    if (!left.is_tuple() || !right.is_boxed()) return walk_equal(left, right);
-    if (left.header() != right.header()) return false;
-    const Tuple one(left);
-    const Tuple other(right);
-    size_t doubtful = 0;
-    size_t last = 0;
-    for (size_t i = one.size(); i-- != 0;) {
-        if (one[i] == other[i]) continue;
-        if (one[i].is_word_comparable() || other[i].is_word_comparable()) return false;
-        ++doubtful;
-        last = i;
+/// Of two different words, neither word-comparable.
+static bool are_equal(Term left, Term right, int depth) {
+    const auto parts_equal = [depth](Term one, Term other) {
+        return one == other ||
+               (!one.is_word_comparable() && !other.is_word_comparable() && are_equal(one, other, depth + 1));
+    };
+    if (depth == max_depth) [[unlikely]]
+        return walk_equal(left, right);
+    if (left.is_boxed() && left.kind() < Kind::fun) {
+        if (!right.is_boxed() || left.header() != right.header()) return false;
+        for (size_t i = 1; i <= header_words(left.header()); ++i) {
+            if (!parts_equal(left.object()[i], right.object()[i])) return false;
+        }
+        return true;
     }
-    return doubtful == 0 || (doubtful == 1 ? walk_equal(one[last], other[last]) : walk_equal(left, right));
+    if (!left.is_cons()) return left.is_fun() ? walk_equal(left, right) : leaves_equal(left, right);
+    if (!right.is_cons()) return false;
+    for (; left.is_cons() && right.is_cons() && left != right; left = left.tail(), right = right.tail()) {
+        if (!parts_equal(left.head(), right.head())) return false;
+    }
+    return parts_equal(left, right);
 }
+
+bool deep_equal(Term left, Term right) { return left == right || are_equal(left, right, 0); }
 
 int compare(Term left, Term right) { return compare_terms(left, right, false); }
 int compare_exactly(Term left, Term right) { return compare_terms(left, right, true); }

@@ -22,6 +22,11 @@ uint64_t hash_bits(BitSpan bits) {
     return XXH3_64bits_withSeed(aligned.data(), bytes, seed);
 }
 
+constexpr uint64_t seed = 0x243F6A8885A308D3;
+uint64_t absorbed(uint64_t hash, uint64_t value) {
+    return (std::rotl(hash, 29) ^ value) * 0x9E3779B97F4A7C15;
+}
+
 uint64_t hash_word(Term term) { return term.is_atom() ? atom_entries[term.payload()].hash : term.raw(); }
 
 /// The hash of a term that has no subterms.
@@ -39,10 +44,10 @@ uint64_t hash_leaf(Term term) {
 
 }  // namespace
 
-uint64_t deep_hash(Term term) {
+[[gnu::noinline]] static uint64_t hash_by_walking(Term term) {
     SmallVector<Term> pending;
-    uint64_t hash = 0x243F6A8885A308D3;
-    const auto absorb = [&](uint64_t value) { hash = (std::rotl(hash, 29) ^ value) * 0x9E3779B97F4A7C15; };
+    uint64_t hash = seed;
+    const auto absorb = [&](uint64_t value) { hash = absorbed(hash, value); };
     const auto visit = [&](Term child) {
         if (child.is_word_comparable())
             absorb(hash_word(child));
@@ -67,6 +72,17 @@ uint64_t deep_hash(Term term) {
         if (pending.empty()) return mix_hash(hash);
         term = pending.pop_back();
     }
+}
+
+/// Most compound keys are tuples of words, which need no walk.
+uint64_t deep_hash(Term term) {
+    if (!term.is_tuple()) return hash_by_walking(term);
+    uint64_t hash = absorbed(seed, term.header());
+    for (const Term element : Tuple(term)) {
+        if (!element.is_word_comparable()) return hash_by_walking(term);
+        hash = absorbed(hash, hash_word(element));
+    }
+    return mix_hash(hash);
 }
 
 }  // namespace purlin::vm

@@ -7,6 +7,7 @@
 #include "vm/term/compare.hpp"
 #include "vm/term/hash.hpp"
 #include "vm/term/layout.hpp"
+#include "vm/term/short_runs.hpp"
 
 #if defined(__x86_64__)  // each level of a search waits for a population count
 #pragma clang attribute push([[gnu::target("popcnt")]], apply_to = function)
@@ -42,11 +43,15 @@ public:
         const size_t added = inserted.is_none() ? 0 : 1;
         const Node copy = allocate(heap, new_bitmap, old.size() - removed + added);
         Term* out = copy.children().data();
-        if (removed == added) {
-            std::ranges::copy(old, out);
-        } else {
+        if (old.size() > width) [[unlikely]] {  // a collision node
             copy_words(out, old.data(), index);
             copy_words(out + index + added, old.data() + index + removed, old.size() - index - removed);
+        } else if (added > removed) {
+            short_runs.insert(out, old.data(), old.size() + 1, index, inserted);
+        } else if (added < removed) {
+            short_runs.omit(out, old.data(), old.size() - 1, index);
+        } else {
+            short_runs.copy(out, old.data(), old.size());
         }
         if (added != 0) out[index] = inserted;
         return copy;
@@ -95,25 +100,37 @@ Term build_node(Heap& heap, std::span<Hashed> items, std::span<Hashed> spare, un
         size += Node(node).children().size();
         return Node(node).children().size() == 1 ? Node(node).children()[0] : node;
     }
+    if (items.size() == 2 && depth > 0 && slot_of(items[0].hash, depth) != slot_of(items[1].hash, depth)) {
+        // Most nodes are such, and need no sorting.
+        const unsigned one = slot_of(items[0].hash, depth);
+        const unsigned other = slot_of(items[1].hash, depth);
+        const Node node = Node::allocate(heap, 1U << one | 1U << other, 2);
+        node.children()[one < other ? 0 : 1] = heap.make_cons(items[0].entry->key, items[0].entry->value);
+        node.children()[one < other ? 1 : 0] = heap.make_cons(items[1].entry->key, items[1].entry->value);
+        size += 2;
+        return node;
+    }
+    uint32_t bitmap = 0;
     std::array<size_t, width + 1> starts{};
-    for (const Hashed& item : items) ++starts[slot_of(item.hash, depth) + 1];
+    for (const Hashed& item : items) {
+        ++starts[slot_of(item.hash, depth) + 1];
+        bitmap |= 1U << slot_of(item.hash, depth);
+    }
     for (unsigned slot = 0; slot < width; ++slot) starts[slot + 1] += starts[slot];
     std::array<size_t, width + 1> next = starts;
     for (const Hashed& item : items) spare[next[slot_of(item.hash, depth)]++] = item;
 
     std::array<Term, width> children;
     size_t count = 0;
-    uint32_t bitmap = 0;
-    for (unsigned slot = 0; slot < width; ++slot) {
+    for (uint32_t rest = bitmap; rest != 0; rest &= rest - 1) {
+        const auto slot = static_cast<unsigned>(std::countr_zero(rest));
         const size_t length = starts[slot + 1] - starts[slot];
-        if (length == 0) continue;
-        bitmap |= 1U << slot;
         children[count++] = build_node(heap, spare.subspan(starts[slot], length),
                                        items.subspan(starts[slot], length), depth + 1, size);
     }
     if (count == 1 && children[0].is_cons() && depth > 0) return children[0];
     const Node node = Node::allocate(heap, bitmap, count);
-    copy_words(node.children().data(), children.data(), count);
+    short_runs.copy(node.children().data(), children.data(), count);
     return node;
 }
 

@@ -7,6 +7,7 @@
 #include "vm/term/hash.hpp"
 #include "vm/term/hash_trie.hpp"
 #include "vm/term/layout.hpp"
+#include "vm/term/short_runs.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -32,19 +33,15 @@ Map make_hash_map(Heap& heap, Term root, size_t size) {
 
 Term root_of(Term map) { return map.as<trie::HashMap>().root; }
 
-size_t index_of(FlatMap& flat, Term key) {
-    const Term* keys = Tuple(flat.keys).begin();
-    const size_t size = flat.size();
-    if (key.is_word_comparable()) {
-        for (size_t i = 0; i < size; ++i) {
-            if (keys[i] == key) return i;
-        }
-    } else if (key.is_tuple() && Tuple(key).size() != 0) {
+/// For a key that may equal another word.
+[[gnu::noinline]] size_t index_of_equal(const Term* keys, size_t size, Term key) {
+    if (key.is_tuple() && Tuple(key).size() != 0) {
         // Such keys tend to share a tag and differ at the end, so one look there rules most of them out.
         const size_t last = Tuple(key).size() - 1;
         const Term end = Tuple(key)[last];
+        const Word header = key.header();
         for (size_t i = 0; i < size; ++i) {
-            if (!keys[i].is_boxed() || keys[i].header() != key.header()) continue;
+            if (!keys[i].is_boxed() || keys[i].header() != header) continue;
             const Term other_end = Tuple(keys[i])[last];
             if (other_end != end && (end.is_word_comparable() || other_end.is_word_comparable())) continue;
             if (exactly_equal(keys[i], key)) return i;
@@ -63,10 +60,34 @@ size_t index_of(FlatMap& flat, Term key) {
     return absent;
 }
 
+size_t index_of(FlatMap& flat, Term key) {
+    const Term* keys = Tuple(flat.keys).begin();
+    if (const size_t index = short_runs.find(keys, flat.size(), key); index < flat.size()) return index;
+    return key.is_word_comparable() ? absent : index_of_equal(keys, flat.size(), key);
+}
+
+/// As compare_exactly, but without a call for the usual keys: small integers, and tuples of them and of tags.
+[[gnu::always_inline]] inline int64_t order_of_keys(Term one, Term other) {
+    if (one.is_small() && other.is_small()) return one.small_value() - other.small_value();
+    if (one.is_tuple(2) && other.is_tuple(2) && Tuple(one)[0] == Tuple(other)[0] &&
+        Tuple(one)[1].is_small() && Tuple(other)[1].is_small())
+        return Tuple(one)[1].small_value() - Tuple(other)[1].small_value();
+    return compare_exactly(one, other);
+}
+
+/// The first of some keys that is not before `key`. It halves without a branch.
+size_t place_of(Tuple keys, Term key) {
+    if (keys.size() == 0) return 0;
+    size_t low = 0;
+    for (size_t size = keys.size(); size > 1; size -= size / 2)
+        low += size / 2 & static_cast<size_t>(order_of_keys(keys[low + size / 2 - 1], key) >> 63);
+    return low + (order_of_keys(keys[low], key) < 0 ? 1 : 0);
+}
+
 Map with_value(Heap& heap, FlatMap& flat, size_t index, Term value) {
     if (flat.values()[index] == value) return as_map(flat);
     FlatMap& copy = allocate_flat(heap, Tuple(flat.keys));
-    copy_words(copy.values(), flat.values(), flat.size());
+    copy_words(copy.values(), flat.values(), flat.size());  // a vector would wait for the last update
     copy.values()[index] = value;
     return as_map(copy);
 }
@@ -86,8 +107,8 @@ Map from_few(Heap& heap, std::span<MapEntry> entries) {
     size_t size = 0;
     for (const MapEntry entry : entries) {
         size_t place = size;
-        int order = 1;
-        while (place > 0 && (order = compare_exactly(entry.key, entries[place - 1].key)) < 0) --place;
+        int64_t order = 1;
+        while (place > 0 && (order = order_of_keys(entry.key, entries[place - 1].key)) < 0) --place;
         if (order == 0) {
             entries[place - 1].value = entry.value;
             continue;
@@ -98,8 +119,11 @@ Map from_few(Heap& heap, std::span<MapEntry> entries) {
     return from_sorted(heap, entries.first(size));
 }
 
-void gather(Map map, Entries& entries) {
+[[gnu::noinline]] Map outgrow(Heap& heap, Map map, MapEntry added) {
+    Entries entries;
     map.for_each([&](Term key, Term value) { entries.push_back({key, value}); });
+    entries.push_back(added);
+    return Map::from_entries(heap, entries);
 }
 
 Map from_small_trie(Heap& heap, Term root) {
@@ -115,8 +139,8 @@ Map merge_flat(Heap& heap, FlatMap& left, FlatMap& right) {
     size_t l = 0;
     size_t r = 0;
     while (l < left.size() || r < right.size()) {
-        int order = l == left.size() ? 1 : -1;
-        if (l < left.size() && r < right.size()) order = compare_exactly(left_keys[l], right_keys[r]);
+        int64_t order = l == left.size() ? 1 : -1;
+        if (l < left.size() && r < right.size()) order = order_of_keys(left_keys[l], right_keys[r]);
         merged.push_back(order < 0 ? MapEntry{left_keys[l], left.values()[l]}
                                    : MapEntry{right_keys[r], right.values()[r]});
         l += order <= 0 ? 1 : 0;
@@ -160,28 +184,17 @@ Map Map::put(Heap& heap, Term key, Term value) const {
         return root == root_of(term_) ? *this : make_hash_map(heap, root, size() + (added ? 1 : 0));
     }
     auto& flat = term_.as<FlatMap>();
-    if (const size_t index = index_of(flat, key); index != absent)
-        return with_value(heap, flat, index, value);
-    const size_t count = flat.size();
-    if (count == FlatMap::max_size) {
-        Entries entries;
-        gather(*this, entries);
-        entries.push_back({key, value});
-        return from_entries(heap, entries);
-    }
     const Tuple old_keys(flat.keys);
-    const auto place = static_cast<size_t>(
-        std::ranges::partition_point(old_keys, [&](Term other) { return compare_exactly(other, key) < 0; }) -
-        old_keys.begin());
-    const auto insert = [&](Term* to, const Term* from, Term term) {
-        copy_words(to, from, place);
-        to[place] = term;
-        copy_words(to + place + 1, from + place, count - place);
-    };
+    const size_t count = flat.size();
+    if (const size_t index = short_runs.find(old_keys.begin(), count, key); index < count)
+        return with_value(heap, flat, index, value);
+    const size_t place = place_of(old_keys, key);
+    if (place < count && exactly_equal(old_keys[place], key)) return with_value(heap, flat, place, value);
+    if (count == FlatMap::max_size) return outgrow(heap, *this, {key, value});
     const Tuple keys = heap.allocate_tuple(count + 1);
     FlatMap& result = allocate_flat(heap, keys);
-    insert(keys.begin(), old_keys.begin(), key);
-    insert(result.values(), flat.values(), value);
+    short_runs.insert(keys.begin(), old_keys.begin(), count + 1, place, key);
+    short_runs.insert(result.values(), flat.values(), count + 1, place, value);
     return as_map(result);
 }
 
@@ -199,14 +212,10 @@ Map Map::remove(Heap& heap, Term key) const {
         auto& flat = term_.as<FlatMap>();
         const size_t index = index_of(flat, key);
         if (index == absent) return *this;
-        const auto omit = [&](Term* to, const Term* from) {
-            copy_words(to, from, index);
-            copy_words(to + index, from + index + 1, flat.size() - index - 1);
-        };
         const Tuple keys = heap.allocate_tuple(flat.size() - 1);
         FlatMap& result = allocate_flat(heap, keys);
-        omit(keys.begin(), Tuple(flat.keys).begin());
-        omit(result.values(), flat.values());
+        short_runs.omit(keys.begin(), Tuple(flat.keys).begin(), keys.size(), index);
+        short_runs.omit(result.values(), flat.values(), keys.size(), index);
         return as_map(result);
     }
     const uint64_t hash = hash_term(key);

@@ -1,6 +1,7 @@
 // Frames, construction, arithmetic and look-ups.
 
 #include "vm/baseline/x86/writer.hpp"
+#include "vm/code/map_profile.hpp"
 
 namespace purlin::vm::x86 {
 
@@ -121,6 +122,20 @@ void Writer::write_element() {
     give(rax);
 }
 
+/// Replaces `object` with its copy.
+void Writer::write_copy(Register object, size_t words, Label no_room) {
+    const int32_t bytes = static_cast<int32_t>(words) * offset::word;
+    out_.address(rcx, {heap_top, bytes});
+    out_.alu(Alu::compare, rcx, {self, offset::heap_limit});
+    out_.jump_if(above, no_room);
+    for (int32_t place = 0; place < bytes; place += offset::word) {
+        out_.move(rax, {object, offset::header + place});
+        out_.store({heap_top, place}, rax);
+    }
+    out_.address(object, {heap_top, tag::boxed});
+    out_.move(heap_top, rcx);
+}
+
 void Writer::write_update() {
     constexpr size_t max_words = 64;
     const size_t words = 1 + header_words(in_->constant(in_->d).raw());
@@ -147,15 +162,7 @@ void Writer::write_update() {
         out_.jump(done);
     }
     out_.bind(copy);
-    out_.address(rcx, {heap_top, static_cast<int32_t>(words) * offset::word});
-    out_.alu(Alu::compare, rcx, {self, offset::heap_limit});
-    out_.jump_if(above, slow_path());
-    for (int32_t place = 0; place < static_cast<int32_t>(words) * offset::word; place += offset::word) {
-        out_.move(rax, {rdx, offset::header + place});
-        out_.store({heap_top, place}, rax);
-    }
-    out_.address(rdx, {heap_top, tag::boxed});
-    out_.move(heap_top, rcx);
+    write_copy(rdx, words, slow_path());
     out_.bind(change);
     for (size_t i = 0; i < changes.size(); i += 2)
         store({rdx, offset::field(changes[i].index())}, changes[i + 1]);
@@ -182,6 +189,32 @@ void Writer::write_map_get() {
     out_.jump_if(not_equal, elsewhere);
     out_.move(rax, {rax, offset::field(hint + 1)});
     give(rax);
+    out_.jump(done);
+    out_.bind(elsewhere);
+    write_bif();
+    out_.bind(done);
+}
+
+void Writer::write_map_put() {
+    const MapProfile profile = MapProfile::of(*in_);
+    if (profile.size() == 0) return write_bif();
+    const Label elsewhere = out_.new_label();
+    const Label done = out_.new_label();
+    load(r9, MapProfile::map(*in_));
+    require_tag(r9, tag::boxed, elsewhere);
+    out_.alu_immediate(Alu::compare, {r9, offset::header},
+                       static_cast<int32_t>(make_header(Kind::flat_map, profile.size() + 1)));
+    out_.jump_if(not_equal, elsewhere);
+    out_.move(rdx, {r9, offset::field(0)});
+    for (size_t i = 0; i < MapProfile::key_count(*in_); ++i) {
+        out_.move(rax, {rdx, offset::field(profile.place_of(i))});
+        alu(Alu::compare, rax, MapProfile::key(*in_, i));
+        out_.jump_if(not_equal, elsewhere);
+    }
+    write_copy(r9, profile.size() + 2, elsewhere);
+    for (size_t i = 0; i < MapProfile::key_count(*in_); ++i)
+        store({r9, offset::field(1 + profile.place_of(i))}, MapProfile::value(*in_, i));
+    give(r9);
     out_.jump(done);
     out_.bind(elsewhere);
     write_bif();

@@ -124,6 +124,7 @@ void Writer::write_instruction() {
         case Op::peek_message: write_peek(); break;
         case Op::element: write_element(); break;
         case Op::map_get: write_map_get(); break;
+        case Op::map_put: write_map_put(); break;
         case Op::has_arity: write_arity_test(); break;
         case Op::update_tuple: write_update(); break;
         case Op::start_match:
@@ -166,7 +167,6 @@ void Writer::write_instruction() {
         case Op::tuple_size:
         case Op::byte_size:
         case Op::bit_size:
-        case Op::map_put:
         case Op::match_segment:
         case Op::match_utf8:
         case Op::match_tail:

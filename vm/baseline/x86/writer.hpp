@@ -69,6 +69,8 @@ private:
     void write_other_arithmetic();
     void write_element();
     void write_map_get();
+    void write_map_put();
+    void write_copy(Register object, size_t words, Label no_room);
     void write_update();
 
     // write_matching.cpp
