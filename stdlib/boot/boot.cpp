@@ -26,6 +26,7 @@
 #include "vm/assembly.hpp"
 #include "vm/loader/byte_reader.hpp"
 #include "vm/loader/module_files.hpp"
+#include "vm/loader/preloader.hpp"
 #include "vm/process/spawn.hpp"
 #include "vm/semantics/operators.hpp"
 #include "vm/support/environment.hpp"
@@ -128,6 +129,9 @@ std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& nat
     runtime_options.release = options.otp.release;
     auto runtime = make_runtime(runtime_options, natives, std::move(world));
     runtime->service<Versions>().erts_version = options.otp.erts_version;
+    std::string command;
+    for (const std::string& argument : options.arguments) command += argument + '\0';
+    runtime->service<Preloader>().begin(options.otp.root + options.otp.erts_version, command);
     load_preloaded(*runtime, options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin");
     Heap heap;
     const Term init =

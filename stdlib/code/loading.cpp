@@ -6,12 +6,15 @@
 #include "vm/loader/beam_chunks.hpp"
 #include "vm/loader/decoder.hpp"
 #include "vm/loader/loader.hpp"
+#include "vm/loader/preloader.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/term/iodata.hpp"
 #include "vm/term/text.hpp"
 #include "vm/tiering/discarding.hpp"
 #include "vm/tiering/tiering.hpp"
+#include "vm/world/cache_file.hpp"
+#include "vm/world/world.hpp"
 
 namespace purlin::stdlib {
 namespace {
@@ -29,7 +32,7 @@ Result prepare_loading(Process& self, Atom name, Binary file) {
     constexpr size_t bytes_per_reduction = 64;
     self.consume(file.size() / bytes_per_reduction);
     try {
-        std::unique_ptr<Module> module = load_module(self.runtime(), file.bytes());
+        std::unique_ptr<Module> module = self.runtime().service<Preloader>().load(file.bytes());
         if (module->name != name)
             throw BadBeam("the file holds the module " + std::string(atom_text(module->name)));
         return make_resource<PreparedCode>(std::move(module))->to_term(self.heap());
@@ -77,6 +80,23 @@ Term kept_plans(Process& self) {
         plans.push_back(self.heap().make_binary(plan));
     return plans.finish();
 }
+
+CacheShelf compiled_sources(Process& self) {
+    constexpr size_t places = 251;
+    return {self.runtime().world().storage(), "source", places};
+}
+
+Term find_compiled(Process& self, Binary key) {
+    const std::optional<std::string> beam = compiled_sources(self).find(key.text());
+    return beam ? self.heap().make_binary(*beam) : "none"_atom;
+}
+
+Term keep_compiled(Process& self, Binary key, Binary beam) {
+    compiled_sources(self).keep(key.text(), beam.text());
+    return atom::ok;
+}
+
+Term read_ahead(Process& self) { return Term::small(self.runtime().service<Preloader>().ready_in_time()); }
 
 Result has_on_load(Process& /*self*/, PreparedCode& code) {
     const SpinGuard guard(code.lock);
@@ -175,6 +195,9 @@ void register_loading_natives(NativeTable& table) {
     table.add_blocking<precompile>("purlin_code", "precompile");
     table.add_blocking<precompile_plan>("purlin_code", "precompile_plan");
     table.add_blocking<kept_plans>("purlin_code", "kept_plans");
+    table.add_blocking<find_compiled>("purlin_code", "find_compiled");
+    table.add_blocking<keep_compiled>("purlin_code", "keep_compiled");
+    table.add<read_ahead>("purlin_code", "read_ahead");
     table.add<has_on_load>("erlang", "has_prepared_code_on_load");
     table.add<finish_loading>("erlang", "finish_loading");
     table.add<call_on_load_function>("erlang", "call_on_load_function");

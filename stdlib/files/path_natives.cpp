@@ -10,6 +10,7 @@
 #include "stdlib/files/cached_access.hpp"
 #include "stdlib/files/file_natives.hpp"
 #include "stdlib/files/file_support.hpp"
+#include "vm/loader/preloader.hpp"
 #include "vm/support/descriptor.hpp"
 
 namespace purlin::stdlib {
@@ -34,6 +35,7 @@ Term read_file_waiting(Process& self, Path path) {
 }
 
 Result read_file(Process& self, Path path) {
+    self.runtime().service<Preloader>().note_file(path.text);
     struct stat status{};
     if (const auto error = cache_of(self).stat(path.text, true, status)) {
         charge_for_call(self, static_cast<size_t>(status.st_size));

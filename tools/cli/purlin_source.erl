@@ -12,7 +12,7 @@ compile(File, Kind) ->
     Forms = parse(File, Kind),
     case [Error || {error, {_, file_io_server, invalid_unicode} = Error} <- Forms] of
         [] ->
-            case compile_forms(File, complete(Kind, Forms)) of
+            case compile_once(File, complete(Kind, Forms)) of
                 {ok, Beam} -> {ok, Beam};
                 {error, Report} -> {error, blame_line_ends(File, Report)}
             end;
@@ -28,6 +28,24 @@ blame_line_ends(File, Report) ->
         {{_, _}, nomatch, {_, _}} -> [File, ": its lines end in CR alone; save the file with LF or CRLF\n"];
         _ -> Report
     end.
+
+%% The forms hold all that was included. What the user's own transforms make of them may change at any time.
+compile_once(File, Forms) ->
+    Options = lists:flatten([Option || {attribute, _, compile, Option} <- Forms]),
+    Transforms = [Module || {Kind, Module} <- Options, Kind =:= parse_transform orelse Kind =:= core_transform],
+    case lists:usort(Transforms) -- [eunit_autoexport, ms_transform, qlc] of
+        [] ->
+            Key = term_to_binary({File, Forms, code:lib_dir(compiler), erlang:system_info(version)}, [deterministic]),
+            case purlin_code:find_compiled(Key) of
+                none -> keep(Key, compile_forms(File, Forms));
+                Beam -> {ok, Beam}
+            end;
+        _ ->
+            compile_forms(File, Forms)
+    end.
+
+keep(Key, {ok, Beam}) -> {purlin_code:keep_compiled(Key, Beam), Beam};
+keep(_Key, Error) -> Error.
 
 compile_forms(File, Forms) ->
     case compile:noenv_forms(Forms, [binary, return_errors, {source, File}]) of

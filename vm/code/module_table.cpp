@@ -1,5 +1,6 @@
 #include "vm/code/module_table.hpp"
 
+#include <algorithm>
 #include <ranges>
 
 #include "vm/term/record.hpp"
@@ -18,6 +19,7 @@ std::vector<Term> ModuleTable::names() const {
     for (const auto& [name, versions] : versions_) {
         if (versions.current) names.push_back(Term::from_raw(name));
     }
+    std::ranges::sort(names, {}, atom_text);
     return names;
 }
 

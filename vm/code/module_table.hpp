@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <unordered_map>
 
 #include "vm/code/export_table.hpp"
 #include "vm/support/callback.hpp"
@@ -78,7 +79,7 @@ private:
     ExportTable& exports_;
     mutable std::mutex bytecode_mutex_;
     mutable std::mutex mutex_;
-    std::map<Word, Versions> versions_;
+    std::unordered_map<Word, Versions> versions_;
     std::map<const Module*, std::shared_ptr<Module>> modules_;
     std::atomic<uint64_t> forgotten_ = 0;
     Module* being_purged_ = nullptr;

@@ -1,6 +1,7 @@
 #include "vm/loader/beam_chunks.hpp"
 
 #include <md5.h>
+#include <xxhash.h>
 
 #include <algorithm>
 
@@ -38,6 +39,15 @@ std::span<const uint8_t> BeamChunks::require(std::string_view id) const {
     const auto chunk = find(id);
     if (!chunk) damaged("it has no " + std::string(id) + " chunk");
     return *chunk;
+}
+
+uint64_t BeamChunks::digest() const {
+    uint64_t digest = 0;
+    for (const auto& [id, bytes] : chunks_) {
+        if (id == "Dbgi" || id == "Docs" || id == "ExCk" || id == "Abst") continue;
+        digest = XXH3_64bits_withSeed(id.data(), id.size(), digest) + XXH3_64bits(bytes.data(), bytes.size());
+    }
+    return digest;
 }
 
 std::array<uint8_t, 16> BeamChunks::md5(Release release) const {

@@ -145,15 +145,17 @@ std::unique_ptr<Body> decode_function(CodeTable& code, Function& function) {
     }
 }
 
+void give_body(CodeTable& code, Function& function) {
+    const Body* body = decode_function(code, function).release();
+    for (const Instruction& instruction : body->instructions) note_published(&instruction);
+    function.entry.store(body->entry, std::memory_order_release);
+    function.decoded.store(body, std::memory_order_release);
+}
+
 const Body& body_of(CodeTable& code, Function& function) {
     if (const Body* body = function.body()) return *body;
     const std::scoped_lock lock(code.modules.bytecode_mutex());
-    if (!function.body()) {
-        const Body* body = decode_function(code, function).release();
-        for (const Instruction& instruction : body->instructions) note_published(&instruction);
-        function.entry.store(body->entry, std::memory_order_release);
-        function.decoded.store(body, std::memory_order_release);
-    }
+    if (!function.body()) give_body(code, function);
     return *function.body();
 }
 

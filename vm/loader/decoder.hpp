@@ -13,5 +13,7 @@ std::unique_ptr<Body> decode_function(CodeTable& code, Function& function);
 
 /// Decodes `function` unless that is done. Safe to call from any thread.
 const Body& body_of(CodeTable& code, Function& function);
+/// The same without a lock, for a function that has no body and that no other thread can reach.
+void give_body(CodeTable& code, Function& function);
 
 }  // namespace purlin::vm

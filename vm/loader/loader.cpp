@@ -11,6 +11,7 @@
 #include "vm/loader/type_table.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/support/features.hpp"
+#include "vm/term/dormant_atoms.hpp"
 #include "vm/term/integer.hpp"
 #include "vm/term/record.hpp"
 #include "vm/term/text.hpp"
@@ -36,12 +37,13 @@ Term integer_from_twos_complement(Heap& heap, std::span<const uint8_t> digits) {
 
 class Loader {
 public:
-    Loader(Runtime& runtime, std::span<const uint8_t> file) : runtime_(runtime), chunks_(file) {}
+    Loader(Runtime& runtime, std::span<const uint8_t> file, LoadOptions options)
+        : runtime_(runtime), chunks_(file), options_(options) {}
 
     std::unique_ptr<Module> load() {
         const uint32_t function_count = read_code_header();
         read_atoms();
-        module_->md5 = chunks_.md5(runtime_.options().release);
+        module_->md5 = options_.index ? options_.index->md5 : chunks_.md5(runtime_.options().release);
         read_imports();
         read_literals();
         if (const auto lambdas = chunks_.find("FunT"))
@@ -49,7 +51,10 @@ public:
         read_lines();
         if (const auto types = chunks_.find("Type")) module_->type_facts = read_type_facts(*types);
         read_records();
-        find_functions(function_count);
+        if (options_.index && options_.index->bounds.size() == function_count + 1)
+            find_functions(options_.index->bounds);
+        else
+            find_functions(function_count);
         read_exports();
         read_lambdas();
         seal_literals();
@@ -82,6 +87,7 @@ private:
     }
 
     void read_atoms() {
+        const DormantAtoms dormant(options_.dormant_atoms);
         const auto latin1 = chunks_.find("Atom");
         ByteReader chunk(latin1 ? *latin1 : chunks_.require("AtU8"), "the atom table");
         // A negative count says that lengths are operands, and not bytes.
@@ -140,6 +146,7 @@ private:
     }
 
     void decode_literals(std::span<const uint8_t> table) {
+        const DormantAtoms dormant(options_.dormant_atoms);
         ByteReader chunk(table, "the literal table");
         module_->literals.resize(chunk.count(4));
         for (Term& literal : module_->literals) {
@@ -219,17 +226,10 @@ private:
         module.function_storage = std::make_unique<Function[]>(count);
         BeamReader reader(module, 0, module.code.size());
         BeamInstruction instruction;
-        do {
-            reader.read(instruction);
-        } while (instruction.op == BeamOp::label || instruction.op == BeamOp::line);
+        read_past_labels(reader, instruction);
         for (size_t begin = 0; instruction.op == BeamOp::func_info;) {
             if (module.function_count == count) damaged("the number of functions is wrong");
-            Function& function = begin_function(instruction, begin);
-            do {
-                reader.read(instruction);
-            } while (instruction.op == BeamOp::line);
-            if (instruction.op != BeamOp::label) damaged("a function has no entry");
-            function.entry_label = instruction[0].index();
+            Function& function = begin_function(reader, instruction, begin);
             for (begin = reader.skip_to_landmark(instruction); instruction.op == BeamOp::on_load;
                  begin = reader.skip_to_landmark(instruction))
                 module.on_load = &function;
@@ -244,7 +244,26 @@ private:
         }
     }
 
-    Function& begin_function(const BeamInstruction& info, size_t offset) {
+    void find_functions(std::span<const uint32_t> bounds) {
+        module_->function_storage = std::make_unique<Function[]>(bounds.size() - 1);
+        module_->by_label.reserve(bounds.size() - 1);
+        BeamInstruction instruction;
+        for (size_t i = 1; i < bounds.size(); ++i) {
+            BeamReader reader(*module_, bounds[i - 1], bounds[i]);
+            read_past_labels(reader, instruction);
+            begin_function(reader, instruction, bounds[i - 1]).code_end = bounds[i];
+        }
+        std::ranges::sort(module_->by_label, {}, &Function::entry_label);
+    }
+
+    static void read_past_labels(BeamReader& reader, BeamInstruction& instruction) {
+        do {
+            reader.read(instruction);
+        } while (instruction.op == BeamOp::label || instruction.op == BeamOp::line);
+    }
+
+    /// Reads on from the function's func_info, to its entry.
+    Function& begin_function(BeamReader& reader, BeamInstruction& info, size_t offset) {
         Function& function = module_->function_storage[module_->function_count++];
         function.type = Code::Type::function;
         function.set_handler(runtime_.code().entry_points.first_call);
@@ -252,6 +271,11 @@ private:
         function.module = module_.get();
         function.code_begin = static_cast<uint32_t>(offset);
         module_->by_label.push_back(&function);
+        do {
+            reader.read(info);
+        } while (info.op == BeamOp::line);
+        if (info.op != BeamOp::label) damaged("a function has no entry");
+        function.entry_label = info[0].index();
         return function;
     }
 
@@ -300,14 +324,23 @@ private:
 
     Runtime& runtime_;
     BeamChunks chunks_;
+    LoadOptions options_;
     Heap scratch_;
     std::unique_ptr<Module> module_ = std::make_unique<Module>();
 };
 
 }  // namespace
 
-std::unique_ptr<Module> load_module(Runtime& runtime, std::span<const uint8_t> file) {
-    return Loader(runtime, file).load();
+ModuleIndex ModuleIndex::of(const Module& module) {
+    ModuleIndex index{.md5 = module.md5};
+    if (module.on_load || !module.large_integers.empty() || module.function_count == 0) return index;
+    for (const Function& function : module.functions()) index.bounds.push_back(function.code_begin);
+    index.bounds.push_back(module.functions().back().code_end);
+    return index;
+}
+
+std::unique_ptr<Module> load_module(Runtime& runtime, std::span<const uint8_t> file, LoadOptions options) {
+    return Loader(runtime, file, options).load();
 }
 
 }  // namespace purlin::vm

@@ -1,12 +1,14 @@
 #include "vm/loader/module_files.hpp"
 
-#include <cstdio>
+#include <fcntl.h>
+#include <sys/stat.h>
 #include <mutex>
 #include <system_error>
 
 #include "vm/code/code_table.hpp"
-#include "vm/loader/loader.hpp"
+#include "vm/loader/preloader.hpp"
 #include "vm/process/runtime.hpp"
+#include "vm/support/descriptor.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -29,17 +31,25 @@ bool load_once(Runtime& runtime, Term module, const std::string& path) {
 
 }  // namespace
 
-void load_module_file(Runtime& runtime, const std::string& path) {
-    const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
-    if (!file) throw BadBeam(std::generic_category().message(errno));
-    constexpr size_t step = size_t{1} << 16;
-    std::vector<uint8_t> bytes;
-    for (size_t got = step; got == step;) {
-        bytes.resize(bytes.size() + step);
-        got = std::fread(&bytes[bytes.size() - step], 1, step, file.get());
-        bytes.resize(bytes.size() - step + got);
+std::span<const uint8_t> read_module_file(const std::string& path, std::vector<uint8_t>& buffer) {
+    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+    struct stat status{};
+    if (!file || fstat(file.get(), &status) != 0) throw BadBeam(std::generic_category().message(errno));
+    const auto size = static_cast<size_t>(status.st_size);
+    if (buffer.size() < size) buffer.resize(size);
+    size_t done = 0;
+    for (ssize_t more = 1; done < size && more != 0; done += static_cast<size_t>(more)) {
+        more = read(file.get(), &buffer[done], size - done);
+        if (more < 0) throw BadBeam(std::generic_category().message(errno));
     }
-    std::unique_ptr<Module> module = load_module(runtime, bytes);
+    return std::span(buffer).first(done);
+}
+
+void load_module_file(Runtime& runtime, const std::string& path) {
+    auto& preloader = runtime.service<Preloader>();
+    std::vector<uint8_t> buffer;
+    preloader.note_file(path);
+    std::unique_ptr<Module> module = preloader.load(read_module_file(path, buffer));
     runtime.code().modules.install({&module, 1});
 }
 

@@ -1,12 +1,17 @@
 #pragma once
 
+#include <span>
 #include <string>
+#include <vector>
 
 #include "vm/term/term.hpp"
 
 namespace purlin::vm {
 
 class Runtime;
+
+/// The contents, in `buffer`. Throws BadBeam.
+std::span<const uint8_t> read_module_file(const std::string& path, std::vector<uint8_t>& buffer);
 
 /// Loads a .beam file without OTP's help. Throws BadBeam.
 void load_module_file(Runtime& runtime, const std::string& path);

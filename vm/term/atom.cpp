@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "vm/support/lazy_array.hpp"
+#include "vm/term/dormant_atoms.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -18,6 +19,18 @@ constexpr size_t kept_for_code = size_t{1} << 16;
 
 size_t current_limit = default_limit;
 AtomEntry default_entries[default_limit + kept_for_code];
+
+constexpr size_t most_dormant = size_t{1} << 18;
+std::atomic<bool> dormant[most_dormant];
+std::atomic<size_t> dormant_count = 0;
+thread_local constinit std::vector<Term>* dormant_met = nullptr;
+
+bool is_dormant(Term atom) {
+    return atom.payload() < most_dormant && dormant[atom.payload()].load(std::memory_order_relaxed);
+}
+
+/// Whether it was dormant.
+bool wake_up(Term atom) { return is_dormant(atom) && dormant[atom.payload()].exchange(false); }
 
 /// An insert-only hash table that readers search without a lock. It is never freed: atoms outlive nodes.
 class AtomTable {
@@ -42,6 +55,10 @@ public:
         const size_t index = count_;
         if (index >= limit) return Term::none();
         atom_entries[index] = {store(text), prefix_of(text), static_cast<uint32_t>(text.size()), hash};
+        if (dormant_met && index < most_dormant) {
+            dormant[index].store(true, std::memory_order_relaxed);
+            ++dormant_count;
+        }
         if (2 * index > slots_.load()->mask) rehash();
         slots_.load()->insert(index);
         count_ = index + 1;
@@ -112,7 +129,7 @@ private:
     }
 
     std::mutex mutex_;
-    std::atomic<Slots*> slots_ = make_slots(size_t{1} << 15, nullptr);
+    std::atomic<Slots*> slots_ = make_slots(size_t{1} << 16, nullptr);
     std::atomic<size_t> count_ = 0;
     char* text_top_ = nullptr;
     size_t text_room_ = 0;
@@ -137,15 +154,42 @@ void set_atom_limit(size_t limit) {
     if (limit > std::max(current_limit, default_limit)) {
         static const LazyArray<AtomEntry>* larger = nullptr;  // like the table, the last is never freed
         const auto* entries = new LazyArray<AtomEntry>(limit + kept_for_code);
-        std::copy_n(atom_entries, atom_count(), &(*entries)[0]);
+        std::copy_n(atom_entries, table().count(), &(*entries)[0]);
         atom_entries = &(*entries)[0];
         delete std::exchange(larger, entries);
     }
     current_limit = limit;
 }
 
-Term intern(std::string_view text, size_t limit) { return table().intern(text, limit); }
-Term find_atom(std::string_view text) { return table().find(text); }
-size_t atom_count() { return table().count(); }
+Term intern(std::string_view text, size_t limit) {
+    const Term atom = table().intern(text, limit);
+    if (atom.is_none() || !is_dormant(atom)) return atom;
+    if (dormant_met)
+        dormant_met->push_back(atom);
+    else
+        DormantAtoms::wake({&atom, 1});
+    return atom;
+}
+
+Term find_atom(std::string_view text) {
+    const Term atom = table().find(text);
+    return atom.is_none() || is_dormant(atom) ? Term::none() : atom;
+}
+
+size_t atom_count() {
+    const size_t asleep = dormant_count;
+    return table().count() - asleep;
+}
+
+DormantAtoms::DormantAtoms(std::vector<Term>* met) { dormant_met = met; }
+DormantAtoms::~DormantAtoms() { dormant_met = nullptr; }
+
+bool DormantAtoms::are_possible() {
+    return current_limit >= default_limit && table().count() < most_dormant / 2;
+}
+
+void DormantAtoms::wake(std::span<const Term> atoms) {
+    dormant_count -= static_cast<size_t>(std::ranges::count_if(atoms, wake_up));
+}
 
 }  // namespace purlin::vm

@@ -1,51 +1,25 @@
 #include "vm/tiering/code_cache.hpp"
 
 #include <sys/stat.h>
-#include <unistd.h>
 #include <xxhash.h>
 
 #include <algorithm>
-#include <cstring>
-#include <filesystem>
+#include <array>
+#include <cstdio>
 
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
 #include "vm/loader/decoder.hpp"
+#include "vm/support/flat_bytes.hpp"
+#include "vm/world/cache_file.hpp"
 #include "vm/world/storage.hpp"
 
 namespace purlin::vm {
 namespace {
 
-namespace fs = std::filesystem;
-
-template <typename T>
-void append(std::string& bytes, const T& value) {
-    bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
-}
-
-template <typename Items>
-void append_all(std::string& bytes, const Items& items) {
-    append(bytes, items.size());
-    bytes.append(reinterpret_cast<const char*>(items.data()), items.size() * sizeof(items[0]));
-}
-
-/// Reads back what `append` wrote to a file whose checksum is right.
-struct Reader {
-    template <typename T>
-    T take() {
-        T value;
-        std::memcpy(&value, std::exchange(next, next + sizeof(T)), sizeof(T));
-        return value;
-    }
-    template <typename Items>
-    Items take_all() {
-        Items items(take<size_t>(), typename Items::value_type());
-        const size_t size = items.size() * sizeof(items[0]);
-        std::copy_n(std::exchange(next, next + size), size, reinterpret_cast<char*>(items.data()));
-        return items;
-    }
-    const char* next;
-};
+using flat::append;
+using flat::append_all;
+using flat::Reader;
 
 XXH128_hash_t hash(std::string_view bytes) { return XXH3_128bits(bytes.data(), bytes.size()); }
 
@@ -127,12 +101,6 @@ std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) 
     return unit;
 }
 
-/// The name is part of it, so that a file is good only under the name that it was written for.
-XXH128_hash_t checksum(const std::string& path, std::string_view contents) {
-    return XXH3_128bits_withSeed(contents.data(), contents.size(),
-                                 hash(fs::path(path).filename().native()).low64);
-}
-
 }  // namespace
 
 CodeCache::CodeCache(CodeTable& code, Storage& storage, const std::string& compiler, bool is_hurried)
@@ -153,13 +121,9 @@ std::string CodeCache::path_of(const Function& root) const {
 }
 
 std::optional<CodeCache::Record> CodeCache::read(const std::string& path) const {
-    if (folder_.empty()) return std::nullopt;
-    const OrErrno<std::string> bytes = storage_.read(path, max_bytes);
-    if (!bytes || bytes->size() < sizeof(XXH128_hash_t)) return std::nullopt;
+    const std::optional<std::string> bytes = folder_.empty() ? std::nullopt : read_cache_file(storage_, path);
+    if (!bytes) return std::nullopt;
     Reader reader{bytes->data()};
-    const auto recorded = reader.take<XXH128_hash_t>();
-    if (XXH128_isEqual(recorded, checksum(path, std::string_view(*bytes).substr(sizeof(recorded)))) == 0)
-        return std::nullopt;
     return Record{reader.take_all<std::string>(), reader.take_all<std::string>()};
 }
 
@@ -170,16 +134,7 @@ bool CodeCache::write(const std::string& path, const Record& record) {
     std::string contents;
     append_all(contents, record.code);
     append_all(contents, record.bindings);
-    std::string header;
-    append(header, checksum(path, contents));
-    // Readers see a whole file or none.
-    const std::string draft = path + "." + std::to_string(gettid());
-    storage_.remove(draft);  // a crash may have left one
-    if (const auto file = storage_.create(draft);
-        file && (*file)->append(header + contents) == 0 && storage_.rename(draft, path) == 0)
-        return true;
-    storage_.remove(draft);
-    return false;
+    return write_cache_file(storage_, path, contents);
 }
 
 std::optional<Unit> CodeCache::load(Function& root) {
