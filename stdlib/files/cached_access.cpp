@@ -22,6 +22,12 @@ Descriptor open_cached(const char* path, int flags) {
     return Descriptor(static_cast<int>(syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how)));
 }
 
+bool is_local_type(const struct statfs& system) {
+    constexpr long local_types[] = {EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC,       BTRFS_SUPER_MAGIC,
+                                    F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC};
+    return std::ranges::count(local_types, system.f_type) != 0;
+}
+
 ssize_t read_cached(int file, std::span<uint8_t> room, off_t offset) {
     const iovec vector{room.data(), room.size()};
     return preadv2(file, &vector, 1, offset, RWF_NOWAIT);
@@ -36,14 +42,17 @@ std::optional<bool> CachedAccess::is_local(dev_t device) {
     return std::nullopt;
 }
 
+bool CachedAccess::is_local(int file) {
+    struct statfs system{};
+    return fstatfs(file, &system) == 0 && is_local_type(system);
+}
+
 void CachedAccess::examine(const char* path, const struct stat& status) {
-    constexpr long local_types[] = {EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC,       BTRFS_SUPER_MAGIC,
-                                    F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC};
     struct statfs system{};
     // For a link, statfs would tell of the target.
     if (S_ISLNK(status.st_mode) || is_local(status.st_dev).has_value() || statfs(path, &system) != 0) return;
     const SpinGuard guard(lock_);
-    devices_.emplace_back(status.st_dev, std::ranges::count(local_types, system.f_type) != 0);
+    devices_.emplace_back(status.st_dev, is_local_type(system));
 }
 
 std::optional<int> CachedAccess::stat(const char* path, bool follow_links, struct stat& status) {

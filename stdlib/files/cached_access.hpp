@@ -28,6 +28,8 @@ public:
     /// with fewer only at its end. None, with nothing consumed, if that takes waiting.
     static vm::Term read(vm::Heap& heap, int file, size_t count, off_t offset);
 
+    /// Whether an open file is on a file system that never waits for a server. For the pool.
+    static bool is_local(int file);
     /// Learns whether the file system of `path`, which `status` describes, ever waits for a server. For the
     /// pool.
     void examine(const char* path, const struct stat& status);

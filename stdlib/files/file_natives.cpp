@@ -9,6 +9,7 @@
 #include "stdlib/files/cached_access.hpp"
 #include "stdlib/files/file_natives.hpp"
 #include "stdlib/files/file_support.hpp"
+#include "stdlib/files/write_pace.hpp"
 #include "stdlib/os/byte_queue.hpp"
 #include "vm/support/descriptor.hpp"
 
@@ -31,6 +32,8 @@ public:
     }
 
     std::atomic<bool> is_regular = false;
+    std::atomic<bool> buffers_writes = false;  // in the kernel's cache, for a local disk
+    WritePace pace;
 
 private:
     SpinLock lock_;
@@ -85,6 +88,8 @@ Result open_file(Process& self, Path path, List modes) {
         if (!descriptor || fstat(descriptor.get(), &status) != 0) return posix_error(self.heap(), errno);
         if (S_ISDIR(status.st_mode) && !(flags & O_DIRECTORY)) return posix_error(self.heap(), EISDIR);
         file->is_regular = S_ISREG(status.st_mode);
+        file->buffers_writes = file->is_regular && (flags & O_ACCMODE) != O_RDONLY && !(flags & O_SYNC) &&
+                               CachedAccess::is_local(descriptor.get());
         return adopt(self, *file, std::move(descriptor));
     });
 }
@@ -142,25 +147,41 @@ Result read_positioned(Process& self, File& file, int64_t offset, int64_t count)
     return read_at(self, file, offset, count);
 }
 
-/// Reads the size and position of a record, and then the record.
-Term read_indirect(Process& self, int file, int64_t offset, int64_t max_size) {
-    if (offset < 0 || max_size < 0) return posix_error(self.heap(), EINVAL);
+/// Reads the size and position of a record, and then the record. None if `read` gives that.
+Term read_record(Process& self, int64_t offset, int64_t max_size, FunctionRef<Term(off_t, size_t)> read) {
     std::array<uint32_t, 2> header{};
-    const ssize_t count = pread(file, header.data(), sizeof header, offset);
-    if (count < 0) return posix_error(self.heap(), errno);
+    const Term start = read(offset, sizeof header);
+    if (start.is_none()) return start;
+    if (Bitstring(start).byte_size() != sizeof header) return "eof"_atom;
+    copy_bits(reinterpret_cast<uint8_t*>(header.data()), 0, Bitstring(start).bits());
     const uint32_t size = std::byteswap(header[0]);
     const uint32_t position = std::byteswap(header[1]);
-    if (count != sizeof header || size > max_size) return "eof"_atom;
-    Term data = read_binary(self.heap(), file, size, size, position);
-    if (data.is_none()) return posix_error(self.heap(), errno);
+    if (size > max_size) return "eof"_atom;
+    Term data = read(position, size);
+    if (data.is_none()) return data;
     if (Bitstring(data).bit_size() == 0) data = "eof"_atom;
     return self.heap().make_tuple(atom::ok,
                                   self.heap().make_tuple(Term::small(size), Term::small(position), data));
 }
 
-Result write_at(Process& self, int file, off_t offset, List binaries) {
-    for (const Term binary : binaries)
-        if (!binary.is_binary()) return badarg();
+Result read_indirect(Process& self, File& file, int64_t offset, int64_t max_size) {
+    const File::Share descriptor = file.share();
+    if (!descriptor || offset < 0 || max_size < 0) return posix_error(self.heap(), EINVAL);
+    const Term cached = read_record(self, offset, max_size, [&](off_t place, size_t count) {
+        charge_for_call(self, std::min(count, CachedAccess::max_read));
+        return file.is_regular ? CachedAccess::read(self.heap(), descriptor->get(), count, place)
+                               : Term::none();
+    });
+    if (!cached.is_none()) return cached;
+    return run_blocking(self, [&self, descriptor, offset, max_size]() -> Result {
+        const Term record = read_record(self, offset, max_size, [&](off_t place, size_t count) {
+            return read_binary(self.heap(), descriptor->get(), count, count, place);
+        });
+        return record.is_none() ? posix_error(self.heap(), errno) : record;
+    });
+}
+
+Term write_all(Process& self, int file, off_t offset, List binaries) {
     ByteQueue queue;
     queue.append(binaries);
     while (!queue.empty()) {
@@ -176,9 +197,29 @@ Result write_at(Process& self, int file, off_t offset, List binaries) {
     return atom::ok;
 }
 
-Result write_next(Process& self, int file, List binaries) { return write_at(self, file, -1, binaries); }
+Result write_at(Process& self, File& file, off_t offset, List binaries) {
+    const File::Share descriptor = file.share();
+    if (!descriptor) return posix_error(self.heap(), EINVAL);
+    size_t bytes = 0;
+    for (const Term binary : binaries) {
+        if (!binary.is_binary()) return badarg();
+        bytes += Bitstring(binary).byte_size();
+    }
+    const auto write = [&self, &file, descriptor, offset, binaries]() -> Result {
+        const Nanoseconds start = self.runtime().now();
+        const Term outcome = write_all(self, descriptor->get(), offset, binaries);
+        if (file.buffers_writes) file.pace.note(self.runtime().now() - start);
+        return outcome;
+    };
+    // Should it wait after all, another scheduler takes this one's work over.
+    if (!file.pace.allows(bytes) || self.runtime().options().schedulers < 2) return run_blocking(self, write);
+    charge_for_call(self, bytes);
+    return write();
+}
 
-Result write_positioned(Process& self, int file, int64_t offset, List binaries) {
+Result write_next(Process& self, File& file, List binaries) { return write_at(self, file, -1, binaries); }
+
+Result write_positioned(Process& self, File& file, int64_t offset, List binaries) {
     if (offset < 0) return posix_error(self.heap(), EINVAL);
     return write_at(self, file, offset, binaries);
 }
@@ -238,9 +279,9 @@ void register_file_natives(NativeTable& table) {
     table.add_blocking<close_file>("prim_file", "delayed_close_nif");
     table.add<read_next>("prim_file", "read_nif");
     table.add<read_positioned>("prim_file", "pread_nif");
-    table.add_blocking<OnFile<read_indirect>::call>("prim_file", "ipread_s32bu_p32bu_nif");
-    table.add_blocking<OnFile<write_next>::call>("prim_file", "write_nif");
-    table.add_blocking<OnFile<write_positioned>::call>("prim_file", "pwrite_nif");
+    table.add<read_indirect>("prim_file", "ipread_s32bu_p32bu_nif");
+    table.add<write_next>("prim_file", "write_nif");
+    table.add<write_positioned>("prim_file", "pwrite_nif");
     table.add<OnFile<seek>::call>("prim_file", "seek_nif");
     table.add_blocking<OnFile<synchronise>::call>("prim_file", "sync_nif");
     table.add_blocking<OnFile<truncate_here>::call>("prim_file", "truncate_nif");

@@ -60,7 +60,12 @@ TcpSocket::Answer TcpSocket::receive(Term caller, WireReader& wire) {
     if (receiver_) return failure(EALREADY);
     std::string receipt = receiver_.emplace(begin(caller, timeout)).receipt();
     wanted_bytes_ = size;
-    pump_input(is_ignored() ? 0 : 1);
+    // Whoever reads right after a request finds nothing yet, and the poller will tell when there is
+    // something.
+    constexpr int32_t patient_ms = 1000;
+    const bool is_early =
+        has_asked_since_read_ && finds_nothing_after_asking_ && (timeout < 0 || timeout >= patient_ms);
+    pump_input(is_ignored() || is_early ? 0 : 1);
     if (receiver_) expire(receiver_, runtime().now());
     return receipt;
 }
@@ -114,7 +119,9 @@ void TcpSocket::pump_input(int reads) {
         if (reads-- <= 0) return;
         const size_t count = next_read_size(extent);
         const ssize_t result = input_.read(socket.get(), count);
+        if (std::exchange(has_asked_since_read_, false) && result < 0) finds_nothing_after_asking_ = true;
         if (result < 0 && (errno == EAGAIN || errno == EINTR)) return;
+        if (std::cmp_equal(result, count)) finds_nothing_after_asking_ = false;  // it is a stream
         if (result <= 0) return end_input(result == 0 ? 0 : errno);
         count_input(static_cast<size_t>(result));
         if (static_cast<size_t>(result) < std::min(count, usual_read)) reads = 0;  // the socket is empty

@@ -26,7 +26,8 @@ void TcpSocket::on_send(Sender sender, Term data, size_t size) {
     if (shutdown_when_drained_) return answer_send(sender, "closed"_atom);
     sent.count(size + header);
     const bool was_idle = output_.queue.empty();
-    output_.queue.append(data, big_endian(header, size));
+    output_.queue.append(data, big_endian(header, size), size);
+    has_asked_since_read_ = true;
     if (was_idle) {
         if (is_ignored() || pump_output(sender)) answer_send(sender);
         untold_to_sender_ = Term::none();

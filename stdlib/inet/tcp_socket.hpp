@@ -97,6 +97,8 @@ private:
     std::optional<Pending> receiver_;
     size_t wanted_bytes_ = 0;  // by the receiver; 0 for whatever comes
     bool in_http_headers_ = false;
+    bool has_asked_since_read_ = false;
+    bool finds_nothing_after_asking_ = false;
     bool end_reported_ = false;
 
     /// Past the high watermark senders wait, so only a message to the port can make it grow without bound.

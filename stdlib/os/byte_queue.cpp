@@ -52,6 +52,12 @@ void ByteQueue::append(Term data, std::string_view prefix) {
     push(*copies, run, next);
 }
 
+void ByteQueue::append(Term data, std::string_view prefix, size_t size) {
+    if (size >= 2 * min_shared_bytes) return append(data, prefix);
+    const Ref<Buffer> copy = Buffer::allocate(prefix.size() + size);
+    push(*copy, copy->data(), write_iodata(data, std::ranges::copy(prefix, copy->data()).out));
+}
+
 void ByteQueue::remove(size_t count, uint8_t* out) {
     size_ -= count;
     while (count != 0) {

@@ -20,6 +20,8 @@ public:
 
     /// Adds `prefix` and then `data`, which must be iodata.
     void append(vm::Term data, std::string_view prefix = {});
+    /// The same, and quicker, for data that is known to have `size` bytes.
+    void append(vm::Term data, std::string_view prefix, size_t size);
     void append(std::string_view bytes) { append(vm::Term::nil(), bytes); }
     /// Removes the first `count` bytes, copying them to `out` if there is one.
     void remove(size_t count, uint8_t* out = nullptr);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <unordered_map>
 #include <vector>
@@ -23,7 +24,7 @@ public:
     std::shared_ptr<Port> find(vm::Term id);
     /// In the order of their opening, with those that have closed but not finished.
     std::vector<std::shared_ptr<Port>> all();
-    size_t count();
+    size_t count() const { return count_; }
 
     bool deliver(vm::Term id, vm::SignalPtr& signal) override;
     bool is_alive(vm::Term id) override { return find(id) != nullptr; }
@@ -36,9 +37,16 @@ public:
 
 private:
     vm::Runtime& runtime_;
-    vm::SpinLock lock_;
-    std::unordered_map<uint64_t, std::shared_ptr<Port>> ports_;
-    uint64_t next_number_ = 0;
+    /// Each use of a port looks it up, so cores should not meet at one lock.
+    struct alignas(64) Part {
+        vm::SpinLock lock;
+        std::unordered_map<uint64_t, std::shared_ptr<Port>> ports;
+    };
+    Part& part_of(uint64_t number) { return parts_[number % parts_.size()]; }
+
+    std::array<Part, 64> parts_;
+    std::atomic<size_t> count_ = 0;
+    std::atomic<uint64_t> next_number_ = 0;
 };
 
 }  // namespace purlin::stdlib
