@@ -6,6 +6,7 @@ target_compile_options(purlin_tests PRIVATE -O1 "SHELL:-Xclang -disable-llvm-pas
 purlin_use_standard_headers(purlin_tests)
 target_compile_definitions(purlin_tests PRIVATE CATCH_CONFIG_FAST_COMPILE
                                                 PURLIN_LIBRARY_DIR="${PURLIN_LIBRARY_DIR}")
+target_link_options(purlin_tests PRIVATE LINKER:--wrap=pthread_mutex_lock)  # see vm/shared_locks_test.cpp
 purlin_link_layers(purlin_tests embed)
 
 # Each fuzz/NAME_fuzzer.cpp is a libFuzzer program of that name; see fuzz/run.

@@ -1,6 +1,5 @@
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <deque>
-#include <mutex>
 #include <set>
 
 #include "stdlib/process/process_natives.hpp"
@@ -23,7 +22,7 @@ public:
 
     void start(uint64_t number, Nanoseconds deadline, Term to, SignalPtr message) {
         auto timer = std::make_unique<Entry>(*this, number, deadline, to, std::move(message));
-        const std::scoped_lock lock(mutex_);
+        const SpinGuard guard(lock_);
         Entry& entry = *timers_.emplace(number, std::move(timer)).first->second;
         if (!paused_.empty() && paused_.contains(to.raw())) [[unlikely]]
             entry.paused_at = runtime_.now();
@@ -32,14 +31,14 @@ public:
     }
 
     void pause(Term pid) {
-        const std::scoped_lock lock(mutex_);
+        const SpinGuard guard(lock_);
         paused_.insert(pid.raw());
         for (const auto& [number, timer] : timers_)
             if (timer->to == pid && runtime_.timers().cancel(*timer)) timer->paused_at = runtime_.now();
     }
 
     void resume(Term pid) {
-        const std::scoped_lock lock(mutex_);
+        const SpinGuard guard(lock_);
         if (paused_.erase(pid.raw()) == 0) return;
         for (const auto& [number, timer] : timers_) {
             if (timer->to != pid || timer->paused_at == 0) continue;
@@ -49,10 +48,15 @@ public:
         }
     }
 
+    bool has(uint64_t number) {
+        const SpinGuard guard(lock_);
+        return timers_.contains(number);
+    }
+
     /// The deadline of a timer that has yet to send its message.
     std::optional<Nanoseconds> look_up(uint64_t number, bool cancel) {
         std::unique_ptr<Entry> dropped_after_unlocking;
-        const std::scoped_lock lock(mutex_);
+        const SpinGuard guard(lock_);
         const auto found = timers_.find(number);
         if (found == timers_.end()) return std::nullopt;
         const Entry& timer = *found->second;
@@ -85,7 +89,7 @@ private:
 
     /// It sends with the lock held, so that a cancel that comes too late finds the message already there.
     void fire(uint64_t number) {
-        const std::scoped_lock lock(mutex_);
+        const SpinGuard guard(lock_);
         const auto found = timers_.find(number);
         if (found == timers_.end()) return;
         Entry& timer = *found->second;
@@ -95,7 +99,7 @@ private:
     }
 
     Runtime& runtime_;
-    std::mutex mutex_;
+    SpinLock lock_;
     boost::unordered_flat_map<uint64_t, std::unique_ptr<Entry>> timers_;
     std::set<Word> paused_;  // pids
 };
@@ -112,6 +116,7 @@ public:
     void start(uint64_t number, Nanoseconds deadline, Term to, SignalPtr message) {
         table_of(number).start(number, deadline, to, std::move(message));
     }
+    bool has(uint64_t number) { return table_of(number).has(number); }
     std::optional<Nanoseconds> look_up(uint64_t number, bool cancel) {
         return table_of(number).look_up(number, cancel);
     }
@@ -123,10 +128,7 @@ public:
     }
 
 private:
-    TimerTable& table_of(uint64_t number) {
-        constexpr uint64_t run = 1024;
-        return tables_[number / run % tables_.size()];
-    }
+    TimerTable& table_of(uint64_t number) { return tables_[number / references_in_a_run % tables_.size()]; }
 
     std::deque<TimerTable> tables_;
 };
@@ -142,7 +144,7 @@ public:
 
     void add(MessageTimers& timers, uint64_t number) {
         if (numbers_.size() == prune_at_) {
-            std::erase_if(numbers_, [&](uint64_t old) { return !timers.look_up(old, false); });
+            std::erase_if(numbers_, [&](uint64_t old) { return !timers.has(old); });
             prune_at_ = 2 * numbers_.size() + 8;
         }
         numbers_.push_back(number);

@@ -30,7 +30,7 @@ Term constant_item(Heap& heap, Term item) {
     static const MapEntry immediates[] = {
         {"wordsize"_atom, Term::small(sizeof(Term))},
         {"context_reductions"_atom, Term::small(slice_reductions)},
-        {"dirty_io_schedulers"_atom, Term::small(BlockingPool::max_threads)},
+
         {"thread_pool_size"_atom, Term::small(1)},
         {"delayed_node_table_gc"_atom, Term::small(0)},
         {"build_type"_atom, "opt"_atom},
@@ -148,10 +148,11 @@ Term list_controllers(Heap& heap, Runtime& runtime) {
 
 Term node_item(Heap& heap, Runtime& runtime, Term item) {
     const Term schedulers = Term::small(runtime.service<SchedulerPool>().size());
-    for (const Term same : {"schedulers"_atom, "schedulers_online"_atom, "dirty_cpu_schedulers"_atom,
-                            "dirty_cpu_schedulers_online"_atom}) {
-        if (item == same) return schedulers;
-    }
+    if (item == "schedulers"_atom || item == "schedulers_online"_atom) return schedulers;
+    if (item == "dirty_cpu_schedulers"_atom || item == "dirty_cpu_schedulers_online"_atom)
+        return Term::small(
+            std::min<size_t>(runtime.options().computing_threads, runtime.service<SchedulerPool>().size()));
+    if (item == "dirty_io_schedulers"_atom) return Term::small(runtime.options().waiting_threads);
     if (item == "scheduler_id"_atom) return Term::small(SchedulerPool::current_id());
     if (item == "schedulers_state"_atom) return heap.make_tuple(schedulers, schedulers, schedulers);
     if (item == "scheduler_bindings"_atom)

@@ -141,6 +141,18 @@ private:
         }
     }
 
+    static constexpr int64_t most_threads = 1024;
+
+    /// Of `All:Online`, the last that is given counts. 0 stands for the default.
+    void set_computing_threads(const std::string& flag, std::string value) {
+        if (value.ends_with(':')) value.pop_back();
+        const auto count =
+            static_cast<unsigned>(parse_number(flag, value.substr(value.rfind(':') + 1), 0, most_threads));
+        constexpr unsigned percent = 100;
+        flags_.runtime.computing_threads =
+            flag == "+SDcpu" ? count : std::max(1U, flags_.runtime.schedulers * count / percent);
+    }
+
     void apply_to_limits(const std::string& flag, const std::string& value) {
         constexpr int64_t fewest_atoms = 8192;
         constexpr int64_t kibibyte = 1024;
@@ -153,8 +165,9 @@ private:
         if (flag == "+zdbbl")
             flags_.runtime.dist_busy_bytes = size_t{number(1, INT32_MAX / kibibyte)} * kibibyte;
         if (flag == "+zosrl") flags_.tuning.system_requests_limit = number(1, stdlib::max_system_requests);
-        if (is_one_of(flag, {"+SDcpu", "+SDPcpu", "+SDio", "+sss", "+sssdcpu", "+sssdio", "+MMscs"}))
-            flags_.unkept_limits.push_back(flag);
+        if (flag == "+SDio") flags_.runtime.waiting_threads = number(1, most_threads);
+        if (flag == "+SDcpu" || flag == "+SDPcpu") set_computing_threads(flag, value);
+        if (is_one_of(flag, {"+sss", "+sssdcpu", "+sssdio", "+MMscs"})) flags_.unkept_limits.push_back(flag);
     }
 
     /// Flags that tune what this VM does not have are accepted, and do nothing.

@@ -2,6 +2,7 @@
 
 #include <sched.h>
 
+#include <algorithm>
 #include <charconv>
 #include <condition_variable>
 #include <mutex>
@@ -53,6 +54,8 @@ RuntimeOptions RuntimeOptions::from_environment() {
 static RuntimeOptions with_defaults(RuntimeOptions options) {
     if (options.max_processes == 0)
         options.max_processes = size_t{1} << (options.release.has(Feature::million_processes) ? 20 : 18);
+    if (options.computing_threads == 0) options.computing_threads = std::max(options.schedulers, 2U);
+    if (options.waiting_threads == 0) options.waiting_threads = BlockingPool::max_threads;
     return options;
 }
 
@@ -85,6 +88,8 @@ Runtime::Runtime(RuntimeOptions options, std::unique_ptr<World> world, std::uniq
           },
           options_.schedulers)),
       processes_(std::make_unique<ProcessTable>(*this, options_.max_processes)) {
+    blocking_pool().limit(WorkKind::computing, options_.computing_threads);
+    blocking_pool().limit(WorkKind::waiting, options_.waiting_threads);
     start_references_at(static_cast<uint64_t>(world_->wall_time() / microsecond));
 }
 

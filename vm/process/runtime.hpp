@@ -34,6 +34,11 @@ struct RuntimeOptions {
     unsigned schedulers = 1;
     /// The processors that the control group allows; 0 if it has no quota.
     unsigned cpu_quota = 0;
+    /// Threads for natives that compute for long, and for those that wait. With 0, as many as there are
+    /// schedulers but at least two, so that one job that never ends does not stop all; and
+    /// BlockingPool::max_threads.
+    unsigned computing_threads = 0;
+    unsigned waiting_threads = 0;
     Release release;
     /// With 0, the release's default.
     size_t max_processes = 0;

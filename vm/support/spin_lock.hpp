@@ -10,10 +10,15 @@ namespace purlin::vm {
 /// Tells the processor that this thread is spinning.
 inline void cpu_relax() { boost::detail::sp_thread_pause(); }
 
+/// For a test that counts: hears of each lock that is taken. Set it only while no other thread runs.
+inline void (*lock_observer)(const void* lock) = nullptr;
+
 /// A one-byte lock for critical sections of a few instructions.
 class SpinLock {
 public:
     void lock() {
+        if (lock_observer) [[unlikely]]
+            lock_observer(this);
         while (held_.exchange(true, std::memory_order_acquire)) [[unlikely]]
             wait();
     }

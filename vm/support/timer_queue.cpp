@@ -79,6 +79,7 @@ void TimerQueue::arm(Timer& timer, Nanoseconds deadline) {
 }
 
 bool TimerQueue::cancel(Timer& timer) {
+    if (timer.shard == Timer::unarmed) return false;
     Heap& heap = heaps_[timer.shard];
     const SpinGuard guard(heap.lock);
     if (timer.position == Timer::unarmed) return false;
@@ -98,9 +99,7 @@ Nanoseconds TimerQueue::next_deadline() const {
 }
 
 void TimerQueue::call_at(Nanoseconds deadline, Callback<void()> action) {
-    Timer& timer = *new OneShot(std::move(action));
-    timer.shard = heaps_.own_index();
-    arm(timer, deadline);
+    arm(*new OneShot(std::move(action)), deadline);
 }
 
 void TimerQueue::fire_due(Nanoseconds now) {

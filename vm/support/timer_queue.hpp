@@ -20,7 +20,7 @@ struct Timer {
     virtual Callback<void()> expire() = 0;
 
     size_t position = unarmed;
-    size_t shard = 0;  // only its owner changes it, by arming
+    size_t shard = unarmed;  // only its owner changes it, by arming
 };
 
 /// Deadlines in order, on the monotonic clock. Each scheduler arms timers in a heap of its own, and whichever

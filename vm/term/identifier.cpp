@@ -6,8 +6,7 @@ namespace purlin::vm {
 
 namespace {
 
-// Threads take numbers in blocks, so that they rarely share a cache line.
-constexpr uint64_t block = 1024;
+constexpr uint64_t block = references_in_a_run;
 std::atomic<uint64_t> next_block = 0;
 
 }  // namespace

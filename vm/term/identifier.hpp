@@ -57,6 +57,8 @@ inline uint64_t ref_number(Term ref) {
     return ref.kind() == Kind::alias_ref ? ref.as<AliasRef>().plain.payload() : ref.as<Handle>().detail;
 }
 
+/// Threads take numbers in runs, so that they rarely share a cache line.
+inline constexpr uint64_t references_in_a_run = 1024;
 /// A plain reference that is unique in the OS process. Safe to call from any thread.
 Term make_ref();
 /// Skips the numbers below about this one. Skipping to the time makes it unlikely that a reference stored by

@@ -2,8 +2,6 @@
 
 #include <pthread.h>
 
-#include <sched.h>
-#include <algorithm>
 #include <condition_variable>
 #include <csignal>
 #include <deque>
@@ -57,6 +55,11 @@ public:
         }
         has_jobs_.notify_one();
         return true;
+    }
+
+    void limit(size_t most) {
+        const std::scoped_lock lock(mutex_);
+        most_ = most;
     }
 
     BlockingPool::Load load() {
@@ -117,13 +120,6 @@ private:
     bool is_stopping_ = false;
 };
 
-/// At least two, so that one job that never ends does not stop all.
-size_t computing_threads() {
-    cpu_set_t cores;
-    const int count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 0;
-    return std::clamp<size_t>(static_cast<size_t>(count), 2, BlockingPool::max_threads);
-}
-
 class ThreadPool final : public BlockingPool {
 public:
     ThreadPool() { waiting_.add_thread(); }
@@ -132,6 +128,7 @@ public:
     void submit(WorkKind kind, Callback<void()> job) override {
         if (!crew_for(kind).submit(job)) waiting_.submit(job);
     }
+    void limit(WorkKind kind, size_t threads) override { crew_for(kind).limit(threads); }
     Load load(WorkKind kind) override { return crew_for(kind).load(); }
 
     void stop() override {
@@ -149,7 +146,7 @@ private:
     }
 
     Crew waiting_{"purlin-blocking", max_threads};
-    Crew computing_{"purlin-compute", computing_threads()};
+    Crew computing_{"purlin-compute", max_threads};
     Crew upkeep_{"purlin-upkeep", max_threads};
 };
 
