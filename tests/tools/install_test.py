@@ -20,13 +20,13 @@ class InstallTest(CommandTest):
         self.assertEqual(output, f"{root}/lib/purlin/ebin/purlin_run.beam child\n")
         self.assertEqual((root / "lib/purlin/bin/erl").resolve(), root / "bin/purlin")
 
-    def test_without_the_jit_plug_in_it_says_so_once_and_goes_on(self) -> None:
+    def test_without_the_compiler_it_says_so_once_and_goes_on(self) -> None:
         self.execute("cmake", "--install", BUILD, "--prefix", self.folder)
-        (self.folder / "lib/purlin/jit.so").unlink()
+        (self.folder / "lib/purlin/purlin-compiler").unlink()
         self.variables["PURLIN_JIT"] = "eager"
         result = self.execute(self.folder / "bin/purlin", "erl", "-noshell", "-eval", "io:write(6 * 7), halt().")
         self.assertEqual(result.stdout, "42")
-        self.assertRegex(result.stderr, r"\Apurlin: running without the JIT plug-in: .*jit\.so.*\n\Z")
+        self.assertRegex(result.stderr, r"\Apurlin: running without the JIT's compiler: .*purlin-compiler.*\n\Z")
 
     def test_the_manual_page_and_completion_know_every_command(self) -> None:
         self.execute("cmake", "--install", BUILD, "--prefix", self.folder)

@@ -1,7 +1,9 @@
 """The JIT as users meet it: its cache, its log, and the commands that go with it."""
 import re
+import shutil
+from pathlib import Path
 
-from command import CommandTest
+from command import PURLIN, CommandTest
 
 HOT = """
 -module(hot).
@@ -74,6 +76,43 @@ class JitTest(CommandTest):
             wait(#{compiled := 0}) -> wait();
             wait(_) -> timer:sleep(100)."""))
         self.assertIn("shared:spin/1 compiled", self.purlin("run", "shared.beam").stderr)
+
+    def stand_in_for_compiler(self, script: str) -> str:
+        """A copy of Purlin whose compiler is that script, in which $REAL is the real one."""
+        build = Path(PURLIN).resolve().parents[1]
+        library = self.folder / "lib/purlin"
+        library.mkdir(parents=True)
+        for part in (build / "lib/purlin").iterdir():
+            (library / ("real" if part.name == "purlin-compiler" else part.name)).symlink_to(part)
+        self.write("lib/purlin/purlin-compiler", f"#!/bin/sh\nREAL={library}/real\n{script}\n")
+        (library / "purlin-compiler").chmod(0o755)
+        (self.folder / "bin").mkdir()
+        return str(shutil.copy(build / "bin/purlin", self.folder / "bin"))
+
+    def test_a_compiler_that_dies_is_started_again(self) -> None:
+        purlin = self.stand_in_for_compiler('[ -e died ] && exec "$REAL"; touch died; kill -SEGV $$')
+        self.assertIn("hot:sum/2 compiled", self.execute(purlin, "run", "hot.beam").stderr)
+        self.assertTrue((self.folder / "died").exists())
+
+    def test_without_a_compiler_the_cache_still_serves_and_a_plan_waits_for_precompile(self) -> None:
+        purlin = self.stand_in_for_compiler('[ -e works ] && exec "$REAL"; exit 1')
+        result = self.execute(purlin, "run", "hot.beam")
+        self.assertEqual(result.stdout, "5000050000\n")
+        self.assertIn("hot:sum/2 declined: the compiler has failed", result.stderr)
+        self.write("works", "")
+        self.assertRegex(self.execute(purlin, "precompile").stdout, r"^[1-9]\d* functions that earlier runs found hot")
+        self.assertEqual(list(self.cache.glob("*.plan-*")), [])
+        (self.folder / "works").unlink()
+        self.assertIn("hot:sum/2 loaded from the cache", self.execute(purlin, "run", "hot.beam").stderr)
+
+    def test_an_idle_compiler_ends(self) -> None:
+        purlin = self.stand_in_for_compiler('echo $$ > compiler; exec "$REAL"')
+        self.execute("erlc", self.write("hot.erl", HOT.replace("timer:sleep(200)", "gone()") + """
+            gone() ->
+                {ok, Pid} = file:read_file("compiler"),
+                timer:sleep(20),
+                filelib:is_dir(<<"/proc/", (string:trim(Pid))/binary>>) andalso gone()."""))
+        self.assertEqual(self.execute(purlin, "run", "hot.beam").stdout, "5000050000\n")
 
     def test_an_unknown_mode_is_named(self) -> None:
         self.variables["PURLIN_JIT"] = "fast"
