@@ -24,6 +24,8 @@ Draft named_draft(const Json& uri) {
     if (name.ends_with('#')) name.remove_suffix(1);
     for (const std::string_view scheme : {"http://", "https://"}) {
         if (!name.starts_with(scheme)) continue;
+        if (name.substr(scheme.size()) == "json-schema.org/draft-06/schema")
+            return Draft::v7;  // which only adds to it
         if (name.substr(scheme.size()) == "json-schema.org/draft-07/schema") return Draft::v7;
         if (name.substr(scheme.size()) == "json-schema.org/draft/2019-09/schema") return Draft::v2019;
         if (name.substr(scheme.size()) == "json-schema.org/draft/2020-12/schema") return Draft::v2020;

@@ -9,6 +9,7 @@ using Catch::Contains;
 
 TEST_CASE("an unknown $schema is refused") {
     CHECK(refusal("{'$schema': 'http://json-schema.org/draft-07/schema#'}") == "compiled");
+    CHECK(refusal("{'$schema': 'http://json-schema.org/draft-06/schema#'}") == "compiled");
     for (const std::string uri : {"http://json-schema.org/draft-04/schema#", "https://example.com/mine", ""})
         CHECK_THAT(refusal("{'$schema': '" + uri + "'}"), Contains("at #/$schema: unknown $schema"));
     CHECK_THAT(refusal(in_2020("'$defs': {'a': {'$id': 'a', '$schema': 'mine'}}")),
