@@ -7,6 +7,8 @@
 
 #ifdef PURLIN_MIMALLOC
 #include <mimalloc.h>
+#include <sys/mman.h>
+#include <cstdint>
 
 #include "vm/support/free_memory.hpp"
 
@@ -19,6 +21,25 @@ void* or_throw(void* memory) {
     if (!has_main_begun)
         purlin::cli::exit_for_lack_of_memory();  // there may be no room even for an exception
     throw std::bad_alloc();
+}
+
+/// A fifth of a start goes on faults for small pages. mimalloc gives each thread a segment, and uses it from
+/// the front, so the fronts of the next few get huge pages.
+void prepare_first_segments() {
+    constexpr size_t segment = size_t{32} << 20;
+    constexpr size_t front = size_t{4} << 20;
+    constexpr size_t size = 3 * segment;
+
+    void* mapping = mmap(nullptr, size + segment, PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (mapping == MAP_FAILED) return;
+    const size_t before = -reinterpret_cast<uintptr_t>(mapping) % segment;
+    char* begin = static_cast<char*>(mapping) + before;
+    munmap(mapping, before);
+    munmap(begin + size, segment - before);
+    for (size_t offset = 0; offset < size; offset += segment) madvise(begin + offset, front, MADV_HUGEPAGE);
+    if (!mi_manage_os_memory(begin, size, /*is_committed=*/false, /*is_large=*/false, /*is_zero=*/true, -1))
+        munmap(begin, size);
 }
 
 }  // namespace
@@ -44,6 +65,7 @@ void exit_for_lack_of_memory() {
 void set_up_allocation() {
 #ifdef PURLIN_MIMALLOC
     has_main_begun = true;
+    prepare_first_segments();
     // Collections free and take large blocks in turn, which by default would go back to the OS in between.
     constexpr long milliseconds = 1000;
     vm::allocator_hooks = {
