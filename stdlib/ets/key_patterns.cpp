@@ -15,7 +15,7 @@ struct Pair {
 };
 
 /// A map pattern also matches larger maps.
-bool is_open(Term pattern) { return pattern.is_map() || MatchSpec::is_variable(pattern); }
+bool is_open(Term pattern) { return pattern.is_atom() ? MatchSpec::is_variable(pattern) : pattern.is_map(); }
 
 std::span<const Term> children(Term term) {
     if (term.is_cons()) return {term.cell(), 2};
@@ -114,6 +114,7 @@ int compare_with_pattern(Term pattern, Term key) {
     for (pending.push_back({pattern, key}); !pending.empty();) {
         const auto [part, other] = pending.pop_back();
         if (is_open(part)) return 0;
+        if (part == other && !part.is_pointer()) continue;
         if (have_same_shape(part, other))
             push_children(pending, part, other);
         else if (const int order = compare(part, other))

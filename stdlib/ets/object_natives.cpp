@@ -84,7 +84,7 @@ Result lookup_element_or(Process& self, Table& table, Term term, Term position, 
         Term elements = Term::nil();
         for (; row; row = row->older) {
             if (index >= row->tuple().size()) return badarg();
-            const Term element = self.heap().copy(row->tuple()[index]);
+            const Term element = row->copy_element_to(self.heap(), index);
             if (table.has_unique_keys()) return element;
             elements = self.heap().make_cons(element, elements);
         }

@@ -23,6 +23,7 @@ struct Row {
     Term copy_to(Heap& heap) const {
         return Unpacker(heap, {reinterpret_cast<const Term*>(this + 1), words})(tuple());
     }
+    Term copy_element_to(Heap& heap, size_t index) const;
     size_t footprint_words() const { return words + sizeof(Row) / sizeof(Term); }
 
     Row* older = nullptr;  // with the same key, in a bag

@@ -136,7 +136,7 @@ bool Port::handle_request(Term request) {
 
 void Port::command(Term caller, Term data, size_t size) {
     bytes_out_ += size;
-    table_.bytes_out.fetch_add(size, std::memory_order_relaxed);
+    table_.bytes_out.add(size);
     on_command(caller, data, size);
 }
 
@@ -201,7 +201,7 @@ void Port::demonitor(Term ref) {
 
 void Port::count_input(size_t bytes) {
     bytes_in_ += bytes;
-    table_.bytes_in.fetch_add(bytes, std::memory_order_relaxed);
+    table_.bytes_in.add(bytes);
 }
 
 }  // namespace purlin::stdlib

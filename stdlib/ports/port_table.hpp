@@ -7,6 +7,7 @@
 
 #include "vm/process/runtime.hpp"
 #include "vm/support/spin_lock.hpp"
+#include "vm/support/spread_count.hpp"
 
 namespace purlin::stdlib {
 
@@ -32,8 +33,8 @@ public:
     void stop() override;
 
     /// What all ports have carried.
-    std::atomic<size_t> bytes_in = 0;
-    std::atomic<size_t> bytes_out = 0;
+    vm::SpreadCount bytes_in;
+    vm::SpreadCount bytes_out;
 
 private:
     vm::Runtime& runtime_;

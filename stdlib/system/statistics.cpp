@@ -87,8 +87,8 @@ Result statistics(Process& self, Atom item) {
     if (item == "microstate_accounting"_atom) return describe_microstates(heap, runtime);
     if (item == "io"_atom) {
         const PortTable& ports = runtime.service<PortTable>();
-        return heap.make_tuple(heap.make_tuple("input"_atom, Term::small(ports.bytes_in.load())),
-                               heap.make_tuple("output"_atom, Term::small(ports.bytes_out.load())));
+        return heap.make_tuple(heap.make_tuple("input"_atom, Term::small(ports.bytes_in.total())),
+                               heap.make_tuple("output"_atom, Term::small(ports.bytes_out.total())));
     }
     const Term answer = scheduler_item(heap, runtime, item);
     return answer.is_none() ? badarg() : answer;

@@ -51,9 +51,9 @@ constexpr TraceFunction trace_functions[] = {{"is_seq_trace", 0, 0, true},
 
 /// N of '$N'.
 std::optional<uint32_t> variable_number(Term term) {
-    if (!term.is_atom()) return std::nullopt;
+    if (!term.is_atom() || atom_entries[term.payload()].prefix >> 56 != '$') return std::nullopt;
     const std::string_view text = atom_text(term);
-    if (text.size() < 2 || text[0] != '$' || (text[1] == '0' && text.size() > 2)) return std::nullopt;
+    if (text.size() < 2 || (text[1] == '0' && text.size() > 2)) return std::nullopt;
     uint32_t number = 0;
     const auto [end, error] = std::from_chars(text.begin() + 1, text.end(), number);
     return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
@@ -109,6 +109,14 @@ private:
 
     static constexpr uint32_t scratch_slot = 1, first_free_slot = 2;
 
+    /// A pattern that has yet to become a Test.
+    struct Part {
+        size_t parent = 0;
+        size_t offset = 0;
+        Term key;
+        Term pattern;
+    };
+
     /// What is left to do for an expression: translate a part, emit a step, or place a label.
     struct Task {
         enum class Kind : uint8_t { translate, emit, label } kind;
@@ -122,43 +130,50 @@ private:
     uint32_t step_count() const { return static_cast<uint32_t>(spec.steps_.size()); }
 
     bool add_head(Term head) {
-        SmallVector<Test> pending;  // each with its pattern as the operand
+        SmallVector<Part> pending;
         if (is_trace_ && head.is_tuple())
             spread_arguments(Tuple(head), pending);
         else
-            pending.push_back({.parent = 0, .offset = 0, .key = Term::none(), .operand = head});
+            add_part(pending, {.key = Term::none(), .pattern = head});
         while (!pending.empty()) {
-            Test test = pending.pop_back();
-            if (MatchSpec::is_variable(test.key)) return fail("Variable found in map key.");
-            if (test.operand == "_"_atom && test.key.is_none()) continue;
+            const Part part = pending.pop_back();
+            if (!part.key.is_none() && MatchSpec::is_variable(part.key))
+                return fail("Variable found in map key.");
+            Test& test = spec.tests_.emplace_back();
+            test.parent = static_cast<uint32_t>(part.parent);
+            test.offset = static_cast<uint32_t>(part.offset);
+            test.key = part.key;
+            test.operand = part.pattern;
             classify(test, pending);
-            spec.tests_.push_back(test);
         }
         return true;
     }
 
+    [[gnu::always_inline]] static void add_part(SmallVector<Part>& pending, Part part) {
+        if (part.pattern != "_"_atom || !part.key.is_none()) pending.push_back(part);
+    }
+
     /// A tuple as a tracing head stands for the list of its elements.
-    void spread_arguments(Tuple arguments, SmallVector<Test>& pending) {
+    void spread_arguments(Tuple arguments, SmallVector<Part>& pending) {
         Test next{Test::Op::cons, 0, 0, 0, Term::none(), Term::nil()};
         for (const Term argument : arguments) {
             next.slot = next_slot_++;
             spec.tests_.push_back(next);
-            pending.push_back({.parent = next.slot, .offset = 0, .key = Term::none(), .operand = argument});
+            add_part(pending, {next.slot, 0, Term::none(), argument});
             next.parent = next.slot;
             next.offset = 1;
         }
-        pending.push_back(next);
+        add_part(pending, {next.parent, next.offset, Term::none(), Term::nil()});
     }
 
-    void classify(Test& test, SmallVector<Test>& pending) {
+    void classify(Test& test, SmallVector<Part>& pending) {
         const Term pattern = test.operand;
         const auto become = [&](Test::Op op, bool keeps_term) {
             test.op = op;
             test.slot = keeps_term ? next_slot_++ : scratch_slot;
         };
         const auto add_child = [&](size_t offset, Term key, Term child) {
-            pending.push_back(
-                {.parent = test.slot, .offset = static_cast<uint32_t>(offset), .key = key, .operand = child});
+            add_part(pending, {test.slot, offset, key, child});
         };
         if (const auto number = variable_number(pattern)) {
             const auto [variable, is_new] = variables_.emplace(*number, next_slot_);

@@ -5,8 +5,9 @@
 
 namespace purlin::vm {
 
-/// Memory for messages. One that another core sent would go back to that core's allocator, and both would
-/// wait for it to travel. Kept here, it is still in this core's cache when it carries the answer.
+/// Memory for messages and the rows of tables. A message that another core sent would go back to that core's
+/// allocator, and both would wait for it to travel. Kept here, it is still in this core's cache when it
+/// carries the answer.
 class SmallBlocks {
 public:
     /// While one of these lives, its thread keeps a few blocks of each size.
@@ -38,8 +39,8 @@ public:
     }
 
 private:
-    static constexpr size_t step = 32;
-    static constexpr size_t sizes = 16;
+    static constexpr size_t step = 16;
+    static constexpr size_t sizes = 32;
     struct Shelf {
         void* first;
         size_t room;

@@ -3,22 +3,23 @@
 #include <new>
 
 #include "vm/support/block_cache.hpp"
+#include "vm/support/spread_count.hpp"
 
 namespace purlin::vm {
 namespace {
 
-std::atomic<size_t> buffer_bytes = 0;
+constinit SpreadCount buffer_bytes;
 
 /// A buffer whose bytes follow it in the same allocation.
 class InlineBuffer final : public Buffer {
 public:
     explicit InlineBuffer(size_t capacity) : Buffer(reinterpret_cast<uint8_t*>(this + 1), capacity) {
-        buffer_bytes.fetch_add(capacity, std::memory_order_relaxed);
+        buffer_bytes.add(capacity);
     }
 
 private:
     void destroy() override {
-        buffer_bytes.fetch_sub(capacity(), std::memory_order_relaxed);
+        buffer_bytes.remove(capacity());
         const size_t size = sizeof(InlineBuffer) + capacity();
         this->~InlineBuffer();
         free_block(this, size);
@@ -34,6 +35,6 @@ Ref<Buffer> Buffer::allocate(size_t capacity) {
     return Ref<Buffer>::adopt(new (memory) InlineBuffer(capacity));
 }
 
-size_t Buffer::total_bytes() { return buffer_bytes.load(std::memory_order_relaxed); }
+size_t Buffer::total_bytes() { return buffer_bytes.total(); }
 
 }  // namespace purlin::vm
