@@ -30,9 +30,8 @@ using Product = OptimisingTier::Product;
 /// The calls from one heat to the next. The last repeats.
 constexpr uint32_t countdowns[] = {30, 200, 1000, 4000, 20000};
 constexpr uint16_t heat_to_ask_cache = 3;
-constexpr uint16_t heat_to_plan = 5;
-/// Each heat after that pays for compiling so much more of a program.
-constexpr size_t program_bytes_per_heat = 1000;
+constexpr uint16_t heat_to_plan = 7;
+constexpr uint16_t heat_to_compile_under_stress = 5;
 constexpr uint32_t failures_to_recompile = 40;
 constexpr uint8_t max_compilations = 12;
 /// A boot is over before baseline code would have paid for itself.
@@ -41,6 +40,13 @@ constexpr uint64_t reductions_before_baseline = 250'000;
 constexpr uint64_t reductions_before_compiling = 2'000'000;
 
 bool is_diverted(const Function& function) { return function.replacement || function.module->is_purged; }
+
+/// LLVM takes about 2 microseconds for each byte of a program. A call then saves a few nanoseconds, and more
+/// in a longer function; but the code is kept for later runs too.
+uint16_t heat_that_pays(const Function& function, size_t program_bytes) {
+    const size_t bytes_per_heat = 80 + 3 * std::min<size_t>(function.baseline_size, 100);
+    return static_cast<uint16_t>(std::clamp<size_t>(program_bytes / bytes_per_heat, heat_to_plan, INT16_MAX));
+}
 
 void assume_all_runs(const Body& body) {
     for (const Instruction& instruction : body.instructions) instruction.note(seen::visited);
@@ -234,9 +240,7 @@ std::optional<Errand> Tiering::State::run(Backlog::Job job) {
     const std::scoped_lock lock(mutex);
     figures.compile_time += time;
     if (job.errand == Errand::compile) backlog.spend(time);
-    if (job.errand == Errand::plan && planned)
-        function.heat_to_pay = static_cast<uint16_t>(
-            heat_to_plan + std::min<size_t>(*planned / program_bytes_per_heat, INT16_MAX));
+    if (job.errand == Errand::plan && planned) function.heat_to_pay = heat_that_pays(function, *planned);
     function.is_queued = false;
     if (product) {
         install(function, *product);
@@ -346,7 +350,7 @@ void Tiering::on_hot(Function& function) {
     if (!state.is_synchronous) {
         if (function.heat >= std::max(heat_to_ask_cache, function.heat_to_pay))
             state.enqueue(function, Errand::look_up);
-    } else if (function.heat == heat_to_plan) {
+    } else if (function.heat == heat_to_compile_under_stress) {
         lock.unlock();
         state.optimise_now(function);
     }
