@@ -28,7 +28,7 @@ class SmokeTest(CommandTest):
         self.assertIn("1> 42\n", self.purlin(stdin="6 * 7.\n").stdout)
 
     def test_a_local_launch_needs_no_kernel_application(self) -> None:
-        ended = self.purlin("launch", "--", "sh", "-c", "echo hello; sleep 0.2; exit 3", status=3)
+        ended = self.purlin("launch", "--", "sh", "-c", "echo hello; sleep 1.3; exit 3", status=3)
         self.assertEqual((ended.stdout, ended.stderr.splitlines()[0]),
                          ("[0] hello\n", "purlin: rank 0 failed with status 3"))
 

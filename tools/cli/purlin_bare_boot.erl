@@ -8,8 +8,8 @@
 -export([find_libraries/0, run/0]).
 -export([log/2]).
 
-%% A job that is over by then has no need of a logger.
--define(LOGGER_DELAY_MS, 50).
+%% The logger takes as long to load as all the rest, and a job that is over by then has no need of it.
+-define(LOGGER_DELAY_MS, 1000).
 
 %% Nothing can be loaded yet. OTP's own script knows which of the installed kernels and stdlibs are meant.
 -spec find_libraries() -> ok.

@@ -28,7 +28,9 @@ class Environment(CommandTest):
         cookie = {"PURLIN_COOKIE": self.purlin.env["PURLIN_COOKIE"]}
         launchers, nodes = self.users(ROOTDIR="/data/set", EMU="bird"), self.users(BINDIR="/opt/bin")
         address, _ = self.purlin.node("a", env=nodes | cookie)
-        for options, wanted in (([], launchers), (["--on", address], nodes), (["--on", address, "--here"], launchers)):
+        on = ["--on", address]
+        cases: list[tuple[list[str], dict[str, str]]] = [([], launchers), (on, nodes), ([*on, "--here"], launchers)]
+        for options, wanted in cases:
             (got,) = environments(self.succeed("launch", *options, "--", "env", env=launchers | cookie))
             self.assertEqual({name: value for name, value in got.items() if name not in ADDED}, wanted)
             self.assertLessEqual(ADDED, set(got))
