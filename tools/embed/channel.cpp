@@ -1,48 +1,26 @@
 #include "purlin/channel.hpp"
 
-#include <algorithm>
+#include <mutex>
 #include <set>
 
 #include "channel/schema/json_schema.hpp"
+#include "tools/embed/channel_terms.hpp"
 #include "tools/embed/host_calls.hpp"
+#include "tools/embed/subscription.hpp"
 
 namespace purlin {
 namespace {
 
-constexpr std::string_view channels = "purlin_channel";
+using embed::channels;
+using embed::failure;
+using embed::options_of;
+using embed::result_of;
 
-/// The index of `atom` among `names`, which are in the order of the enumerators of `Enum`.
-template <typename Enum>
-std::optional<Enum> enumerator_named(const Term& atom, std::initializer_list<std::string_view> names) {
-    const auto* found =
-        std::ranges::find_if(names, [&](std::string_view name) { return atom.is_atom(name); });
-    return found == names.end() ? std::nullopt : std::optional(static_cast<Enum>(found - names.begin()));
-}
-
-/// For {error, Reason}.
-std::unexpected<ChannelError> failure(Node& node, const Term& outcome) {
-    const Term reason = outcome[1];
-    const auto kind = enumerator_named<ChannelError::Kind>(
-        reason.type() == Term::Type::tuple ? reason[0] : reason,
-        {"not_found", "schema", "restart_disabled", "restart_budget_exhausted", "payload_too_large",
-         "bad_option", "timeout", "lost"});
-    if (!kind) reason.reject("a channel's error");
-    return std::unexpected(ChannelError{*kind, node.call(channels, "format_error", reason).text()});
-}
-
-ChannelResult<void> result_of(Node& node, const Term& outcome) {
-    if (outcome.is_atom("ok")) return {};
-    return failure(node, outcome);
-}
-
-Term term_of(RestartPolicy policy) {
-    return policy.max_restarts ? Term::tuple({Atom{"one_for_one"}, *policy.max_restarts})
-                               : Term::atom("never");
-}
-
-Term term_of(Overflow overflow) {
-    constexpr std::string_view names[] = {"block", "drop", "disconnect"};
-    return Term::atom(names[static_cast<size_t>(overflow)]);
+/// For {ok, Value} or an error.
+template <typename T>
+ChannelResult<T> value_of(Node& node, const Term& outcome) {
+    if (!outcome[0].is_atom("ok")) return failure(node, outcome);
+    return outcome[1].as<T>();
 }
 
 }  // namespace
@@ -70,33 +48,6 @@ ChannelResult<void> Schema::check(std::string_view payload) const {
 
 const std::string& Schema::text() const { return compiled_->text; }
 
-struct Subscription::State {
-    State(std::shared_ptr<Node> home, std::string name)
-        : node(std::move(home)), channel(std::move(name)), subscriber(*node) {}
-    ~State() {
-        embed::ignoring_errors([&] { subscriber.call(channels, "unsubscribe", channel); });
-    }
-
-    std::shared_ptr<Node> node;
-    std::string channel;
-    Process subscriber;
-};
-
-Subscription::Subscription(std::unique_ptr<State> state) : state_(std::move(state)) {}
-Subscription::Subscription(Subscription&& other) noexcept = default;
-Subscription& Subscription::operator=(Subscription&& other) noexcept = default;
-Subscription::~Subscription() = default;
-
-std::optional<ChannelEvent> Subscription::receive(std::optional<std::chrono::milliseconds> timeout) {
-    const std::optional<Term> message = state_->subscriber.receive(timeout);
-    if (!message) return std::nullopt;
-    const auto kind = enumerator_named<ChannelEvent::Kind>(
-        (*message)[0],
-        {"purlin_channel", "purlin_channel_dropped", "purlin_channel_gap", "purlin_channel_closed"});
-    if (!kind) message->reject("a channel's message");
-    return ChannelEvent{*kind, (*message)[2]};
-}
-
 ChannelResult<Channel> Channel::open(std::string name, const ChannelOptions& options) {
     return ChannelSupervisor::shared().open(std::move(name), options);
 }
@@ -105,13 +56,41 @@ ChannelResult<void> Channel::publish(const Term& payload) const {
     return result_of(*node_, node_->call(channels, "publish", name_, payload));
 }
 
+ChannelResult<void> Channel::publish(const Term& payload, const ChannelHeaders& headers) const {
+    const Term envelope = options_of(AppendOptions{.headers = headers});
+    return result_of(*node_, node_->call(channels, "publish", name_, payload, envelope));
+}
+
+ChannelResult<Term> Channel::request(const Term& payload, std::chrono::milliseconds timeout) const {
+    auto answer =
+        value_of<Term>(*node_, node_->call(channels, "request", name_, payload, std::optional(timeout)));
+    if (!answer && answer.error().kind == ChannelError::timeout)
+        answer.error().message = "nobody replied in time";
+    return answer;
+}
+
 ChannelResult<Subscription> Channel::subscribe(const SubscriptionOptions& options) const {
-    auto state = std::make_unique<Subscription::State>(node_, name_);
-    const Term outcome = state->subscriber.call(channels, "subscribe", name_,
-                                                Term::map({{Atom{"max_pending"}, options.max_pending},
-                                                           {Atom{"overflow"}, term_of(options.overflow)}}));
-    if (!outcome.is_atom("ok")) return failure(*node_, outcome);
-    return Subscription(std::move(state));
+    return Subscription::State::start(node_, name_, /*by_pattern=*/false, options);
+}
+
+ChannelResult<uint64_t> Channel::append(const Term& payload, const AppendOptions& options) const {
+    return value_of<uint64_t>(*node_, node_->call(channels, "append", name_, payload, options_of(options)));
+}
+
+ChannelResult<uint64_t> Channel::append_all(std::span<const Term> payloads) const {
+    if (payloads.empty())
+        return std::unexpected(ChannelError{ChannelError::bad_option, "there is nothing to append"});
+    return value_of<uint64_t>(*node_, node_->call(channels, "append_all", name_, Term::list(payloads)));
+}
+
+ChannelResult<StoredChannel> Channel::stored() const {
+    const Term outcome = node_->call(channels, "stored", name_);
+    if (!outcome[0].is_atom("ok")) return failure(*node_, outcome);
+    return embed::stored_of(outcome[1]);
+}
+
+ChannelResult<void> Channel::remove() const {
+    return result_of(*node_, node_->call(channels, "delete", name_));
 }
 
 ChannelResult<void> Channel::flush(std::optional<std::chrono::milliseconds> timeout) const {
@@ -145,7 +124,8 @@ ChannelSupervisor::ChannelSupervisor() : ChannelSupervisor(Options{}) {}
 
 ChannelSupervisor::ChannelSupervisor(const Options& options)
     : state_(std::make_unique<State>(
-          std::make_shared<Node>(NodeOptions{.schedulers = options.schedulers, .cluster = options.cluster}),
+          std::make_shared<Node>(NodeOptions{
+              .schedulers = options.schedulers, .cluster = options.cluster, .data = options.data}),
           options.restart)) {}
 
 ChannelSupervisor::ChannelSupervisor(Node& node, RestartPolicy restart)
@@ -161,13 +141,22 @@ ChannelSupervisor& ChannelSupervisor::shared() {
 }
 
 ChannelResult<Channel> ChannelSupervisor::open(std::string name, const ChannelOptions& options) {
-    std::map<Atom, Term> settings{{Atom{"restart"}, term_of(options.restart.value_or(state_->restart))}};
-    if (options.schema) settings.emplace(Atom{"schema"}, options.schema->text());
-    const Term outcome = node().call(channels, "open", name, settings);
+    const Term outcome = node().call(channels, "open", name, options_of(options, state_->restart));
     if (!outcome.is_atom("ok")) return failure(node(), outcome);
     const std::scoped_lock hold(state_->lock);
     state_->opened.insert(name);
     return Channel(state_->node, std::move(name));
+}
+
+ChannelResult<Subscription> ChannelSupervisor::subscribe_pattern(std::string pattern,
+                                                                 const SubscriptionOptions& options) {
+    return Subscription::State::start(state_->node, std::move(pattern), /*by_pattern=*/true, options);
+}
+
+std::vector<StoredChannel> ChannelSupervisor::stored() const {
+    std::vector<StoredChannel> all;
+    for (const Term& info : node().call(channels, "stored").elements()) all.push_back(embed::stored_of(info));
+    return all;
 }
 
 bool ChannelSupervisor::install_observer(std::shared_ptr<ClusterObserver> observer) {

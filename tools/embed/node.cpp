@@ -117,9 +117,11 @@ Node::Node(const NodeOptions& options) : state_(std::make_unique<State>(boot(opt
     std::vector<Term> folders;
     std::ranges::transform(options.code_path, std::back_inserter(folders), Term::characters);
     state_->group_leader = TermAccess::borrow(value_or_throw(call("purlin_host", "finish_boot", folders)));
-    if (!options.cluster) return;
-    const Term joined = call("purlin_cluster", "start", cluster_settings(*this, *options.cluster));
-    if (!joined.is_atom("ok")) value_or_throw(joined);
+    const auto require = [](const Term& result) {
+        if (!result.is_atom("ok")) value_or_throw(result);
+    };
+    if (options.cluster) require(call("purlin_cluster", "start", cluster_settings(*this, *options.cluster)));
+    if (!options.data.empty()) require(call("purlin_channel", "start_store", Term::characters(options.data)));
 }
 
 Node::~Node() {

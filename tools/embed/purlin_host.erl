@@ -3,7 +3,7 @@
 
 -export([run/1, finish_boot/1, eval/1, load_file/1, load_beam/1, load_source/1]).
 -export([invoke/2, invoke_defined/2, define/3, make_fun/1]).
--export([serve/0, call_in/4, next_message/1, dismiss/1]).
+-export([serve/0, answer/2, call_in/4, next_message/1, dismiss/1]).
 -export([spawn_actor/4, stop_actor/1, follow_failures/2]).
 
 %% A boxed purlin::HostFunction.
@@ -150,10 +150,17 @@ invoke_defined(Arguments, Key) -> invoke(persistent_term:get({?MODULE, Key}), Ar
 
 -spec serve() -> no_return().
 serve() ->
-    receive {?MODULE, Alias, Call} -> Alias ! {Alias, outcome_of(Call)} end,
+    receive {?MODULE, Alias, Call} -> answer(Alias, Call) end,
     serve().
 
+-spec answer(reference() | pid(), call()) -> ok.
+answer(Alias, Call) ->
+    Alias ! {Alias, outcome_of(Call)},
+    ok.
+
 -spec call_in(pid(), module(), atom(), list()) -> term().
+call_in(Pid, Module, Function, Arguments) when Pid =:= self() ->
+    apply(Module, Function, Arguments);
 call_in(Pid, Module, Function, Arguments) ->
     Alias = monitor(process, Pid, [{alias, reply_demonitor}]),
     purlin_process:send_control(Pid, {?MODULE, Alias, {Module, Function, Arguments}}),

@@ -11,7 +11,7 @@ struct FailureInfo {
         std::string transport;
     };
 
-    /// "actor", "channel", "forwarder" or "endpoint".
+    /// "actor", "channel", "callback", "forwarder" or "endpoint".
     std::string kind;
     /// Where it happened.
     std::string node;

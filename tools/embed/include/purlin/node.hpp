@@ -68,6 +68,8 @@ struct NodeOptions {
     /// Further flags for `init`, such as {"-kernel", "net_ticktime", "10"}.
     std::vector<std::string> arguments{};
     std::optional<ClusterOptions> cluster{};
+    /// A folder, made if need be, in which the node keeps the durable channels whose home it is.
+    std::string data{};
 };
 
 /// A C++ function as Erlang calls it.
