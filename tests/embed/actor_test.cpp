@@ -163,14 +163,12 @@ TEST_CASE("a hub hears of failures on other nodes, and of a lost node with its e
         near.node().send(inbox.pid(), Term::tuple({failure.kind, failure.endpoint ? failure.endpoint->node
                                                                                   : failure.node}));
     });
-    std::string far_name;
-    {
-        ActorSystem far(options({near.node().address()}));
-        far_name = far.node().name();
-        far.spawn(adder().with_strategy(deciding(Directive::escalate))).tell(-1);
-        CHECK(inbox.receive(patience) == Term::tuple({"actor", far_name}));
-    }
-    CHECK(inbox.receive(patience) == Term::tuple({"endpoint", far_name}));
+    ActorSystem far(options({near.node().address()}));
+    far.spawn(adder().with_strategy(deciding(Directive::escalate))).tell(-1);
+    CHECK(inbox.receive(patience) == Term::tuple({"actor", far.node().name()}));
+    // A node that is destroyed says farewell, which is no failure.
+    far.node().call("erlang", "disconnect_node", Atom{near.node().name()});
+    CHECK(inbox.receive(patience) == Term::tuple({"endpoint", far.node().name()}));
 }
 
 TEST_CASE("actors without threads run only when the host lets them") {
