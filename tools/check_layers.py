@@ -61,7 +61,8 @@ def faults_in(code: str, path: Path, modules: dict[str, str]) -> Iterator[str]:
     else:
         used = [place_of(Path(header)) for header in INCLUDE.findall(code)]
         yield from (f"only {rule.home} may {rule.what}" for rule in CONFINED
-                    if path.parts[0] in rule.layers and place != rule.home and re.search(rule.pattern, code))
+                    if path.parts[0] in rule.layers and not path.is_relative_to(rule.home)
+                    and re.search(rule.pattern, code))
     yield from (f"{place} must not use {other}" for other in used if is_above(other, place))
 
 

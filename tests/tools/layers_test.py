@@ -58,6 +58,6 @@ class LayersTest(CommandTest):
                              for line in (1, 2, 3)))
 
     def test_only_the_jit_includes_llvm(self) -> None:
-        for path in ("vm/jit/a.cpp", "vm/tiering/a.cpp"):
+        for path in ("vm/jit/llvm/a.cpp", "vm/jit/a.cpp"):
             self.write(path, '#include <llvm/IR/Module.h>\n#include "llvm-c/Core.h"\n')
-        self.assert_faults(*(f"vm/tiering/a.cpp:{line}: only vm/jit may include LLVM" for line in (1, 2)))
+        self.assert_faults(*(f"vm/jit/a.cpp:{line}: only vm/jit/llvm may include LLVM" for line in (1, 2)))

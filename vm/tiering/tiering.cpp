@@ -217,8 +217,8 @@ void Tiering::State::end_compiling(std::unique_lock<std::mutex>& lock) {
 std::optional<Errand> Tiering::State::run(Backlog::Job job) {
     Function& function = *job.function;
     const std::scoped_lock one_at_a_time(compiling);
-    const auto clock = [&] { return runtime.world().thread_time() + tier().compiler().time_used(); };
-    const Nanoseconds start = clock();
+    const auto time_used = [&] { return runtime.world().thread_time() + tier().compiler().time_used(); };
+    const Nanoseconds start = time_used();
     std::optional<Product> product;
     OptimisingTier::OrWhy<size_t> planned = 0;
     try {
@@ -235,7 +235,7 @@ std::optional<Errand> Tiering::State::run(Backlog::Job job) {
         tier().compiler().stop();  // its answer may be unread
         planned = std::unexpected("out of memory");
     }
-    const Nanoseconds time = clock() - start;
+    const Nanoseconds time = time_used() - start;
 
     const std::scoped_lock lock(mutex);
     figures.compile_time += time;
