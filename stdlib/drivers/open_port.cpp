@@ -1,8 +1,11 @@
 #include <climits>
+#include <ranges>
 
 #include "stdlib/drivers/open_port.hpp"
+#include "stdlib/drivers/trace_ports.hpp"
 #include "stdlib/files/ram_file_port.hpp"
 #include "stdlib/inet/inet_ports.hpp"
+#include "stdlib/os/environment.hpp"
 #include "stdlib/ports/drivers.hpp"
 #include "stdlib/terminal/terminal_port.hpp"
 
@@ -20,10 +23,22 @@ constexpr Driver drivers[] = {
     {"udp_inet", make_udp_port},
     {"ram_file_drv", make_ram_file_port},
     {"tty_sl", make_terminal_port},
+    {"trace_file_drv", make_trace_file_port},
+    {"trace_ip_drv", make_trace_ip_port},
 };
 
 bool is_descriptor(Term term) {
     return term.is_small() && term.small_value() >= 0 && term.small_value() <= INT_MAX;
+}
+
+/// By custom such a name is a driver's. Unless a program has it too, a shell could only fail with it.
+bool is_missing_driver(Runtime& runtime, const std::string& name, const PortSettings& settings) {
+    if (!name.ends_with("_drv") || name.find_first_of("/;&|=") != std::string::npos) return false;
+    if (!settings.variables.empty()) return false;  // which may give another PATH
+    const std::string path = runtime.service<Environment>().get("PATH").value_or("");
+    for (const auto folder : std::views::split(path, ':'))
+        if (access((std::string(folder.begin(), folder.end()) + "/" + name).c_str(), X_OK) == 0) return false;
+    return true;
 }
 
 std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings& settings) {
@@ -36,10 +51,11 @@ std::shared_ptr<Port> make_port(Runtime& runtime, Tuple name, const PortSettings
         return command->empty() ? nullptr : make_program_port(runtime, *command, false, settings);
     if (settings.arguments || settings.program_name) return nullptr;
     if (name[0] != "spawn"_atom && name[0] != "spawn_driver"_atom) return nullptr;
+    const std::string first_word = command->substr(0, command->find(' '));
     for (const Driver& driver : drivers)
-        if (driver.name == command->substr(0, command->find(' ')))
-            return driver.make(runtime, *command, settings);
-    return name[0] == "spawn"_atom ? make_program_port(runtime, *command, true, settings) : nullptr;
+        if (driver.name == first_word) return driver.make(runtime, *command, settings);
+    if (name[0] == "spawn_driver"_atom || is_missing_driver(runtime, first_word, settings)) return nullptr;
+    return make_program_port(runtime, *command, true, settings);
 }
 
 Result open_port(Process& self, Term name, Term options) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "stdlib/ports/port_table.hpp"
+#include "vm/external/external_format.hpp"
 #include "vm/process/registry.hpp"
 #include "vm/term/identifier.hpp"
 #include "vm/term/iodata.hpp"
@@ -15,6 +16,12 @@ using Postponed = std::vector<std::pair<std::shared_ptr<Port>, SignalPtr>>;
 
 thread_local int guards_held = 0;
 thread_local Postponed postponed;
+
+bool is_trace_message(Term message) {
+    if (!message.is_tuple() || Tuple(message).size() < 3) return false;
+    const Term tag = Tuple(message)[0];
+    return tag == "trace"_atom || tag == "trace_ts"_atom || tag == "seq_trace"_atom || tag == "profile"_atom;
+}
 
 }  // namespace
 
@@ -112,6 +119,12 @@ void Port::handle(Signal& received) {
 }
 
 void Port::handle_message(Term message) {
+    if (is_trace_message(message)) {
+        ByteBuffer bytes;
+        encode_external(runtime_, message, bytes, EncodeOptions::defaults_of(runtime_));
+        Heap heap;
+        return command(owner_, heap.make_binary(bytes.text()), bytes.size());
+    }
     if (!message.is_tuple(2) || Tuple(message)[0] != owner_ || !handle_request(Tuple(message)[1]))
         signal(owner_, SignalKind::exit, Term::none(), "badsig"_atom);
 }

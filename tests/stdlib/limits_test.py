@@ -19,6 +19,11 @@ class LimitsTest(CommandTest):
         body = 'Why = Fill(fun() -> open_port({spawn_driver, "udp_inet"}, []) end), {Why, length(erlang:ports())}'
         self.assertEqual(self.evaluate(body, "+Q", "1024"), "{system_limit,1024}")
 
+    def test_a_missing_driver_is_an_error_and_no_command(self) -> None:
+        body = 'try open_port({spawn, "absent_drv ; touch ran"}, []) of _ -> a_command catch error:Why -> Why end'
+        self.assertEqual(self.evaluate(body), "badarg")
+        self.assertFalse((self.folder / "ran").exists())
+
     def test_the_atom_limit_may_be_lowered_or_raised(self) -> None:
         self.write("fill.erl", """-module(fill). -export([atoms/1]).
             atoms(N) ->

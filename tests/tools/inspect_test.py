@@ -22,7 +22,6 @@ class InspectTest(CommandTest):
     def test_calls_are_followed_to_the_native_that_is_missing(self) -> None:
         beam = self.compile("m", "erl_ddll:load_driver(X, X), gen_sctp:open(), dbg:trace_port(file, X)")
         self.assertEqual(self.gaps(beam), [
-            "dbg:trace_port/2 (needs a linked-in driver)",
             "erl_ddll:load_driver/2 (needs erl_ddll:try_load/3, which is not implemented)",
             "gen_sctp:open/0 (needs SCTP)"])
 

@@ -45,7 +45,6 @@ disassemble(Beam) ->
 
 %% These get at what is missing through a port or a fun, where their code does not show it.
 needs_unseen({gen_sctp, open, _}) -> "SCTP";
-needs_unseen({dbg, trace_port, 2}) -> "a linked-in driver";
 needs_unseen(_) -> none.
 
 -spec verdict(mfa(), survey()) -> verdict().
