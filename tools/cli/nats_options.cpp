@@ -1,8 +1,6 @@
 #include "tools/cli/nats_options.hpp"
 
-#include <charconv>
-
-#include "tools/cli/request.hpp"
+#include "tools/cli/endpoint.hpp"
 
 namespace purlin::cli {
 
@@ -25,18 +23,8 @@ void NatsOptions::apply(const Options& options, NodePlan& plan) const {
     if (some_tls && (certificate_.empty() || key_.empty() || authority_.empty()))
         throw UsageError("mutual TLS needs all of --nats-tls-cert, --nats-tls-key and --nats-tls-ca");
 
-    const size_t colon = endpoint_.rfind(':');
-    std::string address = colon == std::string::npos ? "127.0.0.1" : endpoint_.substr(0, colon);
-    if (address.starts_with('[') && address.ends_with(']')) address = address.substr(1, address.size() - 2);
-    const char* end = endpoint_.data() + endpoint_.size();
-    uint16_t port = 0;
-    if (std::from_chars(endpoint_.data() + (colon + 1), end, port).ptr != end || port == 0 || address.empty())
-        throw UsageError("--nats takes PORT or ADDRESS:PORT, with a port from 1 to 65535, not '" + endpoint_ +
-                         "'");
-
     Request request;
-    request.text("address", address);
-    request.integer("port", port);
+    add_endpoint(request, "--nats", endpoint_);
     request.text("token_file", token_file_);
     request.text("cert", certificate_);
     request.text("key", key_);

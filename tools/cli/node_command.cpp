@@ -2,6 +2,7 @@
 
 #include "tools/cli/cluster_options.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/endpoint.hpp"
 #include "tools/cli/nats_options.hpp"
 #include "tools/cli/request.hpp"
 
@@ -15,10 +16,12 @@ int node_command(const Arguments& arguments) {
     Arguments paths;
     bool tee = false;
     std::string data;
+    std::string metrics;
     ClusterOptions cluster(options);
     options.texts("--path", paths, "DIR", "add a folder to the code path (repeatable)");
     options.flag("--tee", tee, "also copy the output of ranks to this node's stdout and stderr");
     options.text("--data", data, "DIR", "keep durable channels in this folder");
+    options.text("--metrics", metrics, "[ADDRESS:]PORT", "serve Prometheus metrics, by default on 127.0.0.1");
     NatsOptions nats(options);  // NOLINT(misc-const-correctness): parsing fills it
     options.parse(arguments);
     if (options.has("--data") && data.empty()) throw UsageError("--data needs the name of a folder");
@@ -29,6 +32,12 @@ int node_command(const Arguments& arguments) {
     if (!data.empty()) {
         append(plan.arguments, {"-purlin_data", in_hexadecimal(data)});
         std::signal(SIGXFSZ, SIG_IGN);  // passing `ulimit -f` is then a write that fails, as on a full disk
+    }
+    if (options.has("--metrics")) {
+        Request request;
+        add_endpoint(request, "--metrics", metrics);
+        append(plan.arguments, {"-purlin_metrics"});
+        append(plan.arguments, request.words());
     }
     nats.apply(options, plan);
     cluster.apply(plan, ClusterRole::member);

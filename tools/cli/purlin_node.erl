@@ -10,6 +10,7 @@ start([Output]) ->
     persistent_term:put(purlin_tee, Output =:= tee),
     _ = [start_store(binary:decode_hex(list_to_binary(Hex))) || {ok, [[Hex]]} <- [init:get_argument(purlin_data)]],
     _ = [purlin_nats_command:start(Words) || {ok, [Words]} <- [init:get_argument(purlin_nats)]],
+    _ = [purlin_metrics_server:start(Words) || {ok, [Words]} <- [init:get_argument(purlin_metrics)]],
     ok = gen_event:swap_handler(erl_signal_server, {erl_signal_handler, []}, {?MODULE, []}),
     io:put_chars(["ready ", atom_to_list(node()), $\n]),
     %% It remembers the homes of durable channels for the clients that come and go.
