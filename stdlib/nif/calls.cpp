@@ -4,6 +4,7 @@
 #include "stdlib/nif/newer_api.hpp"
 #include "stdlib/nif/object.hpp"
 #include "vm/code/code_table.hpp"
+#include "vm/process/current_work.hpp"
 #include "vm/support/features.hpp"
 #include "vm/support/small_vector.hpp"
 
@@ -108,6 +109,7 @@ bool has_lost_process(const ErlNifEnv* env) {
 
 Result call_binding(Process& self, const Term* arguments) {
     const auto& binding = *static_cast<const Library::Binding*>(running_native(self).data);
+    const Working working({&self, &binding.native});
     return guard_memory(
         [&] { return run(self, *binding.library, binding.job, {arguments, binding.native.mfa.arity}); });
 }

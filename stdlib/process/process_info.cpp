@@ -301,6 +301,10 @@ Result process_info_items(Process& self, Pid pid, Term request) {
 
 }  // namespace
 
+Term describe_process(Process& target, Heap& heap, Term item) {
+    return Tuple(Inspector(target, heap, false).answer(heap.make_list({item})).head())[1];
+}
+
 void register_process_info_natives(NativeTable& table) {
     table.add<process_info>("erlang", "process_info");
     table.add<process_info_items>("erlang", "process_info");

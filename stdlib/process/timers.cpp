@@ -53,6 +53,11 @@ public:
         return timers_.contains(number);
     }
 
+    void for_each(FunctionRef<void(const PendingTimer&)> visit) {
+        const SpinGuard guard(lock_);
+        for (const auto& [number, timer] : timers_) visit({timer->to, timer->message->value, timer->due()});
+    }
+
     /// The deadline of a timer that has yet to send its message.
     std::optional<Nanoseconds> look_up(uint64_t number, bool cancel) {
         std::unique_ptr<Entry> dropped_after_unlocking;
@@ -125,6 +130,9 @@ public:
     }
     void resume(Term pid) {
         for (TimerTable& table : tables_) table.resume(pid);
+    }
+    void for_each(FunctionRef<void(const PendingTimer&)> visit) {
+        for (TimerTable& table : tables_) table.for_each(visit);
     }
 
 private:
@@ -237,6 +245,10 @@ void pause_timers(Process& self) {
 }
 
 void resume_timers(Process& self) { self.runtime().service<MessageTimers>().resume(self.pid()); }
+
+void for_each_timer(Runtime& runtime, FunctionRef<void(const PendingTimer&)> visit) {
+    runtime.service<MessageTimers>().for_each(visit);
+}
 
 void register_timer_natives(NativeTable& table) {
     table.add<start<false>>("erlang", "send_after");

@@ -102,30 +102,7 @@ size_t resident_bytes() {
     return (resident - shared) * static_cast<size_t>(sysconf(_SC_PAGESIZE));
 }
 
-Term memory(Process& self) {
-    Runtime& runtime = self.runtime();
-    const size_t processes = HeapBytes::total() + runtime.processes().count() * sizeof(Process);
-    size_t atoms = 0;
-    for (size_t index = 0; index < atom_count(); ++index)
-        atoms += sizeof(AtomEntry) + atom_entries[index].size;
-    const size_t binaries = Buffer::total_bytes();
-    const size_t code = runtime.code().modules.bytes() + runtime.service<Tiering>().figures().code_bytes;
-    const size_t tables = ets_usage(runtime).bytes;
-    const size_t total = std::max(processes + atoms + binaries + code + tables, resident_bytes());
-    ListBuilder list(self.heap());
-    for (const auto& [name, bytes] : {std::pair{"total"_atom, total},
-                                      {"processes"_atom, processes},
-                                      {"processes_used"_atom, processes},
-                                      {"system"_atom, total - processes},
-                                      {"atom"_atom, atoms},
-                                      {"atom_used"_atom, atoms},
-                                      {"binary"_atom, binaries},
-                                      {"code"_atom, code},
-                                      {"ets"_atom, tables}}) {
-        list.push_back(self.heap().make_tuple(name, Term::small(bytes)));
-    }
-    return list.finish();
-}
+Term memory(Process& self) { return describe_memory(self.heap(), self.runtime()); }
 
 Result memory_of(Process& self, Term wanted) {
     const Term all = memory(self);
@@ -143,6 +120,30 @@ Result memory_of(Process& self, Term wanted) {
 }
 
 }  // namespace
+
+Term describe_memory(Heap& heap, Runtime& runtime) {
+    const size_t processes = HeapBytes::total() + runtime.processes().count() * sizeof(Process);
+    size_t atoms = 0;
+    for (size_t index = 0; index < atom_count(); ++index)
+        atoms += sizeof(AtomEntry) + atom_entries[index].size;
+    const size_t binaries = Buffer::total_bytes();
+    const size_t code = runtime.code().modules.bytes() + runtime.service<Tiering>().figures().code_bytes;
+    const size_t tables = ets_usage(runtime).bytes;
+    const size_t total = std::max(processes + atoms + binaries + code + tables, resident_bytes());
+    ListBuilder list(heap);
+    for (const auto& [name, bytes] : {std::pair{"total"_atom, total},
+                                      {"processes"_atom, processes},
+                                      {"processes_used"_atom, processes},
+                                      {"system"_atom, total - processes},
+                                      {"atom"_atom, atoms},
+                                      {"atom_used"_atom, atoms},
+                                      {"binary"_atom, binaries},
+                                      {"code"_atom, code},
+                                      {"ets"_atom, tables}}) {
+        list.push_back(heap.make_tuple(name, Term::small(bytes)));
+    }
+    return list.finish();
+}
 
 void register_statistics_natives(NativeTable& table) {
     table.add<statistics>("erlang", "statistics");

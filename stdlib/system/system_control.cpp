@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cstdio>
 
+#include "stdlib/system/crash_dump.hpp"
 #include "stdlib/system/microstates.hpp"
 #include "stdlib/system/multi_scheduling.hpp"
 #include "stdlib/system/system_natives.hpp"
@@ -84,6 +85,7 @@ Result halt(Process& self, Term status, Term options) {
     } else if (const std::optional<std::string> slogan = string_to_utf8(status)) {
         (void)std::fprintf(stderr, "%s\n", slogan->c_str());
         request.status = 1;
+        request_crash_dump(self.runtime(), *slogan);
     } else {
         return badarg();
     }

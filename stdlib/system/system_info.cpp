@@ -57,6 +57,8 @@ Term constant_item(Heap& heap, Term item) {
         {"alloc_util_allocators"_atom, Term::nil()},
         {"allocated_areas"_atom, Term::nil()},
         {"check_io"_atom, Term::nil()},
+        {"ethread_info"_atom, Term::nil()},
+        {"beam_jump_table"_atom, atom::false_},
     };
     for (const MapEntry& entry : immediates) {
         if (entry.key == item) return entry.value;
@@ -67,6 +69,10 @@ Term constant_item(Heap& heap, Term item) {
     if (item == "end_time"_atom) return heap.make_integer(never);
     if (item == "allocator"_atom)
         return heap.make_tuple(atom::undefined, Term::nil(), Term::nil(), Term::nil());
+    if (item == "compile_info"_atom)  // the build keeps no record of its flags, and has no config.h
+        return heap.make_list({heap.make_tuple("ldflags"_atom, Term::nil()),
+                               heap.make_tuple("cflags"_atom, Term::nil()),
+                               heap.make_tuple("config_h"_atom, Term::nil())});
     if (item == "c_compiler_used"_atom)
         return heap.make_tuple("clang"_atom,
                                heap.make_tuple(Term::small(__clang_major__), Term::small(__clang_minor__),
@@ -175,13 +181,8 @@ Term node_item(Heap& heap, Runtime& runtime, Term item) {
         return Term::small(runtime.service<TraceControlWord>().value.load());
     const Versions& versions = runtime.service<Versions>();
     if (item == "version"_atom) return heap.make_string(versions.erts_version);
-    const std::string& release = versions.otp_release;
-    if (item == "otp_release"_atom) return heap.make_string(release);
-    if (item != "system_version"_atom) return Term::none();
-    const std::string count = std::to_string(runtime.service<SchedulerPool>().size());
-    return heap.make_string("Erlang/OTP " + release + " [erts-" + versions.erts_version +
-                            "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
-                            (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n"));
+    if (item == "otp_release"_atom) return heap.make_string(versions.otp_release);
+    return item == "system_version"_atom ? heap.make_string(system_version(runtime)) : Term::none();
 }
 
 Result system_info(Process& self, Term item) {
@@ -204,6 +205,14 @@ Result system_info(Process& self, Term item) {
 }
 
 }  // namespace
+
+std::string system_version(Runtime& runtime) {
+    const Versions& versions = runtime.service<Versions>();
+    const std::string count = std::to_string(runtime.service<SchedulerPool>().size());
+    return "Erlang/OTP " + versions.otp_release + " [erts-" + versions.erts_version +
+           "] [purlin] [64-bit] [smp:" + count + ":" + count + "]" +
+           (runtime.options().jit == JitMode::off ? "\n" : " [jit]\n");
+}
 
 void register_system_info_natives(NativeTable& table) { table.add<system_info>("erlang", "system_info"); }
 

@@ -13,6 +13,11 @@ struct SystemSettings final : vm::Service {
     std::atomic<bool> measures_wall_time = false;
 };
 
+/// What erlang:memory/0 gives.
+vm::Term describe_memory(vm::Heap& heap, vm::Runtime& runtime);
+/// What erlang:system_info(system_version) gives.
+std::string system_version(vm::Runtime& runtime);
+
 void register_system_info_natives(vm::NativeTable& table);
 void register_system_control_natives(vm::NativeTable& table);
 void register_statistics_natives(vm::NativeTable& table);

@@ -16,10 +16,12 @@
 #include "stdlib/boot/boot.hpp"
 #include "stdlib/os/signals.hpp"
 #include "stdlib/os/user_environment.hpp"
+#include "stdlib/system/crash_dump.hpp"
 #include "stdlib/terminal/terminal.hpp"
 #include "tools/cli/break_menu.hpp"
 #include "tools/cli/erl_flags.hpp"
 #include "tools/cli/erl_words.hpp"
+#include "tools/cli/fault_report.hpp"
 #include "tools/cli/mirror_root.hpp"
 #include "vm/support/environment.hpp"
 
@@ -152,6 +154,7 @@ int run_node(const NodePlan& plan) {
     raise_descriptor_limit();
     enlarge_descriptor_table();
     if (flags.detached) detach();
+    report_faults();
 
     const stdlib::BootOptions options{
         .runtime = flags.runtime, .otp = otp, .arguments = flags.for_init, .release_root = root};
@@ -160,6 +163,7 @@ int run_node(const NodePlan& plan) {
     stdlib::tune(*runtime, flags.tuning);
     runtime->service<stdlib::UserEnvironment>().overrides = std::move(overrides);
     configure_text(*runtime, flags);
+    runtime->service<stdlib::CrashDumpPolicy>().dumps_unasked = true;
     configure_signals(*runtime, flags.interrupt.value_or(plan.interrupt), plan.has_kernel);
     if (plan.prepare) plan.prepare(*runtime);
     runtime->start();

@@ -1,5 +1,6 @@
 #include "vm/process/long_natives.hpp"
 
+#include "vm/process/current_work.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/runtime.hpp"
@@ -28,6 +29,7 @@ void start_blocking_work(Process& self) {
     self.memory.off_scheduler = true;
     auto job = [&self, work = std::exchange(self.extras().blocking_work, {})] {
         const WorkingFor node(self.runtime().identity());
+        const Working working({&self});
         const Result result = guard_memory(work);
         self.runtime().deliver(self.pid(), make_task([&self, result](Process* alive) {
                                    if (alive)

@@ -1,6 +1,7 @@
 #include "vm/scheduler/time_slice.hpp"
 
 #include "vm/interpreter/rest.hpp"
+#include "vm/process/current_work.hpp"
 #include "vm/process/error_report.hpp"
 #include "vm/process/exit.hpp"
 #include "vm/process/extras.hpp"
@@ -116,6 +117,7 @@ int64_t reductions_due(const Process& self) {
 
 SliceEnd run_time_slice(Process& self, Term* registers, int64_t granted) {
     self.begin_slice(registers, granted);
+    const Working working({&self});
     auto& observer = self.runtime().service<Observer>();
     const Nanoseconds observed_since = observer.begin();
     const Code& first = *self.resume_at;
