@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "stdlib/otp/preloaded.hpp"
 #include "stdlib/trace/tracepoint.hpp"
@@ -84,18 +85,22 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
     for (const std::string_view name : deferred_modules)  // which count as loaded
         if (change.pattern && (wanted[0] == any || wanted[0] == intern(name)))
             load_deferred_module(runtime, intern(name));
-    size_t count = 0;
+    std::set<const Function*> matched;
+    bool has_builtin = false;  // which any code may hold inline
     const auto visit = [&](Function& function) {
         if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
             (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
             return;
         update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); });
-        ++count;
+        matched.insert(&function);
+        has_builtin |= builtin_for(runtime, function) != nullptr;
     };
     for (const Term name : wanted[0] == any ? runtime.code().modules.names() : std::vector{wanted[0]})
         visit_functions(runtime, name, change.is_global(), visit);
-    if (count != 0 && change.pattern) runtime.service<Tiering>().discard_optimised_code();
-    return Term::small(count);
+    if (!matched.empty() && change.pattern)
+        runtime.service<Tiering>().discard_optimised_code(
+            [&](const Function* function) { return has_builtin || matched.contains(function); });
+    return Term::small(matched.size());
 }
 
 void trace_new_module(Runtime& runtime, Term name) {

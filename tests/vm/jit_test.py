@@ -36,6 +36,25 @@ class JitTest(CommandTest):
         self.assertEqual([self.origin_of_code(), self.origin_of_code()], ["compiled", "loaded from the cache"])
         self.assertEqual(self.cache.stat().st_mode & 0o777, 0o700)
 
+    def test_tracing_a_function_discards_only_the_code_made_from_it(self) -> None:
+        self.execute("erlc", self.write("two.erl", """-module(two). -export([main/1, plain/1, caller/1, inlined/1]).
+            main(_) ->
+                Run = fun() -> [apply(two, F, [list_to_integer("100000")]) || F <- [inlined, plain, caller]] end,
+                Run(),
+                io:put_chars(standard_error, "tracing\\n"),
+                1 = erlang:trace_pattern({two, inlined, 1}, true, [call_count]),
+                Run(),
+                io:write(erlang:trace_info({two, inlined, 1}, call_count)).
+            plain(0) -> 0; plain(N) -> plain(N - 1).
+            caller(0) -> 0; caller(N) -> caller(inlined(N)).
+            inlined(N) -> N - 1."""))
+        self.variables["PURLIN_JIT"] = "stress"
+        result = self.purlin("run", "two.beam")
+        before, after = result.stderr.split("tracing\n")
+        self.assertEqual(result.stdout, "{call_count,100001}")
+        self.assertIn("two:plain/1", before)
+        self.assertEqual(set(re.findall(r"two:(plain|caller)/1", after)), {"caller"})
+
     def test_a_damaged_cache_costs_only_time(self) -> None:
         self.origin_of_code()
         for file in self.cache.iterdir():

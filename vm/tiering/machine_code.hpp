@@ -20,8 +20,8 @@ struct MachineCode {
     std::shared_ptr<CodeSpace> space;
     std::span<const uint8_t> bytes;
     std::vector<ExitSite> exits;
-    /// Those whose functions it holds the addresses of; none for baseline code.
-    std::vector<const Module*> modules;
+    /// Those that it was made from, and holds the addresses of; none for baseline code.
+    std::vector<const Function*> functions;
 };
 
 }  // namespace purlin::vm

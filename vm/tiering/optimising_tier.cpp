@@ -66,7 +66,7 @@ std::optional<OptimisingTier::Product> OptimisingTier::link(Unit unit, bool is_f
     const uint8_t* place = space_->reserve(size);
     if (!place) return std::nullopt;
     auto code = std::make_unique<MachineCode>(space_, std::span(place, size));
-    for (const Function* function : unit.functions) code->modules.push_back(function->module);
+    code->functions.assign(unit.functions.begin(), unit.functions.end());
     std::vector<ExitSite>& exits = code->exits;
     exits.reserve(unit.exits.size());
     for (const Exit& exit : unit.exits) exits.push_back(resolve(unit, exit));

@@ -403,9 +403,10 @@ void Tiering::intercept(Function& function, const Native* tracepoint) {
     state_->free_dropped_code();
 }
 
-void Tiering::discard_optimised_code() {
+void Tiering::discard_optimised_code(FunctionRef<bool(const Function*)> is_stale) {
     const std::scoped_lock lock(state_->mutex);
-    state_->drop_code_if([](const MachineCode& code) { return !code.modules.empty(); });
+    state_->drop_code_if(
+        [&](const MachineCode& code) { return std::ranges::any_of(code.functions, is_stale); });
     state_->free_dropped_code();
 }
 
@@ -420,7 +421,7 @@ void Tiering::retire(Module& module) {
     }
     // Guards compare the addresses of functions, which another module's may get next.
     state_->drop_code_if([&](const MachineCode& code) {
-        return std::ranges::find(code.modules, &module) != code.modules.end();
+        return std::ranges::find(code.functions, &module, &Function::module) != code.functions.end();
     });
     state_->free_dropped_code();
     state_->backlog.remove(module);

@@ -43,8 +43,8 @@ public:
     std::expected<size_t, std::string> precompile(const std::string& plan);
     /// Sends every call of `function` to `tracepoint`, or back to the function itself if that is null.
     void intercept(Function& function, const Native* tracepoint);
-    /// Drops all optimised code, which may have inlined a function that is now intercepted.
-    void discard_optimised_code();
+    /// Drops the optimised code that was made from a stale function, such as one that is now intercepted.
+    void discard_optimised_code(FunctionRef<bool(const Function*)> is_stale);
 
     /// Held by whoever frees literals, and by the compiler while it reads them.
     std::mutex& purging_mutex();
