@@ -15,4 +15,7 @@ add_subdirectory(embed)
 
 include(cmake/otp_root.cmake)
 include(cmake/bare_boot.cmake)
+if(NOT PURLIN_SANITIZE) # such a build is not for shipping
+  include(cmake/portable.cmake)
+endif()
 include(cmake/install.cmake)

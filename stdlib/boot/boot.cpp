@@ -132,7 +132,9 @@ std::unique_ptr<Runtime> boot(const BootOptions& options, const NativeTable& nat
     std::string command;
     for (const std::string& argument : options.arguments) command += argument + '\0';
     runtime->service<Preloader>().begin(options.otp.root + options.otp.erts_version, command);
-    load_preloaded(*runtime, options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin");
+    load_preloaded(*runtime, options.preloaded_folder.empty()
+                                 ? options.otp.root + "/lib/" + options.otp.erts_folder() + "/ebin"
+                                 : options.preloaded_folder);
     Heap heap;
     const Term init =
         spawn(*runtime, "erl_init"_atom, "start"_atom,

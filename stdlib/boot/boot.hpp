@@ -22,6 +22,8 @@ struct BootOptions {
     std::string program_name = "erl";
     /// Where `init` finds libraries and boot files, if not in `otp`: the root of a release.
     std::string release_root;
+    /// Where the preloaded modules are, if not in `otp`.
+    std::string preloaded_folder;
 };
 
 /// A runtime with OTP's preloaded modules loaded and `init` spawned; `start()` sets it going. Purlin's own

@@ -12,6 +12,7 @@
 #include "stdlib/files/write_pace.hpp"
 #include "stdlib/os/byte_queue.hpp"
 #include "vm/support/descriptor.hpp"
+#include "vm/support/mounts.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -80,10 +81,17 @@ Term adopt(Process& self, File& file, Descriptor descriptor) {
     return self.heap().make_tuple(atom::ok, file.to_term(self.heap()));
 }
 
+int open_path(Path path, int flags) {
+    const MountedFile* mounted = find_mounted(path.text);
+    if (!mounted) return open(path.text, flags, DEFFILEMODE);
+    errno = S_ISDIR(mounted->mode) ? EISDIR : EROFS;
+    return S_ISREG(mounted->mode) && (flags & O_ACCMODE) == O_RDONLY ? open_mounted(*mounted) : -1;
+}
+
 Result open_file(Process& self, Path path, List modes) {
     const Ref file(self.attachment<OwnedFiles>().add());
     return run_blocking(self, [&self, file, path, flags = open_flags(modes)]() -> Result {
-        Descriptor descriptor(open(path.text, flags, DEFFILEMODE));
+        Descriptor descriptor(open_path(path, flags));
         struct stat status{};
         if (!descriptor || fstat(descriptor.get(), &status) != 0) return posix_error(self.heap(), errno);
         if (S_ISDIR(status.st_mode) && !(flags & O_DIRECTORY)) return posix_error(self.heap(), EISDIR);
@@ -198,14 +206,16 @@ Term write_all(Process& self, int file, off_t offset, List binaries) {
 }
 
 Result write_at(Process& self, File& file, off_t offset, List binaries) {
-    const File::Share descriptor = file.share();
-    if (!descriptor) return posix_error(self.heap(), EINVAL);
+    if (!file.share()) return posix_error(self.heap(), EINVAL);
     size_t bytes = 0;
     for (const Term binary : binaries) {
         if (!binary.is_binary()) return badarg();
         bytes += Bitstring(binary).byte_size();
     }
-    const auto write = [&self, &file, descriptor, offset, binaries]() -> Result {
+    const auto write = [&self, &file, offset, binaries]() -> Result {
+        // Not captured, or it could outlive the caller's close, and a program just written would be busy.
+        const File::Share descriptor = file.share();
+        if (!descriptor) return posix_error(self.heap(), EINVAL);
         const Nanoseconds start = self.runtime().now();
         const Term outcome = write_all(self, descriptor->get(), offset, binaries);
         if (file.buffers_writes) file.pace.note(self.runtime().now() - start);

@@ -12,6 +12,7 @@
 #include "stdlib/files/file_support.hpp"
 #include "vm/loader/preloader.hpp"
 #include "vm/support/descriptor.hpp"
+#include "vm/support/mounts.hpp"
 
 namespace purlin::stdlib {
 using namespace vm;
@@ -36,6 +37,10 @@ Term read_file_waiting(Process& self, Path path) {
 
 Result read_file(Process& self, Path path) {
     self.runtime().service<Preloader>().note_file(path.text);
+    if (const MountedFile* file = find_mounted(path.text)) {
+        charge_for_call(self, file->bytes.size());
+        return S_ISDIR(file->mode) ? posix_error(self.heap(), EISDIR) : ok_binary(self, file->bytes);
+    }
     struct stat status{};
     if (const auto error = cache_of(self).stat(path.text, true, status)) {
         charge_for_call(self, static_cast<size_t>(status.st_size));
@@ -47,6 +52,7 @@ Result read_file(Process& self, Path path) {
 }
 
 Result read_info(Process& self, Path path, int64_t follow_links) {
+    if (const MountedFile* file = find_mounted(path.text)) return make_file_info(self.heap(), file->status());
     if (struct stat status{}; const auto error = cache_of(self).stat(path.text, follow_links != 0, status)) {
         charge_for_call(self, 0);
         return *error == 0 ? make_file_info(self.heap(), status) : posix_error(self.heap(), *error);
@@ -60,7 +66,17 @@ Result read_info(Process& self, Path path, int64_t follow_links) {
     });
 }
 
+Term list_mounted_directory(Process& self, Path path, const MountedFile& folder) {
+    if (!S_ISDIR(folder.mode)) return posix_error(self.heap(), ENOTDIR);
+    Term names = Term::nil();
+    for (const std::string& name : list_mounted(path.text))
+        names = self.heap().make_cons(self.heap().make_binary(name), names);
+    return self.heap().make_tuple(atom::ok, names);
+}
+
 Term list_directory(Process& self, Path path) {
+    if (const MountedFile* folder = find_mounted(path.text))
+        return list_mounted_directory(self, path, *folder);
     const std::unique_ptr<DIR, int (*)(DIR*)> directory(opendir(path.text), closedir);
     if (!directory) return posix_error(self.heap(), errno);
     Term names = Term::nil();
@@ -72,6 +88,7 @@ Term list_directory(Process& self, Path path) {
 }
 
 Term read_link(Process& self, Path path) {
+    if (find_mounted(path.text)) return posix_error(self.heap(), EINVAL);
     std::array<char, PATH_MAX> target{};
     const ssize_t size = readlink(path.text, target.data(), target.size());
     if (size < 0) return posix_error(self.heap(), errno);

@@ -8,6 +8,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
+#include "vm/support/mounts.hpp"
 #include "vm/term/print.hpp"
 #include "vm/term/text.hpp"
 
@@ -148,7 +149,7 @@ void Libraries::retire_purged(const std::shared_ptr<void>& waiter) {
 std::optional<Libraries::Failure> Libraries::load(Process& self, const std::string& path, Term argument) {
     const std::lock_guard guard(mutex_);
     retire_purged(nullptr);
-    std::unique_ptr<void, int (*)(void*)> handle(dlopen((path + ".so").c_str(), RTLD_NOW), dlclose);
+    std::unique_ptr<void, int (*)(void*)> handle(open_shared_library(path + ".so", RTLD_NOW), dlclose);
     if (!handle)
         return Failure{"load_failed"_atom, std::string("Failed to load NIF library: '") + dlerror() + '\''};
     auto* const describe = reinterpret_cast<ErlNifEntry* (*)()>(dlsym(handle.get(), "nif_init"));

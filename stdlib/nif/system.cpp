@@ -9,6 +9,7 @@
 #include "stdlib/otp/versions.hpp"
 #include "stdlib/time/system_clock.hpp"
 #include "stdlib/time/unique_integers.hpp"
+#include "vm/support/mounts.hpp"
 #include "vm/term/timestamp.hpp"
 
 using namespace purlin::stdlib::nif;
@@ -28,8 +29,9 @@ void* enif_realloc(void* memory, size_t size) { return std::realloc(memory, std:
 void enif_free(void* memory) { std::free(memory); }
 
 void* enif_dlopen(const char* path, void (*on_error)(void*, const char*), void* argument) {
-    void* handle = dlopen((std::string(path) + ".so").c_str(), RTLD_NOW);
-    return report_if_null(handle ? handle : dlopen(path, RTLD_NOW), on_error, argument);
+    void* handle = purlin::vm::open_shared_library(std::string(path) + ".so", RTLD_NOW);
+    return report_if_null(handle ? handle : purlin::vm::open_shared_library(path, RTLD_NOW), on_error,
+                          argument);
 }
 
 void* enif_dlsym(void* handle, const char* symbol, void (*on_error)(void*, const char*), void* argument) {

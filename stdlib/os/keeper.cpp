@@ -14,6 +14,7 @@
 #include <unordered_map>
 
 #include "stdlib/os/keeper_protocol.hpp"
+#include "vm/support/mounts.hpp"
 #include "vm/world/poller.hpp"
 
 namespace purlin::stdlib {
@@ -43,7 +44,7 @@ int spawn_keeper(pid_t& pid, std::string path, int socket) {
 
 /// Nothing, with errno set, if a string has a NUL or the file cannot be made.
 Descriptor file_of_strings(const ChildCommand& command) {
-    std::string text = command.program + '\0' + command.directory + '\0';
+    std::string text = path_for_os(command.program) + '\0' + command.directory + '\0';
     for (const auto* strings : {&command.arguments, &command.environment})
         for (const std::string& string : *strings) text.append(string).push_back('\0');
     errno = EINVAL;
@@ -161,8 +162,8 @@ private:
         if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0) return errno;
         Descriptor ours(ends[0]);
         const Descriptor theirs(ends[1]);
-        const int error =
-            spawn_keeper(pid_, runtime_.options().library_directory + "/purlin-keeper", theirs.get());
+        const int error = spawn_keeper(
+            pid_, path_for_os(runtime_.options().library_directory + "/purlin-keeper"), theirs.get());
         if (error == 0) socket_ = std::move(ours);
         return error;
     }

@@ -6,11 +6,17 @@
 #include <new>
 
 #ifdef PURLIN_MIMALLOC
+#include <malloc.h>
 #include <mimalloc.h>
 #include <sys/mman.h>
 #include <cstdint>
 
 #include "vm/support/free_memory.hpp"
+
+// The VM of a pack is not linked with mimalloc, which its launcher preloads where it can.
+#pragma weak mi_collect
+#pragma weak mi_manage_os_memory
+#pragma weak mi_option_set
 
 namespace {
 
@@ -42,14 +48,24 @@ void prepare_first_segments() {
         munmap(begin, size);
 }
 
+void tune_mimalloc() {
+    prepare_first_segments();
+    // Collections free and take large blocks in turn, which by default would go back to the OS in between.
+    constexpr long milliseconds = 1000;
+    purlin::vm::allocator_hooks = {
+        .collect = [] { mi_collect(true); },
+        .set_prompt = [](bool is_on) { mi_option_set(mi_option_decommit_delay, is_on ? 0 : milliseconds); }};
+    purlin::vm::allocator_hooks.set_prompt(false);
+}
+
 }  // namespace
 
 // mimalloc's own operators abort when it has no memory, as it is built as C. Its `delete` stays.
 // NOLINTBEGIN(misc-new-delete-overloads,cert-dcl54-cpp)
-void* operator new(size_t size) { return or_throw(mi_malloc(size)); }
+void* operator new(size_t size) { return or_throw(std::malloc(size)); }
 void* operator new[](size_t size) { return operator new(size); }
 void* operator new(size_t size, std::align_val_t alignment) {
-    return or_throw(mi_malloc_aligned(size, static_cast<size_t>(alignment)));
+    return or_throw(memalign(static_cast<size_t>(alignment), size));
 }
 void* operator new[](size_t size, std::align_val_t alignment) { return operator new(size, alignment); }
 // NOLINTEND(misc-new-delete-overloads,cert-dcl54-cpp)
@@ -65,13 +81,7 @@ void exit_for_lack_of_memory() {
 void set_up_allocation() {
 #ifdef PURLIN_MIMALLOC
     has_main_begun = true;
-    prepare_first_segments();
-    // Collections free and take large blocks in turn, which by default would go back to the OS in between.
-    constexpr long milliseconds = 1000;
-    vm::allocator_hooks = {
-        .collect = [] { mi_collect(true); },
-        .set_prompt = [](bool is_on) { mi_option_set(mi_option_decommit_delay, is_on ? 0 : milliseconds); }};
-    vm::allocator_hooks.set_prompt(false);
+    if (mi_manage_os_memory != nullptr) tune_mimalloc();
 #endif
     // A process without memory exits, but the VM's own work, such as sending that exit, cannot be given up.
     static const std::terminate_handler usual = std::set_terminate([] {

@@ -16,6 +16,7 @@ int erlc_command(const Arguments& arguments);
 int escript_command(const Arguments& arguments);
 int inspect_command(const Arguments& arguments);
 int precompile_command(const Arguments& arguments);
+int bundle_command(const Arguments& arguments);
 int launch_command(const Arguments& arguments);
 /// The node that `launch --hosts` starts on each host.
 int launch_node_command(const Arguments& arguments);

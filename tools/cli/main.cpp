@@ -5,7 +5,9 @@
 
 #include "stdlib/otp/installation.hpp"
 #include "tools/cli/allocation.hpp"
+#include "tools/cli/bundle_start.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/own_pack.hpp"
 
 namespace purlin::cli {
 namespace {
@@ -30,6 +32,7 @@ constexpr Subcommand subcommands[] = {
     {"status", status_command, "show a cluster's nodes, channels, jobs and failures"},
     {"inspect", inspect_command, "show a .beam file, and the imports that this VM cannot serve"},
     {"precompile", precompile_command, "fill the code cache ahead of time"},
+    {"bundle", bundle_command, "make one executable of a program or a release"},
     {"erl", erl_command, "take erl's command line"},
     {"erlc", erlc_command, "take erlc's command line"},
     {"escript", escript_command, "take escript's command line"},
@@ -55,6 +58,7 @@ void print_version() {
 }
 
 int dispatch(std::string_view program, const Arguments& arguments) {
+    if (OwnPack::is_offered()) return run_own_pack(arguments);
     const std::string_view link = program.substr(program.rfind('/') + 1);
     if (link == "erl") return erl_link(arguments);
     if (link == "erlexec") return erlexec_link(arguments);

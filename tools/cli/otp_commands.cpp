@@ -48,7 +48,8 @@ int erl_command(const Arguments& arguments) {
 int erl_link(const Arguments& arguments) {
     return run_node({.arguments = arguments,
                      .interrupt = Interrupt::break_menu,
-                     .mirrors_root = vm::environment_variable("PURLIN_OTP_ROOT").empty()});
+                     .mirrors_root = vm::environment_variable("PURLIN_OTP_ROOT").empty(),
+                     .builds_releases = true});
 }
 
 int erlexec_link(const Arguments& arguments) {
@@ -93,7 +94,7 @@ int escript_command(const Arguments& arguments) {
     append(words, start);
     words.emplace_back("-extra");
     words.insert(words.end(), script, arguments.end());
-    return run_node({.arguments = words});
+    return run_node({.arguments = words, .builds_releases = true});
 }
 
 }  // namespace purlin::cli

@@ -1,7 +1,7 @@
 %% `purlin run`: loads the program that the plain arguments name, and calls its main/1.
 -module(purlin_run).
 
--export([main/0]).
+-export([main/0, bundled/1, read/1]).
 
 -spec main() -> no_return().
 main() ->
@@ -17,6 +17,14 @@ main() ->
         fail(["purlin: ", File, ": the module does not export main/1\n"]),
     run(fun() -> Module:main(Arguments) end).
 
+%% In a bundle, which has the module on its code path.
+-spec bundled([atom()]) -> no_return().
+bundled([Kind, Module]) ->
+    [_File | Arguments] = [argument(Word) || Word <- init:get_plain_arguments()],
+    _ = set_encoding(standard_error),
+    _ = Kind =/= escript andalso set_encoding(standard_io),
+    run(fun() -> Module:main(Arguments) end).
+
 %% Text goes in and out in the locale's encoding.
 set_encoding(Device) ->
     file:native_name_encoding() =:= utf8 andalso io:setopts(Device, [{encoding, unicode}]).
@@ -27,18 +35,26 @@ argument({_Invalid, Decoded, Rest}) -> Decoded ++ binary_to_list(Rest);
 argument(Word) -> Word.
 
 load(File) ->
+    {Kind, Code} = read(File),
+    %% An escript expects the encoding that it has under `escript`.
+    _ = Kind =/= escript andalso set_encoding(standard_io),
+    case Code of
+        {archive, Archive} -> load_archive(File, Archive);
+        {beam, Module, Beam} -> load_beam(File, Module, Beam)
+    end.
+
+%% Throws {purlin_run, Text} if the file is no program.
+-spec read(file:filename()) -> {beam | escript | source, {archive, binary()} | {beam, module(), binary()}}.
+read(File) ->
     Bytes =
         case file:read_file(File) of
             {ok, Content} -> Content;
             {error, Posix} -> refuse(File, file:format_error(Posix))
         end,
-    Kind = kind(Bytes, filename:extension(File)),
-    %% An escript expects the encoding that it has under `escript`.
-    _ = Kind =/= escript andalso set_encoding(standard_io),
-    case Kind of
-        beam -> load_beam(File, Bytes);
-        escript -> load_escript(File);
-        source -> load_beam(File, compile(File, module))
+    case kind(Bytes, filename:extension(File)) of
+        beam -> {beam, check_beam(File, Bytes)};
+        escript -> {escript, read_escript(File)};
+        source -> {source, check_beam(File, compile(File, module))}
     end.
 
 kind(<<"FOR1", _/binary>>, _Extension) -> beam;
@@ -48,13 +64,13 @@ kind(<<"#!", _/binary>>, _Extension) -> escript;
 kind(_Bytes, ".escript") -> escript;
 kind(_Bytes, _Extension) -> source.
 
-load_escript(File) ->
+read_escript(File) ->
     case escript:extract(File, []) of
         {ok, Sections} ->
             case lists:last(Sections) of
-                {archive, Archive} -> load_archive(File, Archive);
-                {beam, Beam} -> load_beam(File, Beam);
-                {source, _} -> load_beam(File, compile(File, escript))
+                {archive, Archive} -> {archive, Archive};
+                {beam, Beam} -> check_beam(File, Beam);
+                {source, _} -> check_beam(File, compile(File, escript))
             end;
         {error, Why} ->
             refuse(File, Why)
@@ -86,7 +102,7 @@ compile(File, Kind) ->
         {error, Report} -> throw({?MODULE, Report})
     end.
 
-load_beam(File, Bytes) ->
+check_beam(File, Bytes) ->
     Beam = case purlin_beam_file:check(Bytes) of
         {ok, Checked} -> Checked;
         {error, Why} -> refuse(File, Why)
@@ -96,10 +112,13 @@ load_beam(File, Bytes) ->
             {ok, {Name, []}} -> Name;
             {error, beam_lib, _} -> refuse(File, "the file is damaged")
         end,
-    %% Last, so that a neighbour of the program never hides a library.
-    _ = code:add_pathz(filename:dirname(filename:absname(File))),
     code:is_sticky(Module) andalso
         refuse(File, io_lib:format("OTP has its own module ~tw; choose another name", [Module])),
+    {beam, Module, Beam}.
+
+load_beam(File, Module, Beam) ->
+    %% Last, so that a neighbour of the program never hides a library.
+    _ = code:add_pathz(filename:dirname(filename:absname(File))),
     case code:load_binary(Module, filename:absname(File), Beam) of
         {module, Module} -> Module;
         {error, Reason} -> refuse(File, io_lib:format("cannot load the module: ~tw", [Reason]))

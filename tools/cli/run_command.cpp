@@ -20,7 +20,8 @@ bool is_escript(const std::string& path) {
     return start == "#!" || path.ends_with(".escript");
 }
 
-/// As in most containers. Such a locale knows only ASCII, and what the user really has is UTF-8.
+}  // namespace
+
 bool has_no_locale() {
     locale_t locale = newlocale(LC_CTYPE_MASK, "", nullptr);
     if (!locale) return true;
@@ -28,8 +29,6 @@ bool has_no_locale() {
     freelocale(locale);
     return is_ascii;
 }
-
-}  // namespace
 
 Arguments code_path_flags(const Arguments& folders) {
     Arguments flags;

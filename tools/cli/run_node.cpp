@@ -23,6 +23,7 @@
 #include "tools/cli/erl_words.hpp"
 #include "tools/cli/fault_report.hpp"
 #include "tools/cli/mirror_root.hpp"
+#include "tools/cli/shipped_erts.hpp"
 #include "vm/support/environment.hpp"
 
 namespace purlin::cli {
@@ -107,6 +108,11 @@ void exit_after(vm::Nanoseconds timeout) {
 
 }  // namespace
 
+Shipped& shipped() {
+    static Shipped parts;
+    return parts;
+}
+
 std::string executable_path() {
     std::array<char, PATH_MAX> path{};
     const ssize_t size = readlink("/proc/self/exe", path.data(), path.size());
@@ -119,13 +125,16 @@ vm::NativeTable all_natives() {
     stdlib::register_natives(table);
     distribution::register_natives(table);
     channel::register_channel_natives(table);
+    register_bundle_natives(table);
     return table;
 }
 
 vm::RuntimeOptions command_runtime_options() {
     try {
         vm::RuntimeOptions options = vm::RuntimeOptions::from_environment();
-        options.library_directory = parent_of(parent_of(executable_path())) + "/lib/purlin";
+        options.library_directory = shipped().library_directory;
+        if (!shipped().otp)
+            options.library_directory = parent_of(parent_of(executable_path())) + "/lib/purlin";
         return options;
     } catch (const std::invalid_argument& problem) {
         throw UsageError(problem.what());
@@ -135,7 +144,7 @@ vm::RuntimeOptions command_runtime_options() {
 int run_node(const NodePlan& plan) {
     ErlFlags flags =
         ErlFlags::parse(expand_erl_words(plan.arguments, plan.reads_erl_flags), command_runtime_options());
-    const stdlib::Installation otp = stdlib::Installation::find();
+    const stdlib::Installation otp = shipped().otp ? *shipped().otp : stdlib::Installation::find();
     if (flags.shows_version) {
         std::fprintf(stderr, "Erlang (SMP,ASYNC_THREADS) (BEAM) emulator version %s\n",
                      otp.erts_version.c_str());
@@ -146,6 +155,8 @@ int run_node(const NodePlan& plan) {
     if (flags.atom_limit) vm::set_atom_limit(*flags.atom_limit);
     std::string root = plan.root.empty() ? otp.root : plan.root;
     if (plan.mirrors_root) root = mirror_root(otp, flags.runtime.library_directory);
+    if (plan.builds_releases && !shipped().otp)
+        offer_erts_for_releases(otp, root, flags.runtime.library_directory);
     std::vector<stdlib::UserEnvironment::Override> overrides;
     if (plan.exports_variables) overrides = export_variables(flags, otp, root);
     if (const std::string port = vm::environment_variable("ERL_EPMD_PORT"); !port.empty())
@@ -156,10 +167,15 @@ int run_node(const NodePlan& plan) {
     if (flags.detached) detach();
     report_faults();
 
-    const stdlib::BootOptions options{
-        .runtime = flags.runtime, .otp = otp, .arguments = flags.for_init, .release_root = root};
+    const stdlib::BootOptions options{.runtime = flags.runtime,
+                                      .otp = otp,
+                                      .arguments = flags.for_init,
+                                      .release_root = root,
+                                      .preloaded_folder = shipped().preloaded_folder};
     // Kept to the end of the OS process, which frees a node's memory far sooner than its destructor would.
-    static vm::Runtime* const runtime = stdlib::boot(options, all_natives()).release();
+    static vm::Runtime* const runtime =
+        stdlib::boot(options, all_natives(), shipped().make_world ? shipped().make_world() : nullptr)
+            .release();
     stdlib::tune(*runtime, flags.tuning);
     runtime->service<stdlib::UserEnvironment>().overrides = std::move(overrides);
     configure_text(*runtime, flags);

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <functional>
+#include <optional>
+
+#include "stdlib/otp/installation.hpp"
 #include "tools/cli/options.hpp"
 #include "vm/process/native.hpp"
 #include "vm/process/runtime.hpp"
@@ -30,14 +34,28 @@ struct NodePlan {
     std::string root;
     /// Whether that is to be a mirror of it, in which the emulator is Purlin.
     bool mirrors_root = false;
+    /// Whether a release that the node builds gets Purlin as its erts.
+    bool builds_releases = false;
     /// Sees the booted runtime before it starts, to configure services.
     vm::Callback<void(vm::Runtime&)> prepare;
 };
 
+/// What a bundle or a release brings with it, in place of what is installed.
+struct Shipped {
+    std::optional<stdlib::Installation> otp;
+    std::string library_directory;
+    std::string preloaded_folder;
+    std::function<std::unique_ptr<vm::World>()> make_world;
+};
+Shipped& shipped();
+
 std::string executable_path();
+/// As in most containers. Such a locale knows only ASCII, and what the user really has is UTF-8.
+bool has_no_locale();
 
 /// The natives of every layer.
 vm::NativeTable all_natives();
+void register_bundle_natives(vm::NativeTable& table);
 
 /// The runtime options of the environment, with the library folder that belongs to this executable.
 vm::RuntimeOptions command_runtime_options();

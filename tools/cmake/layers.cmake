@@ -36,6 +36,7 @@ function(purlin_bytecode name folder)
     COMMENT "Compiling the Erlang modules of ${name}")
   add_custom_target(purlin_${name}_bytecode DEPENDS ${beams})
   add_dependencies(purlin_bytecode purlin_${name}_bytecode)
+  set_property(GLOBAL APPEND PROPERTY PURLIN_BEAMS ${beams})
 endfunction()
 
 # Links a program with every layer, and any more that are named. It takes them whole, because NIF libraries

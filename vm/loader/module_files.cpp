@@ -9,6 +9,7 @@
 #include "vm/loader/preloader.hpp"
 #include "vm/process/runtime.hpp"
 #include "vm/support/descriptor.hpp"
+#include "vm/support/mounts.hpp"
 
 namespace purlin::vm {
 namespace {
@@ -32,6 +33,8 @@ bool load_once(Runtime& runtime, Term module, const std::string& path) {
 }  // namespace
 
 std::span<const uint8_t> read_module_file(const std::string& path, std::vector<uint8_t>& buffer) {
+    if (const MountedFile* mounted = find_mounted(path))
+        return {reinterpret_cast<const uint8_t*>(mounted->bytes.data()), mounted->bytes.size()};
     const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
     struct stat status{};
     if (!file || fstat(file.get(), &status) != 0) throw BadBeam(std::generic_category().message(errno));

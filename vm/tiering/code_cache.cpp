@@ -11,6 +11,7 @@
 #include "vm/code/code_table.hpp"
 #include "vm/loader/decoder.hpp"
 #include "vm/support/flat_bytes.hpp"
+#include "vm/support/mounts.hpp"
 #include "vm/world/cache_file.hpp"
 #include "vm/world/storage.hpp"
 
@@ -27,17 +28,6 @@ std::string in_hexadecimal(uint64_t number) {
     std::array<char, 17> digits{};
     (void)std::snprintf(digits.data(), digits.size(), "%016lx", number);
     return digits.data();
-}
-
-std::string describe_build(const std::string& compiler) {
-    std::string identity;
-    for (const char* path : {"/proc/self/exe", compiler.c_str()}) {
-        struct stat status{};
-        stat(path, &status);
-        append(identity, status.st_size);
-        append(identity, status.st_mtim);
-    }
-    return identity + processor_features();
 }
 
 size_t index_in_module(const Function& function) {
@@ -103,19 +93,35 @@ std::optional<Unit> deserialise(CodeTable& code, Function& root, Reader reader) 
 
 }  // namespace
 
+std::string CodeCache::identify_build(const std::string& compiler) {
+    if (const MountedFile* packed = find_mounted(compiler + ".build")) return std::string(packed->bytes);
+    std::string identity;
+    for (const char* path : {"/proc/self/exe", compiler.c_str()}) {
+        struct stat status{};
+        stat(path, &status);
+        append(identity, status.st_size);
+        append(identity, status.st_mtim);
+    }
+    return identity;
+}
+
 CodeCache::CodeCache(CodeTable& code, Storage& storage, const std::string& compiler, bool is_hurried)
     : code_(code),
       storage_(storage),
       folder_(storage.cache_folder()),
-      build_(describe_build(compiler)),
+      build_(identify_build(compiler) + processor_features()),
       plan_suffix_(".plan-" + in_hexadecimal(hash(build_).low64)) {
     build_ += std::to_string(code.release.number) + (is_hurried ? "hurried" : "");
 }
 
 std::string CodeCache::path_of(const Function& root) const {
+    return path_of(root.module->md5, index_in_module(root));
+}
+
+std::string CodeCache::path_of(std::span<const uint8_t> module_md5, size_t index) const {
     std::string key = build_;
-    append(key, root.module->md5);
-    append(key, index_in_module(root));
+    key.append(module_md5.begin(), module_md5.end());
+    append(key, index);
     const XXH128_hash_t digest = hash(key);
     return folder_ + "/" + in_hexadecimal(digest.high64) + in_hexadecimal(digest.low64);
 }

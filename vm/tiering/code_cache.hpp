@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 
 #include "vm/codegen/unit.hpp"
 
@@ -25,6 +26,11 @@ public:
 
     /// The files are valid only for this build, `compiler` included. Hurried code has files of its own.
     CodeCache(CodeTable& code, Storage& storage, const std::string& compiler, bool is_hurried);
+
+    /// A packed VM has no files of its own to tell by, so it carries this as COMPILER.build.
+    static std::string identify_build(const std::string& compiler);
+    /// Where the unit of a module's function is kept, if it is.
+    std::string path_of(std::span<const uint8_t> module_md5, size_t index) const;
 
     /// Also restores the feedback that the unit was compiled with.
     std::optional<Unit> load(Function& root);

@@ -11,8 +11,12 @@
 
 #include "vm/jit/program.hpp"
 #include "vm/jit/whole_messages.hpp"
+#include "vm/support/mounts.hpp"
 
 namespace purlin::vm {
+
+CompilerProcess::CompilerProcess(std::string path)
+    : path_(std::move(path)), is_given_up_(find_mounted(path_ + ".build") && !find_mounted(path_)) {}
 
 int CompilerProcess::start() {
     std::array<int, 2> ends{};
@@ -31,7 +35,8 @@ int CompilerProcess::start() {
     posix_spawnattr_init(&attributes);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP);
     const std::array<char*, 2> words{path_.data(), nullptr};
-    const int error = posix_spawn(&pid_, path_.c_str(), &files, &attributes, words.data(), &words.back());
+    const int error =
+        posix_spawn(&pid_, path_for_os(path_).c_str(), &files, &attributes, words.data(), &words.back());
     posix_spawnattr_destroy(&attributes);
     posix_spawn_file_actions_destroy(&files);
     if (error == 0) socket_ = std::move(ours);

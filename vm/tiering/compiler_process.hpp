@@ -14,7 +14,7 @@ namespace purlin::vm {
 /// The child process in which LLVM runs. It starts when it is needed. One thread at a time uses it.
 class CompilerProcess {
 public:
-    explicit CompilerProcess(std::string path) : path_(std::move(path)) {}
+    explicit CompilerProcess(std::string path);
     ~CompilerProcess() { stop(); }
     CompilerProcess(const CompilerProcess&) = delete;
     CompilerProcess& operator=(const CompilerProcess&) = delete;
@@ -23,7 +23,8 @@ public:
     std::expected<std::string, std::string> compile(std::string_view program, bool is_hurried);
     void stop();
 
-    /// Whether it cannot be started, or keeps failing. That has then been said on stderr.
+    /// Whether it cannot be started, or keeps failing. That has then been said on stderr, unless this is a
+    /// bundle, which has none.
     bool is_given_up() const { return is_given_up_; }
     /// The processor time that all requests have taken.
     Nanoseconds time_used() const { return time_used_; }
