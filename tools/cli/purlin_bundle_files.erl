@@ -39,7 +39,7 @@ folder(Source, Name) ->
         {ok, #file_info{type = regular, mode = Mode}} -> regular(Source, name(Name), Mode band 8#555, read(Source));
         {ok, _Special} -> [];
         {error, enoent} -> [];
-        Error -> or_refuse(Source, Error)
+        {error, Reason} -> refuse("~ts: ~ts", [Source, file:format_error(Reason)])
     end.
 
 regular(Source, Name, Mode, Bytes) ->
