@@ -1,6 +1,7 @@
 #include "vm/process/mailbox.hpp"
 
 #include <algorithm>
+#include <cstddef>
 
 #include "vm/term/literal.hpp"
 #include "vm/term/verification.hpp"
@@ -8,7 +9,11 @@
 namespace purlin::vm {
 
 void Mailbox::append_ahead(SignalPtr message) {
-    Signal** link = message->kind == SignalKind::control_message ? &head_ : ordinary_;
+    // Only priority messages make it search, so that a flood of control messages takes linear time.
+    static_assert(offsetof(Signal, next) == 0);
+    const bool is_behind_priority =
+        ordinary_ != &head_ && reinterpret_cast<Signal*>(ordinary_)->kind != SignalKind::control_message;
+    Signal** link = message->kind == SignalKind::control_message && is_behind_priority ? &head_ : ordinary_;
     while (link != ordinary_ && (*link)->kind == SignalKind::control_message) link = &(*link)->next;
     message->next = *link;
     *link = message.release();
