@@ -2,7 +2,7 @@
 %% overtake the others. What a handler may change, its children and its watches, is in the process dictionary.
 -module(purlin_actor).
 
--export([start_root/1, start_child/1, signal/2, answer/1, watch/1, unwatch/1, own/1]).
+-export([start_root/1, start_child/1, signal/2, watch/1, unwatch/1, own/1, is_actor/0, of_pid/1]).
 -export([run/4]).
 
 -record(actor, {handler :: fun(),
@@ -10,9 +10,15 @@
                 parent :: pid() | none,
                 gate :: purlin_actor_mailbox:gate() | none,
                 watchers = #{} :: #{pid() => reference()}}).
+%% A name is made up, and the path put together, only when it is needed.
+-record(place, {path :: [binary()] | {Above :: [binary()] | user, binary() | none},
+                actor :: purlin_guardian:actor(),
+                sink :: purlin_guardian:sink(),
+                sees_system :: boolean()}).
 -record(child, {monitor :: reference(), sink :: purlin_guardian:sink(), record :: purlin_verdict:history()}).
 
 -define(SYSTEM, '$actor').
+-define(PLACE, '$actor_place').
 -define(NO_STATE, '$no_state').
 -define(STOP_PATIENCE_MS, 5000).
 -define(FIRST_RETRY_MS, 10).
@@ -25,34 +31,29 @@ start_root(Props) -> spawn(?MODULE, run, [none, [], none, maps:merge(#{sink => p
 
 -spec start_child(purlin_guardian:props()) -> purlin_guardian:actor().
 start_child(Given) ->
-    #{sink := Sink} = Props = maps:merge(#{sink => own(sink)}, Given),
-    Name = maps:get(name, Props, <<"$", (integer_to_binary(erlang:unique_integer([positive]), 36))/binary>>),
-    Gate = case Props of
+    Sink = case Given of #{sink := Own} -> Own; _ -> own(sink) end,
+    Gate = case Given of
                #{mailbox := {Bound, Overflow}} -> purlin_actor_mailbox:new(Bound, Overflow);
                _ -> none
            end,
-    {Pid, Monitor} = spawn_opt(?MODULE, run, [self(), own(path) ++ [Name], Gate, Props],
+    {Pid, Monitor} = spawn_opt(?MODULE, run, [self(), {own(path), maps:get(name, Given, none)}, Gate, Given#{sink => Sink}],
                                [{monitor, [{tag, '$child'}]}]),
-    Record = purlin_verdict:new_record(maps:get(strategy, Props, #{})),
-    set(children, (own(children))#{Pid => #child{monitor = Monitor, sink = Sink, record = Record}}),
-    watch(Pid),
+    add_child(Pid, Monitor, Sink, maps:get(strategy, Given, #{})),
+    %% Only through map_system could either tell that it watches.
+    _ = ((place())#place.sees_system orelse is_map_key(map_system, Given)) andalso watch(Pid),
     actor_of(Pid, Gate).
+
+add_child(Pid, Monitor, Sink, Strategy) ->
+    set(children, (own(children))#{Pid => #child{monitor = Monitor, sink = Sink, record = purlin_verdict:new_record(Strategy)}}).
 
 -spec signal(pid(), term()) -> ok.
 signal(Pid, Signal) when node(Pid) =:= node() -> purlin_process:send_control(Pid, {?SYSTEM, Signal});
 signal(Pid, Signal) -> Pid ! {?SYSTEM, Signal}, ok.
 
--spec answer({ok | error, term()}) -> ok.
-answer(Outcome) ->
-    case {erase({?MODULE, asker}), Outcome} of
-        {{call, From}, {ok, Value}} -> gen_server:reply(From, Value);
-        {{ask, Alias}, _} -> Alias ! {Alias, Outcome}, ok;
-        _ -> ok
-    end.
-
 %% The monitor alone would do, but its message would not overtake.
 -spec watch(pid()) -> ok.
 watch(Pid) ->
+    _ = place(),
     case own(watching) of
         #{Pid := _} -> ok;
         Watching ->
@@ -71,13 +72,34 @@ unwatch(Pid) ->
     end.
 
 -spec own(path | actor | sink | children | watching) -> term().
+own(actor) -> (place())#place.actor;
+own(sink) -> (place())#place.sink;
+own(path) ->
+    case place() of
+        #place{path = {Above, Name}} = Place -> put(?PLACE, Place#place{path = path(Above, Name)}), own(path);
+        #place{path = Path} -> Path
+    end;
 own(Key) ->
-    case get({?MODULE, Key}) of
-        undefined -> error(not_an_actor);
-        Value -> Value
-    end.
+    case get({?MODULE, Key}) of undefined -> #{}; Pids -> Pids end.
 
 set(Key, Value) -> put({?MODULE, Key}, Value), ok.
+
+place() -> case get(?PLACE) of undefined -> error(not_an_actor); Place -> Place end.
+
+path(user, Name) -> path([<<"user">>], Name);
+path(Above, none) -> Above ++ [<<"$", (integer_to_binary(erlang:unique_integer([positive]), 36))/binary>>];
+path(Above, Name) -> Above ++ [Name].
+
+-spec is_actor() -> boolean().
+is_actor() -> get(?PLACE) =/= undefined.
+
+%% What purlin_guardian:spawn/2 gave for a process of this node, which has yet to say so if it has never run.
+-spec of_pid(pid()) -> {ok, purlin_guardian:actor()} | error.
+of_pid(Pid) ->
+    case process_info(Pid, dictionary) of
+        {_, Entries} -> {ok, hd([Actor || {?PLACE, #place{actor = Actor}} <- Entries] ++ [Pid])};
+        undefined -> error
+    end.
 
 signal_if_actor(Pid, Signal) ->
     case node(Pid) =:= node() andalso process_info(Pid, initial_call) of
@@ -90,26 +112,32 @@ actor_of(Pid, Gate) -> {Pid, Gate}.
 
 %%% Running
 
--spec run(pid() | none, [binary()], purlin_actor_mailbox:gate() | none, purlin_guardian:props()) -> no_return().
-run(Parent, Path, Gate, #{handler := Handler, sink := Sink} = Props) ->
-    Parent =:= none orelse monitor(process, Parent, [{tag, '$parent'}]),
-    maps:foreach(fun set/2, #{path => Path, actor => actor_of(self(), Gate), sink => Sink,
-                              children => #{}, watching => #{}}),
-    start(#actor{handler = Handler, props = Props, parent = Parent, gate = Gate}, []).
+%% The C++ library starts some by itself, with the module and the argument that give their props.
+-spec run(pid() | none, [] | {[binary()] | user, binary() | none}, purlin_actor_mailbox:gate() | none,
+          purlin_guardian:props() | {module(), term(), purlin_guardian:sink()}) -> no_return().
+run(Parent, Path, Gate, {Module, Argument, Sink}) -> run(Parent, Path, Gate, Module:props(Argument), Sink);
+run(Parent, Path, Gate, #{sink := Sink} = Props) -> run(Parent, Path, Gate, Props, Sink).
 
-start(#actor{props = Props} = Actor, HooksAfter) ->
-    Strategy = maps:get(strategy, Props, #{}),
-    RunHook = fun(Name) -> (maps:get(Name, Strategy, fun(_) -> ok end))(self()) end,
+-spec run(pid() | none, term(), term(), purlin_guardian:props(), purlin_guardian:sink()) -> no_return().
+run(Parent, Path, Gate, #{handler := Handler} = Props, Sink) ->
+    put(?PLACE, #place{path = Path, actor = actor_of(self(), Gate), sink = Sink, sees_system = is_map_key(map_system, Props)}),
+    Parent =:= none orelse monitor(process, Parent, [{tag, '$parent'}]),
+    start(#actor{handler = Handler, props = Props, parent = Parent, gate = Gate}, false).
+
+start(#actor{props = Props} = Actor, IsRestart) ->
     try
-        RunHook(before_start),
-        Fresh = (maps:get(init, Props, fun() -> undefined end))(),
-        lists:foreach(RunHook, HooksAfter),
+        run_hook(before_start, Props),
+        Fresh = case Props of #{init := Init} -> Init(); _ -> undefined end,
+        IsRestart andalso run_hook(after_restart, Props),
         Fresh
     of
         State -> loop(Actor, State)
     catch
         _:Reason:Stack -> fail(Actor, ?NO_STATE, #{reason => Reason, stacktrace => Stack})
     end.
+
+run_hook(Name, Props) ->
+    case Props of #{strategy := #{Name := Hook}} -> _ = Hook(self()), ok; _ -> ok end.
 
 loop(Actor, State) ->
     receive Message -> dispatch(Message, Actor, State) end.
@@ -119,13 +147,20 @@ dispatch({?SYSTEM, Signal}, Actor, State) ->
 dispatch({'$queued', Waiter, Message}, #actor{gate = Gate} = Actor, State) when Gate =/= none ->
     purlin_actor_mailbox:taken(Gate, Waiter),
     dispatch(Message, Actor, State);
-dispatch({'$ask', Alias, Message}, Actor, State) ->
-    handle_request({ask, Alias}, Message, Actor, State);
+dispatch({Tag, Alias, Message}, Actor, State) when Tag =:= '$ask'; Tag =:= '$ask_original' ->
+    proceed(handle_request({Tag, Alias}, Message, Actor, State), Actor, State);
 dispatch({'$gen_call', From, Message}, Actor, State) ->
-    handle_request({call, From}, Message, Actor, State);
+    proceed(handle_request({call, From}, Message, Actor, State), Actor, State);
+dispatch({'$life', Id, Content}, Actor, State) ->
+    proceed(handle_tied(Id, Content, Actor, State), Actor, State);
+dispatch({{'$life', Id}, _, process, _, Reason}, Actor, State) ->
+    proceed(handle_tied(Id, Reason, Actor, State), Actor, State);
 dispatch({'$watched', _, process, Pid, Reason}, Actor, State) ->
     terminated(Pid, Reason, Actor, State);
-dispatch({'$child', _, process, Pid, _}, Actor, State) ->
+dispatch({'$child', _, process, Pid, Reason}, Actor, State) ->
+    is_orderly(Reason) orelse
+        purlin_verdict:report_aside("was killed", #{actor => Pid, reason => Reason,
+                                                    path => own(path) ++ [list_to_binary(pid_to_list(Pid))]}),
     set(children, maps:remove(Pid, own(children))),
     loop(Actor, State);
 dispatch({'$watcher', _, process, Pid, _}, Actor, State) ->
@@ -135,14 +170,23 @@ dispatch({'$parent', _, process, _, _}, Actor, State) ->
 dispatch(Message, Actor, State) ->
     proceed(handle(Message, Actor, State), Actor, State).
 
+%% An adopted child may have ended before it was monitored.
+is_orderly({shutdown, _}) -> true;
+is_orderly(Reason) -> Reason =:= normal orelse Reason =:= shutdown orelse Reason =:= noproc.
+
 handle_request(Asker, Message, Actor, State) ->
-    set(asker, Asker),
+    purlin_actor_asking:expect(Asker),
     Outcome = handle(Message, Actor, State),
     case Outcome of
-        {failed, #{reason := Reason}} -> answer({error, {failed, Reason}});
-        _ -> erase({?MODULE, asker})
+        {failed, #{reason := Reason}} -> purlin_actor_asking:answer({error, {failed, Reason}});
+        _ -> purlin_actor_asking:expect(undefined)
     end,
-    proceed(Outcome, Actor, State).
+    Outcome.
+
+handle_tied(Id, Content, Actor, State) ->
+    try purlin_actor_life:deliver(Id, Content, fun(Message, Asker) -> handle_request(Asker, Message, Actor, State) end)
+    catch _:Reason:Stack -> {failed, #{reason => Reason, stacktrace => Stack}}
+    end.
 
 handle(Message, #actor{handler = Handler}, State) ->
     try Handler(Message, State) of
@@ -150,10 +194,15 @@ handle(Message, #actor{handler = Handler}, State) ->
         {ok, _} = Changed -> Changed;
         stop -> stop;
         {error, Reason} -> {failed, #{reason => Reason, last_message => Message}};
+        {stray, Why} -> report_stray(Message, {stray_message, Why});
         Other -> {failed, #{reason => {bad_return, Other}, last_message => Message}}
     catch
         _:Reason:Stack -> {failed, #{reason => Reason, last_message => Message, stacktrace => Stack}}
     end.
+
+report_stray(Message, Reason) ->
+    purlin_verdict:report_aside("ignored a message", #{actor => self(), path => own(path), reason => Reason, last_message => Message}),
+    purlin_actor_asking:answer({error, {failed, Reason}}).
 
 proceed(ok, Actor, State) -> loop(Actor, State);
 proceed({ok, State}, Actor, _Old) -> loop(Actor, State);
@@ -190,6 +239,9 @@ obey({terminated, Pid}, Actor, State) ->
     end;
 obey({spawn, Props, Alias}, Actor, State) ->
     Alias ! {Alias, start_child(Props)},
+    loop(Actor, State);
+obey({adopt, Pid}, Actor, State) ->
+    add_child(Pid, monitor(process, Pid, [{tag, '$child'}]), own(sink), #{tells_hub => true}),
     loop(Actor, State);
 obey(overflow, #actor{gate = Gate} = Actor, State) ->
     purlin_actor_mailbox:overflow_seen(Gate),
@@ -234,6 +286,7 @@ drop_watcher(Pid, #actor{watchers = Watchers} = Actor) ->
 judge(Pid, #child{record = Old, sink = Sink} = Child, Reported) ->
     {Verdict, Failure, Record} = purlin_verdict:decide(Reported, Old),
     set(children, (own(children))#{Pid := Child#child{record = Record}}),
+    Verdict =:= escalate orelse purlin_verdict:report_settled(Failure, Record),
     case Verdict of
         stop -> dismiss(Failure);
         escalate -> offer([Sink], maps:update_with(stage, fun(Stage) -> Stage + 1 end, Failure), ?FIRST_RETRY_MS);
@@ -304,14 +357,24 @@ await_verdict(Actor, State, WaitingChildren, RestartAfter) ->
     end.
 
 restart(Actor, State) ->
-    _ = show(restart, Actor, State),
+    end_life(restart, Actor, State),
+    start(Actor, true).
+
+end_life(Why, #actor{props = Props} = Actor, State) ->
+    case show(Why, Actor, State) of {failed, Details} -> report_last_words(Details); _ -> ok end,
     stop_children(),
-    start(Actor, [after_restart]).
+    try
+        purlin_actor_life:finish(Why),
+        case Props of #{terminate := Terminate} when State =/= ?NO_STATE -> Terminate(State); _ -> ok end
+    catch
+        _:Reason:Stack -> report_last_words(#{reason => Reason, stacktrace => Stack})
+    end.
+
+report_last_words(Details) -> purlin_verdict:report_aside("failed as it ended", Details#{actor => self(), path => own(path)}).
 
 -spec stop(term(), #actor{}, term()) -> no_return().
 stop(Reason, Actor, State) ->
-    _ = show(stop, Actor, State),
-    stop_children(),
+    end_life(stop, Actor, State),
     _ = [signal(Watcher, {terminated, self()}) || Watcher <- maps:keys(catch_up_watchers(Actor))],
     exit(Reason).
 

@@ -13,6 +13,8 @@
 new(Bound, Overflow) -> {atomics:new(2, []), Bound, Overflow}.
 
 -spec put(purlin_guardian:actor(), term(), timeout()) -> ok | {error, mailbox_full | timeout | noproc}.
+put({Pid, _Gate}, Message, Timeout) when node(Pid) =/= node() ->
+    put(Pid, Message, Timeout);  % the count is out of reach
 put({Pid, {Counts, Bound, Overflow}}, Message, Timeout) ->
     case atomics:add_get(Counts, ?QUEUED, 1) =< Bound of
         true -> put(Pid, {'$queued', none, Message}, Timeout);

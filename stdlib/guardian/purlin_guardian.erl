@@ -3,7 +3,7 @@
 -module(purlin_guardian).
 
 -export([start_system/1, stop_system/1, spawn/2, spawn_child/1, pid/1, tell/2, ask/3, stop/1, restart/1]).
--export([reply/1, watch/1, unwatch/1, path/0, self_actor/0]).
+-export([reply/1, watch/1, unwatch/1, path/0, self_actor/0, send_after/2, send_every/2, cancel/1]).
 -export([always_restart/0, one_for_one/2]).
 -export_type([system/0, actor/0, props/0, system_message/0, strategy/0, directive/0, sink/0]).
 -compile({no_auto_import, [spawn/2]}).
@@ -11,8 +11,11 @@
 -type system() :: #{root | user | system := pid()}.
 %% An actor with a bounded mailbox comes with the count of what is in it.
 -type actor() :: pid() | {pid(), purlin_actor_mailbox:gate()}.
--type props() :: #{handler := fun((Message :: term(), State :: term()) -> ok | {ok, term()} | stop | {error, term()}),
+%% A handler gives {stray, Why} for a message that is not for it, which is reported and changes nothing.
+-type props() :: #{handler := fun((Message :: term(), State :: term()) ->
+                                      ok | {ok, term()} | stop | {error | stray, term()}),
                    init => fun(() -> State :: term()),
+                   terminate => fun((State :: term()) -> term()),  % as each life ends
                    name => binary(),
                    mailbox => {pos_integer(), block | drop | fail},
                    strategy => strategy(),
@@ -26,6 +29,7 @@
                       max_restarts => non_neg_integer() | infinity,
                       within => pos_integer() | infinity,
                       backoff => {First :: non_neg_integer(), Longest :: non_neg_integer()},
+                      tells_hub => boolean(),  % of failures that are not escalated too
                       before_start => fun((pid()) -> term()),
                       after_restart => fun((pid()) -> term())}.
 %% A custom sink gives `false` to be offered the failure again later.
@@ -83,25 +87,7 @@ tell(Actor, Message) -> purlin_actor_mailbox:put(Actor, Message, infinity).
 
 %% Waits for the handler to call reply/1. gen_server:call/3 works too.
 -spec ask(actor(), term(), timeout()) -> {ok, term()} | {error, {failed | stopped, term()} | timeout | mailbox_full}.
-ask(Actor, Message, Timeout) ->
-    Alias = monitor(process, pid(Actor), [{alias, reply_demonitor}]),
-    Start = erlang:monotonic_time(millisecond),
-    case purlin_actor_mailbox:put(Actor, {'$ask', Alias, Message}, Timeout) of
-        {error, Refusal} when Refusal =/= noproc -> give_up(Alias, Refusal);
-        _ ->
-            receive
-                {Alias, Answer} -> Answer;
-                {'DOWN', Alias, _, _, Reason} -> {error, {stopped, Reason}}
-            after time_left(Start, Timeout) -> give_up(Alias, timeout)
-            end
-    end.
-
-time_left(_Start, infinity) -> infinity;
-time_left(Start, Timeout) -> max(0, Start + Timeout - erlang:monotonic_time(millisecond)).
-
-give_up(Alias, Why) ->
-    demonitor(Alias, [flush]),
-    receive {Alias, Answer} -> Answer after 0 -> {error, Why} end.
+ask(Actor, Message, Timeout) -> purlin_actor_asking:ask(Actor, {'$ask', Message}, Timeout).
 
 %% These two overtake what is in the mailbox, and do not wait.
 -spec stop(actor()) -> ok.
@@ -117,7 +103,7 @@ spawn_child(Props) -> purlin_actor:start_child(checked(Props)).
 
 %% Answers the `ask` that is being handled, if there is one.
 -spec reply(term()) -> ok.
-reply(Value) -> purlin_actor:answer({ok, Value}).
+reply(Value) -> purlin_actor_asking:answer({ok, Value}).
 
 %% Asks for the system message `terminated` when Target, which may be any process, ends.
 -spec watch(actor()) -> ok.
@@ -125,6 +111,18 @@ watch(Target) -> purlin_actor:watch(pid(Target)).
 
 -spec unwatch(actor()) -> ok.
 unwatch(Target) -> purlin_actor:unwatch(pid(Target)).
+
+%% These two end with this life of the actor. One that is busy for several periods gets one message for them all.
+-spec send_after(Milliseconds :: non_neg_integer(), term()) -> reference().
+send_after(Delay, Message) -> purlin_actor_life:send_after(Delay, Message).
+
+-spec send_every(Milliseconds :: pos_integer(), term()) -> reference().
+send_every(Period, Message) when is_integer(Period), Period > 0 -> purlin_actor_life:send_every(Period, Message);
+send_every(Period, Message) -> error(badarg, [Period, Message]).
+
+%% Nothing more comes of it, even if that is in the mailbox already.
+-spec cancel(reference()) -> ok.
+cancel(Timer) -> purlin_actor_life:cancel(Timer).
 
 %% The names from the root down to this actor.
 -spec path() -> [binary()].
@@ -152,7 +150,7 @@ checked(_Props) ->
 
 is_valid(handler, Fun) -> is_function(Fun, 2);
 is_valid(init, Fun) -> is_function(Fun, 0);
-is_valid(map_system, Fun) -> is_function(Fun, 1);
+is_valid(Key, Fun) when Key =:= map_system; Key =:= terminate -> is_function(Fun, 1);
 is_valid(name, Name) -> is_binary(Name);
 is_valid(mailbox, {Bound, Overflow}) ->
     is_integer(Bound) andalso Bound > 0 andalso lists:member(Overflow, [block, drop, fail]);

@@ -45,11 +45,10 @@ TEST_CASE("Erlang code can message, call, monitor and link to a C++ actor") {
     const auto actor = system.spawn(adder().with_strategy(deciding(Directive::stop)));
     const Term use = node.eval(R"(fun(Pid) ->
         process_flag(trap_exit, true), link(Pid), Monitor = monitor(process, Pid),
-        Pid ! 40, 42 = gen_server:call(Pid, 2), Pid ! not_an_integer,
+        Pid ! 40, 42 = gen_server:call(Pid, 2), Pid ! -1,
         receive {'DOWN', Monitor, _, _, Why} -> receive {'EXIT', Pid, Why} -> Why end end
     end)");
-    CHECK_THAT(node.call("erlang", "apply", use, Term::list({actor.pid()}))[1][1].text(),
-               Catch::StartsWith("not_an_integer is not"));
+    CHECK(node.call("erlang", "apply", use, Term::list({actor.pid()}))[1][1] == "thrown");
 }
 
 TEST_CASE("any C++ type is a message, and an actor that waits for another frees its thread") {

@@ -31,10 +31,6 @@ Error thrown_by(const std::function<void()>& action) {
 
 }  // namespace
 
-CATCH_TRANSLATE_EXCEPTION(const ErlangError& error) {
-    return error.what() + (" at " + error.stack().to_string());
-}
-
 TEST_CASE("terms convert to and from C++ types") {
     using Table = std::map<std::string, std::vector<std::tuple<int, double, bool, std::optional<Atom>>>>;
     const Table table{{"é", {{-1, 0.5, true, Atom{"x"}}, {2, 1e300, false, std::nullopt}}}, {"empty", {}}};

@@ -245,3 +245,14 @@ bad_props_are_the_callers_error_test() ->
         ?assertError({bad_props, strategy}, Spawn(counter(#{strategy => #{backoff => soon}}))),
         ?assertEqual(0, ask(Spawn(counter(#{})), count))
     end).
+
+a_timer_ends_with_the_life_that_set_it_test() ->
+    with_system(fun(Spawn) ->
+        Actor = Spawn(counter(#{})),
+        %% It is due, and in the mailbox, before the restart is obeyed.
+        ask(Actor, fun() -> purlin_guardian:send_every(1, add), purlin_guardian:restart(self()), timer:sleep(3) end),
+        Self = self(),
+        ask(Actor, fun() -> purlin_guardian:send_after(5, fun() -> Self ! due end) end),
+        ?AWAIT(due),
+        ?assertEqual(0, ask(Actor, count))
+    end).

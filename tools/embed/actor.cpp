@@ -2,13 +2,56 @@
 
 #include <array>
 
+#include "tools/embed/channel_terms.hpp"
 #include "tools/embed/host_calls.hpp"
+#include "tools/embed/term_access.hpp"
+#include "vm/process/runtime.hpp"
+#include "vm/process/spawn.hpp"
 
 namespace purlin {
 namespace {
 
+using vm::operator""_atom;
+
+/// With the sink that their children inherit.
 Term start_guardians(Node& node, const EscalationSink& sink) {
-    return node.call("purlin_guardian", "start_system", Term::map({{Atom{"sink"}, sink.to_term(node)}}));
+    const Term inherited = sink.to_term(node);
+    auto entries =
+        node.call("purlin_guardian", "start_system", Term::map({{Atom{"sink"}, inherited}})).entries();
+    entries.emplace_back(Atom{"sink"}, inherited);
+    return Term::map(entries);
+}
+
+bool is_default(const GuardianStrategy& strategy) {
+    const GuardianStrategy::Budget usual;
+    return !strategy.decider && !strategy.before_start && !strategy.after_restart &&
+           strategy.budget.max_restarts == usual.max_restarts && strategy.budget.within == usual.within &&
+           strategy.backoff.first.count() == 0 && strategy.backoff.longest.count() == 0;
+}
+
+/// Starts an actor with default settings under the user guardian, which is only told, so that the caller
+/// need not wait for a scheduler. Nothing if the node cannot take it so.
+std::optional<Term> spawn_at_once(Node& node, vm::Map guardians, const std::string& name, const Term& start) {
+    vm::Runtime& runtime = NodeAccess::runtime(node);
+    const vm::Term guardian = guardians.find("user"_atom);
+    const vm::Term sink = guardians.find("sink"_atom);
+    if (sink.is_none() || runtime.options().schedulers == 0 || runtime.halt_request() ||
+        !runtime.is_alive(guardian))
+        return std::nullopt;
+    constexpr uint32_t start_words = 112;  // enough to start without a collection and a larger heap
+    vm::Heap heap;
+    const vm::Term props = heap.make_tuple("purlin_host_actor"_atom, TermAccess::borrow(start), sink);
+    const vm::Term place = heap.make_tuple("user"_atom, name.empty() ? "none"_atom : heap.make_binary(name));
+    const vm::Term pid = vm::spawn(
+        runtime, "purlin_actor"_atom, "run"_atom, heap.make_list({guardian, place, "none"_atom, props}),
+        {.parent = guardian, .group_leader = NodeAccess::group_leader(node), .min_heap_words = start_words},
+        [&](const vm::Process& child) {
+            const vm::Term adopt = heap.make_tuple("$actor"_atom, heap.make_tuple("adopt"_atom, child.pid()));
+            runtime.deliver(guardian, vm::Signal::make(vm::SignalKind::control_message, vm::Term::none(),
+                                                       vm::Term::none(), adopt));
+        });
+    if (pid.is_none()) throw ErlangError(Atom{"system_limit"});
+    return TermAccess::copy(pid, &node);
 }
 
 }  // namespace
@@ -23,21 +66,14 @@ SystemMessage Convert<SystemMessage>::from_term(const Term& term) {
     return {tag.is_atom("failure") ? failure : escalate, info.actor, info.reason, info};
 }
 
-bool AnyActorRef::tell_term(const Term& message) const {
-    if (is_bounded()) return node_->call("purlin_guardian", "tell", actor_, message).is_atom("ok");
-    node_->send(actor_, message);
-    return true;
-}
-
-Term AnyActorRef::ask_term(const Term& message, std::chrono::milliseconds timeout) const {
-    const Term answer = node_->call("purlin_guardian", "ask", actor_, message, std::optional(timeout));
-    if (!answer[0].is_atom("ok")) throw AskError(answer[1]);
-    return answer[1];
-}
-
-Term ActorSettings::spawn(Node& node, const Term& parent, HostFunction start, HostFunction map_system) const {
+Term ActorSettings::spawn(Node& node, const Term& parent, const Term& start, const Term& map_system) const {
+    if (parent.type() == Term::Type::map && !mailbox && !sink && is_default(strategy) && known_as.empty() &&
+        groups.empty() && map_system.type() == Term::Type::atom) {
+        if (auto actor = spawn_at_once(node, vm::Map(TermAccess::borrow(parent)), name, start)) return *actor;
+    }
     constexpr std::array overflows{"block", "drop", "fail"};
-    std::vector<std::pair<Term, Term>> props{{Atom{"strategy"}, strategy.to_term(node)}};
+    std::vector<std::pair<Term, Term>> props;
+    if (!is_default(strategy)) props.emplace_back(Atom{"strategy"}, strategy.to_term(node));
     if (!name.empty()) props.emplace_back(Atom{"name"}, name);
     if (sink) props.emplace_back(Atom{"sink"}, sink->to_term(node));
     if (mailbox) {
@@ -45,8 +81,36 @@ Term ActorSettings::spawn(Node& node, const Term& parent, HostFunction start, Ho
                            Term::tuple({mailbox->messages,
                                         Term::atom(overflows.at(std::to_underlying(mailbox->overflow)))}));
     }
-    return node.call("purlin_host", "spawn_actor", parent, Term::map(props), Term::box(std::move(start)),
-                     map_system.call ? Term::box(std::move(map_system)) : Term());
+    std::vector<Term> entries;
+    for (const std::string& known : known_as) entries.push_back(Term::tuple({Atom{"name"}, known}));
+    for (const std::string& group : groups) entries.push_back(Term::tuple({Atom{"group"}, group}));
+    static const Term no_props = Term::map({});
+    return node.call("purlin_host_actor", "spawn", parent, props.empty() ? no_props : Term::map(props), start,
+                     map_system, entries);
+}
+
+void AnyContext::reply_sealed(const internals::Sealed& answer) const {
+    if (answer.is_boxed)
+        node_->call("purlin_host_actor", "reply_box", answer.term);
+    else
+        node_->call("purlin_guardian", "reply", answer.term);
+}
+
+void AnyContext::reply_either(const Term& term, const Term& box) const {
+    node_->call("purlin_actor_asking", "answer_either", term, box);
+}
+
+ChannelResult<Cancellable> AnyContext::feed(std::string_view function, std::string_view name,
+                                            const SubscriptionOptions& options,
+                                            Term (*wrap)(ChannelEvent)) const {
+    const auto to_message = [node = node_, wrap](const Term& event) {
+        return wrap(embed::event_of(*node, event));
+    };
+    const Term outcome =
+        node_->call("purlin_host_feed", "subscribe", Term::atom(function), name, embed::options_of(options),
+                    wrap ? Term::box(HostFunction::of(to_message)) : Term());
+    if (!outcome[0].is_atom("ok")) return embed::failure(*node_, outcome);
+    return Cancellable{outcome[1]};
 }
 
 std::vector<std::string> AnyContext::path() const {

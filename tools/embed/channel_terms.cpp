@@ -73,9 +73,7 @@ Term options_of(const SubscriptionOptions& options) {
 Term options_of(const AppendOptions& options) {
     Settings settings;
     add_unless_empty(settings, "key", options.key);
-    std::vector<Term> headers;
-    for (const auto& [name, value] : options.headers) headers.push_back(Term::tuple({name, value}));
-    if (!headers.empty()) settings.emplace_back(Atom{"headers"}, headers);
+    if (!options.headers.empty()) settings.emplace_back(Atom{"headers"}, options.headers);
     return Term::map(settings);
 }
 
@@ -89,9 +87,7 @@ ChannelEvent event_of(Node& node, const Term& event) {
     for (const auto& [key, value] : event[3].entries()) {
         if (key.is_atom("offset")) result.offset = value.as<uint64_t>();
         if (key.is_atom("reply_to")) result.reply_to = value.text();
-        if (!key.is_atom("headers")) continue;
-        for (const Term& header : value.elements())
-            result.headers.emplace_back(header[0].text(), header[1].text());
+        if (key.is_atom("headers")) result.headers = value.as<ChannelHeaders>();
     }
     return result;
 }

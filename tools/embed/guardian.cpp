@@ -32,6 +32,7 @@ FailureInfo Convert<FailureInfo>::from_term(const Term& term) {
 Term GuardianStrategy::to_term(Node& node) const {
     std::vector<std::pair<Term, Term>> settings{
         {Atom{"max_restarts"}, budget.max_restarts ? Term(*budget.max_restarts) : Term::atom("infinity")},
+        {Atom{"tells_hub"}, true},
         {Atom{"within"}, budget.within.count()},
         {Atom{"backoff"}, Term::tuple({backoff.first.count(), backoff.longest.count()})}};
     if (decider) {
@@ -71,9 +72,9 @@ Term EscalationSink::to_term(Node& node) const {
 FailureEventHub::Listening FailureEventHub::subscribe(
     std::function<void(const FailureInfo&)> listener) const {
     const Term actor =
-        node_->call("purlin_host", "follow_failures", guardian_, node_->make_fun(std::move(listener)));
+        node_->call("purlin_host_actor", "follow_failures", guardian_, node_->make_fun(std::move(listener)));
     return {node_, [actor](Node* node) {
-                embed::ignoring_errors([&] { node->call("purlin_host", "stop_actor", actor); });
+                embed::ignoring_errors([&] { node->call("purlin_host_actor", "stop", actor); });
             }};
 }
 

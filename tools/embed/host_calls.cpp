@@ -3,7 +3,10 @@
 #include <cxxabi.h>
 
 #include "tools/embed/term_access.hpp"
+#include "vm/process/routers.hpp"
+#include "vm/process/runtime.hpp"
 #include "vm/process/spawn.hpp"
+#include "vm/scheduler/scheduler_pool.hpp"
 #include "vm/support/fiber.hpp"
 
 namespace purlin::embed {
@@ -15,16 +18,23 @@ Term exception_outcome(std::string_view kind, const Term& reason, const Term& st
     return Term::tuple({Term::atom(kind), reason, stack});
 }
 
-/// One call of a HostFunction, on a fiber that stops whenever the function calls back into Erlang.
+thread_local constinit bool has_called_exit = false;
+
+/// Calls of HostFunctions, one at a time, on a fiber that stops whenever the function calls back into Erlang.
 class Invocation {
 public:
-    Invocation(vm::Runtime& runtime, Term function, std::vector<Term> arguments)
-        : runtime_(runtime), function_(std::move(function)), arguments_(std::move(arguments)) {
-        fiber_.emplace([this] { run(); });
+    explicit Invocation(vm::Runtime& runtime) : runtime_(runtime) {
+        fiber_.emplace([this] {
+            while (!is_cancelled_) {
+                run();
+                is_done_ = true;
+                if (!is_cancelled_) fiber_->yield();
+            }
+        });
     }
     ~Invocation() {
         is_cancelled_ = true;
-        if (!is_done_) switch_in([&] { fiber_.reset(); });
+        switch_in([&] { fiber_.reset(); });
     }
     Invocation(const Invocation&) = delete;
     Invocation& operator=(const Invocation&) = delete;
@@ -36,17 +46,32 @@ public:
         return running;
     }
 
+    /// The arguments are then added one by one.
+    void prepare(HostFunction& function, bool is_release) {
+        function_ = &function;
+        is_release_ = is_release;
+        is_done_ = has_raised_ = false;
+    }
+    void add_argument(Term argument) { arguments_.push_back(std::move(argument)); }
+    /// For a call that will outlast the native that began it.
+    void hold(vm::Term box) { box_ = TermAccess::copy(box); }
+
     /// Runs until the end, which gives the outcome, or until a call back, which gives {call, Call}.
     vm::Term advance(vm::Heap& heap) {
-        switch_in([&] { is_done_ = fiber_->resume(); });
+        switch_in([&] { fiber_->resume(); });
         if (!is_done_) return heap.make_tuple("call"_atom, heap.copy(call_));
-        const vm::Term result = heap.copy(TermAccess::borrow(exchanged_));
+        const vm::Term given = TermAccess::borrow(exchanged_);
+        if (given == vm::atom::ok && !box_) return arguments_.clear(), given;
+        const vm::Term result = heap.copy(given);
+        arguments_.clear();
+        exchanged_ = {};
+        box_.reset();
         return has_raised_ ? result : heap.make_tuple(vm::atom::ok, result);
     }
+    vm::Runtime& runtime() const { return runtime_; }
     bool is_done() const { return is_done_; }
     void give(Term outcome) { exchanged_ = std::move(outcome); }
 
-    bool serves(const vm::Runtime& runtime) const { return &runtime == &runtime_; }
     Term call_back(vm::Term call) {
         // Only a destructor gets this far after its process has gone, and there is nobody left to run its
         // call.
@@ -82,7 +107,12 @@ private:
 
     void run() {
         try {
-            exchanged_ = function_.unbox<HostFunction>()->call(arguments_);
+            if (is_release_) {
+                std::exchange(function_->call, nullptr);
+                exchanged_ = Term::atom("ok");
+            } else {
+                exchanged_ = function_->call(arguments_);
+            }
             return;
         } catch (const ErlangError& error) {
             exchanged_ = exception_outcome(error.kind(), error.reason(), error.stack());
@@ -97,23 +127,53 @@ private:
     }
 
     vm::Runtime& runtime_;
-    Term function_;
+    HostFunction* function_ = nullptr;
+    std::optional<Term> box_;
     std::vector<Term> arguments_;
     Term exchanged_;
     vm::Term call_ = vm::Term::none();
     HandledExceptions exceptions_;
+    bool is_release_ = false;
     bool is_done_ = false;
     bool is_cancelled_ = false;
     bool has_raised_ = false;
     std::optional<vm::Fiber> fiber_;
 };
 
+/// std::exit destroys its thread's variables before any static object, so this is the first to hear of it.
+struct ExitWatch {
+    ~ExitWatch() {
+        const Invocation* const caller = std::exchange(Invocation::current(), nullptr);
+        if (!caller) return;
+        has_called_exit = true;
+        caller->runtime().dispatcher->request_stop();
+    }
+};
+
+/// What a runtime has to do with the host.
+struct Host final : vm::Service {
+    explicit Host(vm::Runtime& runtime) : idle(std::max(1U, runtime.options().schedulers) + 1) {}
+
+    /// Starting a fiber costs more than most calls, so each scheduler keeps its last one.
+    struct alignas(64) Idle {
+        std::unique_ptr<Invocation> invocation;
+    };
+    std::unique_ptr<Invocation>& spare() { return idle[vm::SchedulerPool::current_id()].invocation; }
+
+    Node* node = nullptr;
+    std::vector<Idle> idle;
+};
+
+Term from(vm::Process& self, vm::Term term) {
+    return TermAccess::copy(term, self.runtime().service<Host>().node);
+}
+
 /// What a process has to do with the host.
 struct HostTies final : vm::Attachment {
     ~HostTies() override { unwind(); }
-    void on_exit(vm::Process& /*self*/, vm::Term reason) override {
+    void on_exit(vm::Process& self, vm::Term reason) override {
         unwind();
-        if (pending) pending->finish(exception_outcome("exit", TermAccess::copy(reason)));
+        if (pending) pending->finish(exception_outcome("exit", from(self, reason)));
     }
     void unwind() {
         while (!waiting.empty()) waiting.pop_back();
@@ -123,23 +183,39 @@ struct HostTies final : vm::Attachment {
     std::vector<std::unique_ptr<Invocation>> waiting;  // innermost last
 };
 
-vm::Term advance(vm::Process& self, std::unique_ptr<Invocation> invocation) {
+/// `box` is the function's term, when a call begins.
+vm::Term advance(vm::Process& self, std::unique_ptr<Invocation> invocation, vm::Term box = vm::Term::none()) {
+    thread_local const ExitWatch exit_watch;
     // The VM cannot preempt C++, so a call is taken to be a fair part of a time slice.
     constexpr size_t reductions_per_call = 20;
     self.consume(reductions_per_call);
     const vm::Term step = invocation->advance(self.heap());
-    if (!invocation->is_done()) self.attachment<HostTies>().waiting.push_back(std::move(invocation));
+    if (invocation->is_done()) {
+        self.runtime().service<Host>().spare() = std::move(invocation);
+    } else {
+        if (!box.is_none()) invocation->hold(box);
+        self.attachment<HostTies>().waiting.push_back(std::move(invocation));
+    }
     return step;
 }
 
-vm::Result enter(vm::Process& self, vm::Term boxed, vm::List terms) {
-    Term function = TermAccess::copy(boxed);
-    std::vector<Term> arguments;
-    for (const vm::Term term : terms) arguments.push_back(TermAccess::copy(term));
-    const HostFunction* target = function.unbox<HostFunction>();
-    if (!target || target->arity != arguments.size()) return vm::badarg();
-    return advance(self,
-                   std::make_unique<Invocation>(self.runtime(), std::move(function), std::move(arguments)));
+/// With `release` for arguments, it destroys what the function has captured, whose destructors may call back.
+vm::Result enter(vm::Process& self, vm::Term box, vm::Term arguments) {
+    HostFunction* const function = TermAccess::function_in(box);
+    const bool is_release = arguments == "release"_atom;
+    const std::optional<size_t> count = is_release ? std::nullopt : vm::list_length(arguments);
+    if (!function) return vm::badarg();
+    if (!is_release && (!count || (function->arity != count && function->arity != HostFunction::any_arity)))
+        return vm::badarg();
+
+    Host& host = self.runtime().service<Host>();
+    std::unique_ptr<Invocation> invocation = std::move(host.spare());
+    if (!invocation) invocation = std::make_unique<Invocation>(self.runtime());
+    invocation->prepare(*function, is_release);
+    if (count)
+        for (const vm::Term term : vm::List(arguments))
+            invocation->add_argument(TermAccess::copy(term, host.node));
+    return advance(self, std::move(invocation), box);
 }
 
 vm::Result resume(vm::Process& self, vm::Tuple outcome) {
@@ -147,13 +223,13 @@ vm::Result resume(vm::Process& self, vm::Tuple outcome) {
     if (waiting.empty()) return vm::badarg();
     std::unique_ptr<Invocation> invocation = std::move(waiting.back());
     waiting.pop_back();
-    invocation->give(TermAccess::copy(outcome));
+    invocation->give(from(self, outcome));
     return advance(self, std::move(invocation));
 }
 
 vm::Term finish(vm::Process& self, vm::Tuple outcome) {
     if (const auto pending = std::exchange(self.attachment<HostTies>().pending, nullptr))
-        pending->finish(TermAccess::copy(outcome));
+        pending->finish(from(self, outcome));
     return vm::atom::ok;
 }
 
@@ -190,7 +266,7 @@ void PendingCall::finish(Term outcome) {
 
 std::optional<Term> call_in_caller(vm::Runtime& runtime, vm::Term call) {
     Invocation* invocation = Invocation::current();
-    if (!invocation || !invocation->serves(runtime)) return std::nullopt;
+    if (!invocation || &invocation->runtime() != &runtime) return std::nullopt;
     return invocation->call_back(call);
 }
 
@@ -204,6 +280,10 @@ void ignoring_errors(vm::FunctionRef<void()> call) noexcept {
     }
     if (caller) caller->shields_calls = false;
 }
+
+bool is_exiting() { return has_called_exit; }
+
+void set_node(vm::Runtime& runtime, Node& node) { runtime.service<Host>().node = &node; }
 
 void register_host_natives(vm::NativeTable& table) {
     table.add<enter>("purlin_host", "enter");

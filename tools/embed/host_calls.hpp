@@ -9,6 +9,15 @@
 // Calls between C++ and Erlang, in both directions. purlin_host.erl is the other half. An outcome is
 // {ok, Value} or {Class, Reason, Stack}.
 
+namespace purlin {
+
+struct NodeAccess {
+    static vm::Runtime& runtime(const Node& node);
+    static vm::Term group_leader(const Node& node);
+};
+
+}  // namespace purlin
+
 namespace purlin::embed {
 
 /// The value of an outcome; throws ErlangError for an exception.
@@ -36,6 +45,13 @@ std::optional<Term> call_in_caller(vm::Runtime& runtime, vm::Term call);
 
 /// For destructors, whose node may have halted.
 void ignoring_errors(vm::FunctionRef<void()> call) noexcept;
+
+/// Whether this thread has called std::exit from code that a node was running. That node cannot be waited
+/// for.
+bool is_exiting();
+
+/// Tells the functions that `runtime` calls which node their arguments come from.
+void set_node(vm::Runtime& runtime, Node& node);
 
 void register_host_natives(vm::NativeTable& table);
 

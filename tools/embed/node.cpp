@@ -14,7 +14,6 @@
 #include "tools/embed/host_calls.hpp"
 #include "tools/embed/term_access.hpp"
 #include "vm/scheduler/scheduler_pool.hpp"
-#include "vm/term/print.hpp"
 #include "vm/world/poller.hpp"
 
 namespace purlin {
@@ -83,19 +82,20 @@ Term cluster_settings(Node& node, const ClusterOptions& cluster) {
     return Term::map(settings);
 }
 
+Term log_handler(Node& node, const std::function<void(const NodeLogEvent&)>& log) {
+    return node.make_fun([log](Atom level, std::string text, int64_t microseconds) {
+        log({std::move(level.name), std::move(text),
+             std::chrono::system_clock::time_point(std::chrono::microseconds(microseconds))});
+    });
+}
+
 }  // namespace
-
-ErlangError::ErlangError(Term reason, std::string kind, Term stack)
-    : runtime_error(kind + ": " + vm::to_string(TermAccess::borrow(reason), /*max_bytes=*/1000)),
-      reason_(std::move(reason)),
-      kind_(std::move(kind)),
-      stack_(std::move(stack)) {}
-
-NodeHalted::NodeHalted(int status)
-    : runtime_error("the node has halted with status " + std::to_string(status)), status_(status) {}
 
 struct Node::State {
     bool has_threads() const { return runtime->options().schedulers != 0; }
+    void throw_if_halted() const {
+        if (const vm::HaltRequest* request = runtime->halt_request()) throw NodeHalted(request->status);
+    }
 
     /// Runs a node without threads for a moment. If it is idle and `done` is false, waits a little for work.
     void drive(vm::FunctionRef<bool()> done, milliseconds patience) {
@@ -112,11 +112,16 @@ struct Node::State {
     std::mutex driver;
 };
 
+vm::Runtime& NodeAccess::runtime(const Node& node) { return *node.state_->runtime; }
+vm::Term NodeAccess::group_leader(const Node& node) { return node.state_->group_leader; }
+
 Node::Node(const NodeOptions& options) : state_(std::make_unique<State>(boot(options))) {
+    embed::set_node(*state_->runtime, *this);
     state_->runtime->start();
     std::vector<Term> folders;
     std::ranges::transform(options.code_path, std::back_inserter(folders), Term::characters);
     state_->group_leader = TermAccess::borrow(value_or_throw(call("purlin_host", "finish_boot", folders)));
+    if (options.log) call("purlin_host_log", "install", log_handler(*this, options.log));
     const auto require = [](const Term& result) {
         if (!result.is_atom("ok")) value_or_throw(result);
     };
@@ -125,6 +130,10 @@ Node::Node(const NodeOptions& options) : state_(std::make_unique<State>(boot(opt
 }
 
 Node::~Node() {
+    if (embed::is_exiting()) {
+        std::ignore = state_.release();
+        return;
+    }
     // Destructors of actors and boxes may still call this node, and must find it halted and not half gone.
     std::default_delete<vm::Runtime>()(state_->runtime.get());
     std::ignore = state_->runtime.release();
@@ -143,21 +152,23 @@ std::string Node::load_source(std::string_view source) {
 }
 
 Term Node::apply(std::string_view module, std::string_view function, std::span<const Term> arguments) {
-    vm::Runtime& runtime = *state_->runtime;
+    if (embed::is_exiting()) throw NodeHalted(0);
+    State& state = *state_;  // which outlives this object if a handler calls std::exit
+    vm::Runtime& runtime = *state.runtime;
     vm::Heap heap;
     const vm::Term call =
         heap.make_tuple(TermAccess::borrow(Term::atom(module)), TermAccess::borrow(Term::atom(function)),
                         TermAccess::borrow_list(heap, arguments));
     if (const auto outcome = embed::call_in_caller(runtime, call)) return embed::value_of(*outcome);
 
-    if (const auto status = exit_status()) throw NodeHalted(*status);
-    const auto pending = embed::PendingCall::start(runtime, state_->group_leader, call);
+    state.throw_if_halted();
+    const auto pending = embed::PendingCall::start(runtime, state.group_leader, call);
     for (;;) {
-        if (const auto outcome = pending->outcome(state_->has_threads() ? look_interval : milliseconds(0)))
+        if (const auto outcome = pending->outcome(state.has_threads() ? look_interval : milliseconds(0)))
             return embed::value_of(*outcome);
-        if (const auto status = exit_status()) throw NodeHalted(*status);
-        if (!state_->has_threads())
-            state_->drive([&] { return pending->outcome(milliseconds(0)).has_value(); }, look_interval);
+        state.throw_if_halted();
+        if (!state.has_threads())
+            state.drive([&] { return pending->outcome(milliseconds(0)).has_value(); }, look_interval);
     }
 }
 
@@ -196,15 +207,16 @@ bool Node::dispatch_next() {
 }
 
 bool Node::run_until(const std::function<bool()>& done, std::optional<milliseconds> timeout) {
+    State& state = *state_;  // as in apply
     const auto start = std::chrono::steady_clock::now();
     while (!done()) {
         const auto spent = std::chrono::floor<milliseconds>(std::chrono::steady_clock::now() - start);
         const milliseconds left = timeout ? *timeout - spent : look_interval;
-        if (left.count() <= 0 || exit_status()) return false;
-        if (state_->has_threads())
+        if (left.count() <= 0 || state.runtime->halt_request()) return false;
+        if (state.has_threads())
             std::this_thread::sleep_for(milliseconds(1));
         else
-            state_->drive(done, std::min(left, look_interval));
+            state.drive(done, std::min(left, look_interval));
     }
     return true;
 }

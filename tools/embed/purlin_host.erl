@@ -2,9 +2,9 @@
 -module(purlin_host).
 
 -export([run/1, finish_boot/1, eval/1, load_file/1, load_beam/1, load_source/1]).
--export([invoke/2, invoke_defined/2, define/3, make_fun/1]).
+-export([invoke/2, release/1, call_back/2, invoke_defined/2, define/3, make_fun/1]).
 -export([serve/0, answer/2, call_in/4, next_message/1, dismiss/1]).
--export([spawn_actor/4, stop_actor/1, follow_failures/2]).
+-export_type([host_function/0]).
 
 %% A boxed purlin::HostFunction.
 -type host_function() :: reference().
@@ -117,6 +117,20 @@ failed(Text) -> {error, unicode:characters_to_binary(Text)}.
 -spec invoke(host_function(), list()) -> term().
 invoke(Function, Arguments) -> follow(enter(Function, Arguments)).
 
+%% Destroys what the function has captured now, and not whenever its last reference is collected.
+-spec release(host_function()) -> ok.
+release(Function) -> follow(enter(Function, release)).
+
+%% Runs a callback of the host whose failure has no caller to go to.
+-spec call_back(Of :: binary(), fun(() -> term())) -> term().
+call_back(Of, Callback) ->
+    try Callback()
+    catch _:Reason ->
+        logger:error("a callback of ~ts failed: ~0tP", [purlin_channel_errors:text(Of), Reason, 20]),
+        purlin_failure_hub:report(#{kind => callback, actor => self(), path => [callback, Of], reason => Reason})
+    end.
+
+follow(ok) -> ok;
 follow({ok, Value}) -> Value;
 follow({call, Call}) -> follow(resume(outcome_of(Call)));
 follow(Raised) -> value_of(Raised).
@@ -177,38 +191,10 @@ next_message(Timeout) ->
     end.
 
 -spec dismiss(pid()) -> ok.
-dismiss(Pid) -> end_process(Pid, fun() -> exit(Pid, kill) end).
-
-end_process(Pid, Cause) ->
+dismiss(Pid) ->
     Monitor = monitor(process, Pid),
-    Cause(),
-    receive {'DOWN', Monitor, _, _, _} -> ok after case self() of Pid -> 0; _ -> infinity end -> ok end.
-
-%%% Actors
-
-%% Start gives a life's handler, which is then the actor's state.
--spec spawn_actor(term(), map(), host_function(), host_function() | undefined) -> purlin_guardian:actor().
-spawn_actor(Parent, Settings, Start, MapSystem) ->
-    Props = Settings#{init => fun() -> invoke(Start, [purlin_guardian:self_actor()]) end,
-                      handler => fun(Message, Handler) -> follow(enter(Handler, [Message])) end},
-    purlin_guardian:spawn(Parent, case MapSystem of
-                                      undefined -> Props;
-                                      _ -> Props#{map_system => make_fun({1, MapSystem})}
-                                  end).
-
--spec stop_actor(pid()) -> ok.
-stop_actor(Pid) -> end_process(Pid, fun() -> purlin_guardian:stop(Pid) end).
-
-%% A listener that throws goes on listening.
--spec follow_failures(pid(), fun((purlin_failure_hub:failure()) -> ok)) -> pid().
-follow_failures(Guardian, Listener) ->
-    Handler = fun({purlin_failure, Failure}, _) -> Listener(Failure);
-                 (subscribe, _) -> purlin_guardian:reply(purlin_failure_hub:subscribe())
-              end,
-    Actor = purlin_guardian:spawn(Guardian, #{name => <<"failure_listener">>, handler => Handler,
-                                              strategy => #{decider => fun(_) -> resume end}}),
-    {ok, ok} = purlin_guardian:ask(Actor, subscribe, infinity),
-    Actor.
+    exit(Pid, kill),
+    receive {'DOWN', Monitor, _, _, _} -> ok end.
 
 %%% Natives
 

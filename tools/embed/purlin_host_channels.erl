@@ -38,11 +38,7 @@ deliver_to(Callback) ->
 call_back(_Callback, none) ->
     ok;
 call_back(Callback, {_, Channel, _, _, _} = Event) ->
-    try Callback(Event)
-    catch _:Reason ->
-        logger:error("a callback of channel ~ts failed: ~0tP", [purlin_channel_errors:text(Channel), Reason, 20]),
-        purlin_failure_hub:report(#{kind => callback, actor => self(), path => [callback, Channel], reason => Reason})
-    end.
+    purlin_host:call_back(Channel, fun() -> Callback(Event) end).
 
 -spec ack(pid(), binary(), [purlin_store:offset()]) -> ok | {error, purlin_channel:reason()}.
 ack(Subscriber, Channel, Offsets) ->

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "purlin/node.hpp"
 #include "tools/embed/term_access.hpp"
 #include "vm/process/native.hpp"
 #include "vm/term/compare.hpp"
@@ -12,26 +13,37 @@ namespace {
 
 struct Box final : vm::Resource {
     Box(std::shared_ptr<void> held, const std::type_info& held_type)
-        : object(std::move(held)), type(&held_type) {}
+        : object(std::move(held)), type(&held_type), is_function(held_type == typeid(HostFunction)) {}
     std::shared_ptr<void> object;
     const std::type_info* type;
+    bool is_function;  // comparing types across libraries is too slow for each call
 };
 
 vm::Term borrow(const Term& term) { return TermAccess::borrow(term); }
 
 template <typename Build>
-Term build(Build make) {
+Term build(Build make, Node* origin = nullptr) {
     vm::Heap heap;
-    return TermAccess::copy(make(heap));
+    return TermAccess::copy(make(heap), origin);
+}
+
+Node* origin_of(std::span<const Term> parts) {
+    const auto found = std::ranges::find_if(parts, &Term::origin);
+    return found == parts.end() ? nullptr : found->origin();
 }
 
 }  // namespace
 
-Term TermAccess::copy(vm::Term term) {
-    if (!term.is_pointer()) return {term.raw(), nullptr};
+HostFunction* TermAccess::function_in(vm::Term term) {
+    const Box* box = vm::resource_cast<Box>(term);
+    return box && box->is_function ? static_cast<HostFunction*>(box->object.get()) : nullptr;
+}
+
+Term TermAccess::copy(vm::Term term, Node* origin) {
+    if (!term.is_pointer()) return {term.raw(), nullptr, origin};
     auto owner = std::make_shared<const vm::OwnedTerm>(term);
     const vm::Word word = owner->get().raw();
-    return {word, std::move(owner)};
+    return {word, std::move(owner), origin};
 }
 
 vm::Term TermAccess::borrow_list(vm::Heap& heap, std::span<const Term> elements) {
@@ -72,23 +84,30 @@ Term Term::characters(std::string_view text) {
 }
 
 Term Term::list(std::span<const Term> elements) {
-    return build([&](vm::Heap& heap) { return TermAccess::borrow_list(heap, elements); });
+    return build([&](vm::Heap& heap) { return TermAccess::borrow_list(heap, elements); },
+                 origin_of(elements));
 }
 
 Term Term::tuple(std::span<const Term> elements) {
     if (elements.size() > vm::Tuple::max_size) throw TermError("a tuple cannot have that many elements");
-    return build([&](vm::Heap& heap) {
-        const vm::Tuple tuple = heap.allocate_tuple(elements.size());
-        std::ranges::transform(elements, tuple.begin(), borrow);
-        return tuple;
-    });
+    return build(
+        [&](vm::Heap& heap) {
+            const vm::Tuple tuple = heap.allocate_tuple(elements.size());
+            std::ranges::transform(elements, tuple.begin(), borrow);
+            return tuple;
+        },
+        origin_of(elements));
 }
 
 Term Term::map(std::span<const std::pair<Term, Term>> entries) {
     std::vector<vm::MapEntry> borrowed;
     borrowed.reserve(entries.size());
-    for (const auto& [key, value] : entries) borrowed.push_back({borrow(key), borrow(value)});
-    return build([&](vm::Heap& heap) { return vm::Map::from_entries(heap, borrowed); });
+    Node* origin = nullptr;
+    for (const auto& [key, value] : entries) {
+        borrowed.push_back({borrow(key), borrow(value)});
+        if (!origin) origin = key.origin() ? key.origin() : value.origin();
+    }
+    return build([&](vm::Heap& heap) { return vm::Map::from_entries(heap, borrowed); }, origin);
 }
 
 Term Term::box(std::shared_ptr<void> object, const std::type_info& type) {
@@ -117,6 +136,10 @@ Term::Type Term::type() const {
 }
 
 bool Term::is_atom(std::string_view name) const { return type() == Type::atom && atom_name() == name; }
+
+bool Term::is_record(std::string_view tag, size_t fields) const {
+    return type() == Type::tuple && vm::Tuple(borrow(*this)).size() == fields + 1 && (*this)[0].is_atom(tag);
+}
 
 int64_t Term::to_integer() const {
     if (const auto value = vm::to_int64(borrow(*this))) return *value;

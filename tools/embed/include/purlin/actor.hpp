@@ -1,13 +1,9 @@
 #pragma once
 
-#include <expected>
-
 #include "purlin/guardian.hpp"
+#include "purlin/handler.hpp"
 
 namespace purlin {
-
-/// What a handler may return instead of nothing. An error is the actor's failure, as an exception is.
-using ActorResult = std::expected<void, std::string>;
 
 /// What `tell` does when a bounded mailbox is full.
 enum class MailboxOverflow : uint8_t {
@@ -37,105 +33,59 @@ struct PURLIN_API Convert<SystemMessage> {
     static SystemMessage from_term(const Term& term);
 };
 
-/// An `ask` got no answer. `reason()` is `timeout`, `mailbox_full`, {failed, Why} or {stopped, Why}.
-struct PURLIN_API AskError : ErlangError {
-    using ErlangError::ErlangError;
-};
-
-/// A value with a Convert travels as a term, which Erlang and other nodes can read and write. Any other
-/// travels in a box, within one node.
-template <typename T>
-struct Envelope {
-    static constexpr bool is_term = ToTerm<T> && FromTerm<T>;
-
-    static Term seal(T value) {
-        if constexpr (is_term)
-            return Term(value);
-        else
-            return Term::box(std::move(value));
-    }
-    /// Throws TermError for a term of another type.
-    static std::conditional_t<is_term, T, const T&> open(const Term& term) {
-        if constexpr (is_term) {
-            return term.as<T>();
-        } else {
-            if (!term.unbox<T>()) term.reject("a message of the type that was expected");
-            return *term.unbox<T>();
-        }
-    }
-};
-
-/// What every ActorRef can do, whatever its messages. Cheap to copy, and safe to use from any thread.
-class PURLIN_API AnyActorRef {
-public:
-    /// `actor` is a pid of any node, or what purlin_guardian:spawn/2 gave.
-    AnyActorRef(Node& node, Term actor) : node_(&node), actor_(std::move(actor)) {}
-
-    Term pid() const { return is_bounded() ? actor_[0] : actor_; }
-    /// These two overtake what is in the mailbox, and do not wait.
-    void stop() const { node_->call("purlin_guardian", "stop", actor_); }
-    void restart() const { node_->call("purlin_guardian", "restart", actor_); }
-
-protected:
-    bool tell_term(const Term& message) const;
-    Term ask_term(const Term& message, std::chrono::milliseconds timeout) const;
-
-private:
-    bool is_bounded() const { return actor_.type() == Term::Type::tuple; }
-
-    Node* node_;
-    Term actor_;
-};
-
-template <typename Message>
-class ActorRef : public AnyActorRef {
-public:
-    using AnyActorRef::AnyActorRef;
-
-    /// False if a bounded mailbox has refused the message.
-    bool tell(Message message) const { return tell_term(Envelope<Message>::seal(std::move(message))); }
-    /// Waits for the handler's Context::reply. Throws AskError, or TermError for a reply of another type.
-    template <typename Reply>
-    Reply ask(Message message, std::chrono::milliseconds timeout = std::chrono::seconds(5)) const {
-        return Envelope<Reply>::open(ask_term(Envelope<Message>::seal(std::move(message)), timeout));
-    }
-};
-
-template <typename Message>
-class Context;
-
 /// The part of Props that does not depend on the type of message.
 struct PURLIN_API ActorSettings {
     /// Starts the actor under `parent`. `start` is called for each of its lives, and gives the handler.
-    Term spawn(Node& node, const Term& parent, HostFunction start, HostFunction map_system) const;
+    Term spawn(Node& node, const Term& parent, const Term& start, const Term& map_system) const;
 
     std::string name;
     std::optional<MailboxBound> mailbox;
     GuardianStrategy strategy;
     std::optional<EscalationSink> sink;
+    std::vector<std::string> known_as;
+    std::vector<std::string> groups;
 };
 
 /// How to make an actor.
 template <typename Message>
 class Props {
 public:
-    /// `handler(Context<Message>&, const Message&)` returns nothing or an ActorResult. Each life of the actor
-    /// works on a fresh copy of it, so what it captures by value is the state that a restart resets. It runs
-    /// as Node says of C++ code that Erlang calls, for one message at a time.
-    template <std::invocable<Context<Message>&, const Message&> Handler>
-    explicit Props(Handler handler)
-        : handler_([handler = std::move(handler)](Context<Message>& context,
-                                                  const Message& message) mutable -> ActorResult {
-              if constexpr (std::is_void_v<decltype(handler(context, message))>) {
-                  handler(context, message);
-                  return {};
-              } else {
-                  return handler(context, message);
-              }
-          }) {}
+    /// `handler(Context<Message>&, const Message&)` returns nothing, an ActorResult or an ActorTask. For a
+    /// std::variant it may take each alternative instead. Each life of the actor works on a fresh copy of it,
+    /// so what it captures by value is the state that a restart resets. It runs as Node says of C++ code that
+    /// Erlang calls, for one message at a time.
+    template <typename Handler>
+        requires(!std::is_base_of_v<Props, Handler>)
+    explicit Props(Handler handler) {
+        constexpr bool is_copyable = std::is_copy_constructible_v<Handler>;
+        static_assert(
+            is_copyable,
+            "purlin: each life gets a copy of the handler; for move-only state use Props::from_factory");
+        if constexpr (is_copyable)
+            make_with([handler = std::move(handler)](Context<Message>& /*context*/) { return handler; });
+    }
+    /// `factory()`, or `factory(context)`, makes the handler of each life, which is never copied or moved.
+    /// That of the last life has been destroyed by then. Several actors may call it at once.
+    template <typename Factory>
+    static Props from_factory(Factory factory) {
+        Props props;
+        if constexpr (std::invocable<const Factory&, Context<Message>&>)
+            props.make_with(std::move(factory));
+        else if constexpr (std::invocable<const Factory&>)
+            props.make_with(
+                [factory = std::move(factory)](Context<Message>& /*context*/) { return factory(); });
+        else
+            static_assert(sizeof(Factory) == 0,
+                          "purlin: a factory takes nothing or a purlin::Context<Message>&, is not mutable, "
+                          "and returns the handler");
+        return props;
+    }
 
     /// The last step of the actor's path.
     Props& named(std::string name) { return set(settings_.name, std::move(name)); }
+    /// For ActorDirectory, from when `spawn` returns until the actor stops. Each may be said several times.
+    Props& known_as(std::string name) { return add(settings_.known_as, std::move(name)); }
+    Props& in_group(std::string group) { return add(settings_.groups, std::move(group)); }
     /// Without this the mailbox has no bound, as a process's has none.
     Props& with_mailbox(size_t messages, MailboxOverflow overflow = MailboxOverflow::block) {
         return set(settings_.mailbox, MailboxBound{messages, overflow});
@@ -144,85 +94,92 @@ public:
     /// For this actor and its descendants; by default its parent's.
     Props& with_sink(EscalationSink sink) { return set(settings_.sink, std::move(sink)); }
     /// Runs before the first message of each life.
-    Props& on_start(std::function<void(Context<Message>&)> start) { return set(on_start_, std::move(start)); }
+    Props& on_start(std::function<void(Context<Message>&)> start) {
+        return set(start_, starter(begin_life_, std::move(start)));
+    }
     /// Shows the handler those system messages for which `map` gives a message.
     Props& map_system(std::function<std::optional<Message>(const SystemMessage&)> map) {
-        return set(map_, std::move(map));
+        if (!map) return set(map_, Term());
+        return set(
+            map_, Term::box(HostFunction::of([map = std::move(map)](const SystemMessage& system) {
+                std::optional<Message> message = map(system);
+                return message ? Term::tuple({Atom{"ok"}, internals::seal<Message>(std::move(*message)).term})
+                               : Term::atom("ignore");
+            })));
     }
 
     /// Under `parent`, which is an actor of `node`. ActorSystem::spawn and Context::spawn are the usual ways.
     ActorRef<Message> spawn_under(Node& node, const Term& parent) const {
-        const auto start = [&node, handler = handler_, on_start = on_start_](const Term& self) {
-            Context<Message> context(node, self);
-            if (on_start) on_start(context);
-            return Term::box(HostFunction{1, [context, handler](std::span<const Term> message) mutable {
-                                              return context.conclude(
-                                                  handler(context, Envelope<Message>::open(message[0])));
-                                          }});
-        };
-        const auto map = [map = map_](const SystemMessage& system) {
-            std::optional<Message> message = map(system);
-            return message ? Term::tuple({Atom{"ok"}, Envelope<Message>::seal(std::move(*message))})
-                           : Term::atom("ignore");
-        };
-        return {node, settings_.spawn(node, parent, HostFunction::of(start),
-                                      map_ ? HostFunction::of(map) : HostFunction())};
+        return {node, settings_.spawn(node, parent, start_, map_)};
     }
 
 private:
+    using OnStart = std::function<void(Context<Message>&)>;
+    using BeginLife = std::function<HostFunction(const Term& self, const OnStart&)>;
+
+    template <typename Handler>
+    struct Life {
+        using Handling = internals::HandlingOf<Handler, Message>;
+        using Opened = internals::Opened<Message>;
+
+        Life(const Term& self, const auto& factory)
+            : context(*self.origin(), self), handler(factory(context)) {}
+        /// Without a message, it only says whether the actor is to stop.
+        Term take(std::span<const Term> message) {
+            if (message.empty()) return context.conclude({});
+            std::optional<Opened> at_hand;
+            std::shared_ptr<const Opened> kept;
+            try {
+                if constexpr (Handling::may_suspend())
+                    kept = std::make_shared<const Opened>(message[0]);
+                else
+                    at_hand.emplace(message[0]);
+            } catch (const TermError& error) {
+                return Term::tuple({Atom{"stray"}, error.what()});
+            }
+            return context.conclude(
+                Handling::run(handler, context, at_hand ? at_hand->get() : kept->get(), kept));
+        }
+
+        Context<Message> context;
+        Handler handler;
+    };
+
+    Props() = default;
+
+    template <typename Factory>
+    void make_with(Factory factory) {
+        using Handler = std::remove_cvref_t<std::invoke_result_t<const Factory&, Context<Message>&>>;
+        if constexpr (internals::HandlingOf<Handler, Message>::check()) {
+            begin_life_ = [shared = std::make_shared<const Factory>(std::move(factory))](
+                              const Term& self, const OnStart& start) {
+                const auto life = std::make_shared<Life<Handler>>(self, *shared);
+                if (start) start(life->context);
+                return HostFunction{HostFunction::any_arity,
+                                    [life](std::span<const Term> message) { return life->take(message); }};
+            };
+            on_start({});
+        }
+    }
+    static Term starter(BeginLife begin, OnStart start) {
+        return Term::box(
+            HostFunction{1, [begin = std::move(begin), start = std::move(start)](std::span<const Term> self) {
+                             return Term::box(begin(self[0], start));
+                         }});
+    }
     Props& set(auto& field, auto value) {
         field = std::move(value);
         return *this;
     }
+    Props& add(std::vector<std::string>& names, std::string name) {
+        names.push_back(std::move(name));
+        return *this;
+    }
 
-    std::function<ActorResult(Context<Message>&, const Message&)> handler_;
-    std::function<void(Context<Message>&)> on_start_;
-    std::function<std::optional<Message>(const SystemMessage&)> map_;
+    BeginLife begin_life_;
+    Term start_;
+    Term map_;
     ActorSettings settings_;
-};
-
-class PURLIN_API AnyContext {
-public:
-    Node& node() const { return *node_; }
-    std::vector<std::string> path() const;
-
-    /// Starts a child, which this actor watches, and which stops when this actor stops or restarts.
-    template <typename Message>
-    ActorRef<Message> spawn(const Props<Message>& props) const {
-        return props.spawn_under(*node_, self_);
-    }
-    /// Answers the `ask` or gen_server:call that is being handled, if there is one.
-    template <typename Reply>
-    void reply(Reply value) const {
-        node_->call("purlin_guardian", "reply", Envelope<Reply>::seal(std::move(value)));
-    }
-    /// Asks for the system message `terminated` when the process `pid` ends.
-    void watch(const Term& pid) const { node_->call("purlin_guardian", "watch", pid); }
-    void unwatch(const Term& pid) const { node_->call("purlin_guardian", "unwatch", pid); }
-    /// Stops this actor once the handler returns.
-    void stop() { is_stopping_ = true; }
-
-protected:
-    AnyContext(Node& node, Term self) : node_(&node), self_(std::move(self)) {}
-    const Term& actor() const { return self_; }
-    /// What purlin_guardian expects of a handler.
-    Term conclude(const ActorResult& result) const;
-
-private:
-    Node* node_;
-    Term self_;
-    bool is_stopping_ = false;
-};
-
-/// An actor's view of itself. Use it only while its handler is running.
-template <typename Message>
-class Context : public AnyContext {
-public:
-    ActorRef<Message> self() const { return {node(), actor()}; }
-
-private:
-    friend class Props<Message>;
-    Context(Node& node, Term self) : AnyContext(node, std::move(self)) {}
 };
 
 /// A root guardian above two more: one for the user's actors, and one for the system's.
@@ -242,6 +199,7 @@ public:
         return props.spawn_under(*node_, guardians_);
     }
     FailureEventHub failures() const;
+    ActorDirectory directory() const { return ActorDirectory(*node_); }
     Node& node() const { return *node_; }
 
     // For a node without scheduler threads; see Node.

@@ -134,6 +134,10 @@ public:
     /// Delivers `payload` to every subscriber, restarting the channel's actor first if it has died. Blocks
     /// while a subscriber with Overflow::block is full. Text becomes a binary.
     [[nodiscard]] ChannelResult<void> publish(const Term& payload) const;
+    template <internals::NoTerm Payload>
+    ChannelResult<void> publish(const Payload& payload) const {
+        return publish(internals::term_of(payload));
+    }
     [[nodiscard]] ChannelResult<void> publish(const Term& payload, const ChannelHeaders& headers) const;
     /// Gives the first answer that a subscriber makes with ChannelEvent::reply.
     [[nodiscard]] ChannelResult<Term> request(
@@ -150,6 +154,10 @@ public:
     /// Gives the message's offset, once it is on disk.
     [[nodiscard]] ChannelResult<uint64_t> append(const Term& payload,
                                                  const AppendOptions& options = {}) const;
+    template <internals::NoTerm Payload>
+    ChannelResult<uint64_t> append(const Payload& payload, const AppendOptions& options = {}) const {
+        return append(internals::term_of(payload), options);
+    }
     /// Stores all or none, with one sync, and gives the offset of the first.
     [[nodiscard]] ChannelResult<uint64_t> append_all(std::span<const Term> payloads) const;
     ChannelResult<StoredChannel> stored() const;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "purlin/standard.hpp"
+// The check of the standard comes first.
 #include <expected>
 
 #include "purlin/node.hpp"

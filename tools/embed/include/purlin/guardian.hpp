@@ -18,7 +18,8 @@ struct FailureInfo {
     Term actor;
     /// The names from the root down, such as {"user", "pool", "worker"}.
     std::vector<std::string> path;
-    /// A C++ exception is {cpp_exception, What}; a returned error is its text.
+    /// A C++ exception is {cpp_exception, What}; a returned error is its text; a message of the wrong type is
+    /// {stray_message, Why}.
     Term reason;
     size_t restarts = 0;
     /// Those within the strategy's window.
@@ -91,7 +92,8 @@ private:
     std::vector<EscalationSink> parts_;
 };
 
-/// The failures that reached a root sink, and those of channels, forwarders and endpoints, on any node.
+/// The failures of actors, except those that a custom sink takes, and of callbacks, channels, forwarders and
+/// endpoints, on any node.
 class PURLIN_API FailureEventHub {
 public:
     /// Keeps a listener subscribed. Once it is destroyed, the listener is not called again.

@@ -7,7 +7,8 @@
 
 namespace purlin {
 
-/// Erlang code raised an exception, or the process that was running it was killed.
+/// Erlang code raised an exception, or the process that was running it was killed. `what()` gives the
+/// reason, the function and the stack.
 class PURLIN_API ErlangError : public std::runtime_error {
 public:
     /// Thrown from a function that Erlang called, it raises `reason` there.
@@ -61,6 +62,14 @@ struct ClusterOptions {
     std::optional<Tls> tls{};
 };
 
+/// A report of OTP's logger.
+struct NodeLogEvent {
+    /// From "debug" to "emergency", as in syslog.
+    std::string level;
+    std::string text;
+    std::chrono::system_clock::time_point time;
+};
+
 struct NodeOptions {
     /// Scheduler threads; by default one for each core. With 0 the host drives the node: see dispatch_next.
     std::optional<unsigned> schedulers{};
@@ -70,41 +79,88 @@ struct NodeOptions {
     std::optional<ClusterOptions> cluster{};
     /// A folder, made if need be, in which the node keeps the durable channels whose home it is.
     std::string data{};
+    /// Gets the reports that would go to stdout, one at a time. It runs as a native does.
+    std::function<void(const NodeLogEvent&)> log{};
 };
+
+namespace internals {
+
+/// What holds an argument while a function has it.
+template <typename Parameter>
+struct Holder : std::type_identity<Parameter> {};
+template <>
+struct Holder<std::string_view> : std::type_identity<std::string> {};
+template <typename T>
+struct Holder<std::span<const T>> : std::type_identity<std::vector<T>> {};
+template <typename Parameter>
+using Held = typename Holder<std::remove_cvref_t<Parameter>>::type;
+
+}  // namespace internals
 
 /// A C++ function as Erlang calls it.
 struct HostFunction {
+    static constexpr size_t any_arity = SIZE_MAX;
+
     size_t arity = 0;
     std::function<Term(std::span<const Term>)> call;
 
     /// Converts the arguments and the result of `callable`. A wrong argument is `badarg`; no result is `ok`.
-    template <typename Callable>
+    template <size_t MaxArity = 255, typename Callable>
     static HostFunction of(Callable callable) {
-        return typed(std::move(callable), static_cast<decltype(std::function(callable))*>(nullptr));
+        if constexpr (!std::is_copy_constructible_v<Callable>) {
+            static_assert(std::is_copy_constructible_v<Callable>,
+                          "purlin: this function must be copyable; capture a std::shared_ptr");
+            return {};
+        } else if constexpr (requires { std::function(callable); }) {
+            return typed<MaxArity>(std::move(callable),
+                                   static_cast<decltype(std::function(callable))*>(nullptr));
+        } else {
+            static_assert(
+                sizeof(Callable) == 0,
+                "purlin: this function needs one signature; replace `auto` parameters with purlin::Term");
+            return {};
+        }
     }
 
 private:
-    template <typename Callable, typename Result, typename... Parameters>
+    template <size_t MaxArity, typename Callable, typename Result, typename... Parameters>
     static HostFunction typed(Callable callable, std::function<Result(Parameters...)>* /*signature*/) {
-        using Arguments = std::tuple<std::remove_cvref_t<Parameters>...>;
-        const auto convert = []<size_t... Index>([[maybe_unused]] std::span<const Term> terms,
-                                                 std::index_sequence<Index...>) {
-            try {
-                return Arguments{terms[Index].template as<std::tuple_element_t<Index, Arguments>>()...};
-            } catch (const TermError&) {
-                throw ErlangError(Atom{"badarg"});
-            }
-        };
-        return {sizeof...(Parameters),
-                [callable = std::move(callable), convert](std::span<const Term> terms) mutable {
-                    Arguments arguments = convert(terms, std::index_sequence_for<Parameters...>());
-                    if constexpr (std::is_void_v<Result>) {
-                        std::apply(callable, std::move(arguments));
-                        return Term::atom("ok");
-                    } else {
-                        return Term(std::apply(callable, std::move(arguments)));
-                    }
-                }};
+        using internals::Held;
+        constexpr bool takes_terms =
+            ((FromTerm<Held<Parameters>> && std::convertible_to<Held<Parameters>, Parameters>) && ...);
+        constexpr bool gives_term = std::is_void_v<Result> || std::is_constructible_v<Term, Result>;
+        static_assert(takes_terms,
+                      "purlin: each parameter must be a value or a const reference, of a type that has a "
+                      "purlin::Convert");
+        static_assert(gives_term,
+                      "purlin: the result cannot become a term; specialise purlin::Convert for it, or return "
+                      "Term::box(value)");
+        static_assert(sizeof...(Parameters) <= MaxArity,
+                      "purlin: a fun takes at most four arguments; use a tuple, or Node::define");
+        if constexpr (takes_terms && gives_term) {
+            return {sizeof...(Parameters),
+                    [callable = std::move(callable)](std::span<const Term> terms) mutable {
+                        auto arguments =
+                            convert<Held<Parameters>...>(terms, std::index_sequence_for<Parameters...>());
+                        if constexpr (std::is_void_v<Result>) {
+                            std::apply(callable, std::move(arguments));
+                            return Term::atom("ok");
+                        } else {
+                            return Term(std::apply(callable, std::move(arguments)));
+                        }
+                    }};
+        } else {
+            return {};
+        }
+    }
+    template <typename... Ts, size_t... Index>
+    static std::tuple<Ts...> convert([[maybe_unused]] std::span<const Term> terms,
+                                     std::index_sequence<Index...> /*indices*/) {
+        try {
+            return std::tuple<Ts...>{terms[Index].template as<Ts>()...};
+        } catch (const TermError&) {
+            throw ErlangError(Atom{"badarg"});
+        }
     }
 };
 
@@ -119,7 +175,7 @@ class PURLIN_API Node {
 public:
     /// Returns once OTP has booted. Throws std::runtime_error, naming the cause, if it cannot boot or join.
     explicit Node(const NodeOptions& options = {});
-    /// Halts the node and frees all that it holds. Not for code that the node is running.
+    /// Halts the node and frees all that it holds. Not for code that the node is running, but by std::exit.
     ~Node();
     Node(const Node&) = delete;
     Node& operator=(const Node&) = delete;
@@ -136,28 +192,32 @@ public:
     Term apply(std::string_view module, std::string_view function, std::span<const Term> arguments);
     template <typename... Arguments>
     Term call(std::string_view module, std::string_view function, const Arguments&... arguments) {
-        return apply(module, function, std::initializer_list<Term>{Term(arguments)...});
+        return apply(module, function, std::initializer_list<Term>{internals::term_of(arguments)...});
     }
     /// Gives the pid of the new process.
     template <typename... Arguments>
     Term spawn(std::string_view module, std::string_view function, const Arguments&... arguments) {
         return call("erlang", "spawn", Term::atom(module), Term::atom(function),
-                    Term::list({Term(arguments)...}));
+                    Term::list({internals::term_of(arguments)...}));
     }
     /// To a pid, a registered name or {Name, Node}. It waits only for a busy connection to another node.
     void send(const Term& to, const Term& message);
+    template <internals::NoTerm Message>
+    void send(const Term& to, const Message& message) {
+        send(to, internals::term_of(message));
+    }
     /// The value of expressions such as "X = 6, X * 7.".
     Term eval(std::string_view expressions);
 
     /// Makes `callable` the Erlang function `module:name`. The module holds only such functions.
     template <typename Callable>
     void define(std::string_view module, std::string_view name, Callable callable) {
-        call("purlin_host", "define", Term::atom(module), Term::atom(name), wrap(std::move(callable)));
+        call("purlin_host", "define", Term::atom(module), Term::atom(name), wrap<255>(std::move(callable)));
     }
     /// An Erlang fun of at most four arguments that calls `callable`.
     template <typename Callable>
     Term make_fun(Callable callable) {
-        return call("purlin_host", "make_fun", wrap(std::move(callable)));
+        return call("purlin_host", "make_fun", wrap<4>(std::move(callable)));
     }
 
     /// `nonode@nohost` unless it is clustered.
@@ -183,11 +243,12 @@ public:
     int descriptor() const;
 
 private:
+    friend struct NodeAccess;
     struct State;
 
-    template <typename Callable>
+    template <size_t MaxArity, typename Callable>
     static Term wrap(Callable callable) {
-        HostFunction function = HostFunction::of(std::move(callable));
+        HostFunction function = HostFunction::of<MaxArity>(std::move(callable));
         return Term::tuple({function.arity, Term::box(std::move(function))});
     }
 
@@ -207,7 +268,7 @@ public:
     template <typename... Arguments>
     Term call(std::string_view module, std::string_view function, const Arguments&... arguments) {
         return node_.call("purlin_host", "call_in", pid_, Term::atom(module), Term::atom(function),
-                          Term::list({Term(arguments)...}));
+                          Term::list({internals::term_of(arguments)...}));
     }
     /// The oldest message; nothing if none comes in time.
     std::optional<Term> receive(std::optional<std::chrono::milliseconds> timeout = {});
@@ -215,14 +276,6 @@ public:
 private:
     Node& node_;
     Term pid_;
-};
-
-/// Milliseconds, as Erlang takes a timeout; nothing is `infinity`.
-template <>
-struct Convert<std::optional<std::chrono::milliseconds>> {
-    static Term to_term(std::optional<std::chrono::milliseconds> time) {
-        return time ? Term::integer(std::max<int64_t>(0, time->count())) : Term::atom("infinity");
-    }
 };
 
 }  // namespace purlin
