@@ -63,7 +63,20 @@ bool Port::enter(Term owner) {
     owner_ = owner;
     relations_.add_link(owner);
     open_ = true;
+    if (const auto welcome = table_.welcome.load(std::memory_order_relaxed)) [[unlikely]]
+        welcome(runtime_, *this);
+    if (tracer) [[unlikely]] {
+        const Term name = intern(name_, atom_limit());
+        trace("open"_atom, {owner, name.is_none() ? atom::undefined : name});
+        trace("getting_linked"_atom, {owner});
+    }
     return true;
+}
+
+void Port::trace_request(Term from, Term request, Term data) const {
+    if (!tracer) return;
+    Heap heap;
+    trace("receive"_atom, {heap.make_tuple(from, data.is_none() ? request : heap.make_tuple(request, data))});
 }
 
 void Port::link(Term pid) {
@@ -97,9 +110,12 @@ void Port::handle(Signal& received) {
     switch (received.kind) {
         case SignalKind::message:
         case SignalKind::control_message: handle_message(received.value); break;
-        case SignalKind::link: relations_.accept_link(from); break;
+        case SignalKind::link:
+            relations_.accept_link(from);
+            trace("getting_linked"_atom, {from});
+            break;
         case SignalKind::unlink:
-            relations_.remove_link(from);
+            if (relations_.remove_link(from)) trace("getting_unlinked"_atom, {from});
             signal(from, SignalKind::unlink_ack, received.ref);
             break;
         case SignalKind::link_exit:
@@ -132,11 +148,13 @@ void Port::handle_message(Term message) {
 bool Port::handle_request(Term request) {
     Heap heap;
     if (request == "close"_atom) {
+        trace_request(owner_, request);
         tell_owner(heap, "closed"_atom);
         close(atom::normal);
         return true;
     }
     if (is_tagged_tuple(request, "connect"_atom, 2) && Tuple(request)[1].is_local_pid()) {
+        trace_request(owner_, "connect"_atom, Tuple(request)[1]);
         tell_owner(heap, "connected"_atom);
         owner_ = Tuple(request)[1];
         return true;
@@ -148,6 +166,10 @@ bool Port::handle_request(Term request) {
 }
 
 void Port::command(Term caller, Term data, size_t size) {
+    if (tracer) [[unlikely]] {
+        Heap heap;
+        trace_request(caller, "command"_atom, heap.make_binary(iodata_to_string(data).value_or("")));
+    }
     bytes_out_ += size;
     table_.bytes_out.add(size);
     on_command(caller, data, size);
@@ -170,6 +192,11 @@ void Port::admit_waiting() {
 
 void Port::close(Term reason) {
     if (!open_.exchange(false)) return;
+    if (tracer) [[unlikely]] {
+        trace("closed"_atom, {reason});
+        if (const Term name = runtime_.registry().name_of(id_); !name.is_none())
+            trace("unregister"_atom, {name});
+    }
     runtime_.registry().remove_owner(id_);
     on_close();
     relations_.for_each_link([&](Term other) { signal(other, SignalKind::link_exit, Term::none(), reason); });
@@ -196,7 +223,11 @@ void Port::signal(Term to, SignalKind kind, Term ref, Term value) {
     runtime_.deliver(to, Signal::make(kind, id_, ref, value));
 }
 
-void Port::send(Term to, Term message) { runtime_.deliver(to, Signal::message(message, id_)); }
+void Port::send(Term to, Term message) {
+    if (tracer) [[unlikely]]
+        trace("send"_atom, {message, to});
+    runtime_.deliver(to, Signal::message(message, id_));
+}
 
 Term Port::monitor(Term pid) {
     const Term ref = make_ref();

@@ -14,6 +14,13 @@ namespace purlin::stdlib {
 
 class PortTable;
 
+/// Hears what happens to one port, in the words of its trace messages.
+class PortTracer {
+public:
+    virtual ~PortTracer() = default;
+    virtual void on_event(vm::Term what, std::span<const vm::Term> details) = 0;
+};
+
 /// What every port shares: an owner, links, monitors and senders that wait while it is busy. A driver
 /// derives from it.
 ///
@@ -75,6 +82,14 @@ public:
     virtual size_t queue_size() const { return 0; }
     virtual vm::Term os_pid() const { return vm::atom::undefined; }
 
+    void trace(vm::Term what, std::initializer_list<vm::Term> details) const {
+        if (tracer) [[unlikely]]
+            tracer->on_event(what, details);
+    }
+    /// Traces the receipt of {From, Request}, or of {From, {Request, Data}}.
+    void trace_request(vm::Term from, vm::Term request, vm::Term data = vm::Term::none()) const;
+
+    std::unique_ptr<PortTracer> tracer;
     /// What port_set_data/2 stores.
     vm::OwnedTerm user_data{vm::atom::undefined};
     /// A hint to stock's scheduler, which is only reported back.

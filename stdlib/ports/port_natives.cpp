@@ -55,6 +55,9 @@ Result control(Process& self, Term id, Term operation, Term data) {
     if (!bytes || !number || *number > UINT32_MAX) return atom::badarg;
     self.consume(reductions_per_call);
     return with_port(self, id, atom::badarg, [&](Port& port) {
+        if (port.tracer)
+            port.trace_request(self.pid(), "control"_atom,
+                               self.heap().make_tuple(operation, self.heap().make_binary(*bytes)));
         const Term answer = port.control(self, static_cast<uint32_t>(*number), *bytes);
         return answer.is_none() ? atom::badarg : answer;
     });
@@ -64,7 +67,8 @@ Result control(Process& self, Term id, Term operation, Term data) {
 Term call(Process& /*self*/, Term /*id*/, Term /*operation*/, Term /*data*/) { return atom::badarg; }
 
 Result close_port(Process& self, Term id) {
-    return with_port(self, id, atom::badarg, [](Port& port) {
+    return with_port(self, id, atom::badarg, [&](Port& port) {
+        port.trace_request(self.pid(), "close"_atom);
         port.close(atom::normal);
         return atom::true_;
     });
@@ -73,6 +77,7 @@ Result close_port(Process& self, Term id) {
 Result connect(Process& self, Term id, Term pid) {
     if (!pid.is_local_pid() || !self.runtime().is_alive(pid)) return atom::badarg;
     return with_port(self, id, atom::badarg, [&](Port& port) {
+        port.trace_request(self.pid(), "connect"_atom, pid);
         port.set_owner(pid);
         port.link(pid);
         return atom::true_;

@@ -35,6 +35,8 @@ public:
     /// What all ports have carried.
     vm::SpreadCount bytes_in;
     vm::SpreadCount bytes_out;
+    /// Gives a new port its tracer, once any session has wanted that.
+    std::atomic<void (*)(vm::Runtime&, Port&)> welcome = nullptr;
 
 private:
     vm::Runtime& runtime_;

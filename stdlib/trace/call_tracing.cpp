@@ -72,10 +72,16 @@ void visit_functions(Runtime& runtime, Term name, bool only_exported, FunctionRe
         for (Function& function : module->functions()) visit(function);
 }
 
-}  // namespace
+/// Which functions are meant, and whether their calls come to be intercepted.
+struct Scope {
+    Term functions;
+    bool only_exported;
+    bool intercepts;
+};
 
-Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functions,
-                       const PatternChange& change) {
+Result update_all(Runtime& runtime, const SessionPtr& session, Scope scope,
+                  FunctionRef<void(FunctionTracing&)> edit) {
+    const Term functions = scope.functions;
     if (!functions.is_tuple(3)) return badarg();
     const Tuple wanted(functions);
     const Term any = "_"_atom;
@@ -83,7 +89,7 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
         (wanted[2] != any && (wanted[1] == any || !wanted[2].is_small())))
         return badarg();
     for (const std::string_view name : deferred_modules)  // which count as loaded
-        if (change.pattern && (wanted[0] == any || wanted[0] == intern(name)))
+        if (scope.intercepts && (wanted[0] == any || wanted[0] == intern(name)))
             load_deferred_module(runtime, intern(name));
     std::set<const Function*> matched;
     bool has_builtin = false;  // which any code may hold inline
@@ -91,16 +97,37 @@ Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functio
         if ((wanted[1] != any && wanted[1] != function.mfa.name) ||
             (wanted[2] != any && wanted[2] != Term::small(function.mfa.arity)))
             return;
-        update(runtime, session, function, [&](FunctionTracing& tracing) { change.apply(tracing); });
+        update(runtime, session, function, edit);
         matched.insert(&function);
         has_builtin |= builtin_for(runtime, function) != nullptr;
     };
     for (const Term name : wanted[0] == any ? runtime.code().modules.names() : std::vector{wanted[0]})
-        visit_functions(runtime, name, change.is_global(), visit);
-    if (!matched.empty() && change.pattern)
+        visit_functions(runtime, name, scope.only_exported, visit);
+    if (!matched.empty() && scope.intercepts)
         runtime.service<Tiering>().discard_optimised_code(
             [&](const Function* function) { return has_builtin || matched.contains(function); });
     return Term::small(matched.size());
+}
+
+/// Breakpoints belong to a session that no program can name.
+struct Debugging final : Service {
+    explicit Debugging(Runtime& runtime)
+        : session(std::make_shared<Session>(runtime, "debugger"_atom, Term::none(), Term::none())) {}
+
+    SessionPtr session;
+};
+
+}  // namespace
+
+Result trace_functions(Runtime& runtime, const SessionPtr& session, Term functions,
+                       const PatternChange& change) {
+    return update_all(runtime, session, {functions, change.is_global(), change.pattern != nullptr},
+                      [&](FunctionTracing& tracing) { change.apply(tracing); });
+}
+
+Result set_breakpoints(Process& self, Term functions, bool enable) {
+    return update_all(self.runtime(), self.runtime().service<Debugging>().session, {functions, false, enable},
+                      [&](FunctionTracing& tracing) { tracing.breaks = enable; });
 }
 
 void trace_new_module(Runtime& runtime, Term name) {

@@ -29,6 +29,7 @@ enum : uint32_t {
     garbage_collection = 1U << 16,
     scheduler_id = 1U << 17,
     strict_monotonic_timestamp = 1U << 18,
+    ports = 1U << 19,
 };
 }  // namespace trace_flag
 

@@ -20,7 +20,7 @@ struct TracePattern {
 /// How one session traces one function. A global pattern excludes all the rest.
 struct FunctionTracing {
     bool is_global() const { return pattern && !is_local; }
-    bool is_empty() const { return !pattern && !meta_pattern && meters == Meters(); }
+    bool is_empty() const { return !pattern && !meta_pattern && meters == Meters() && !breaks; }
     std::shared_ptr<Meter>& meter(Meter::Kind kind) { return meters[static_cast<size_t>(kind)]; }
     /// The same settings for another function.
     FunctionTracing with_new_meters() const;
@@ -31,6 +31,7 @@ struct FunctionTracing {
     bool is_local = false;
     std::shared_ptr<const TracePattern> meta_pattern;
     vm::Term meta_tracer = vm::atom::false_;
+    bool breaks = false;  // into the debugger, in place of running the function
     Meters meters;
 };
 

@@ -53,15 +53,20 @@ void spend_inheritance(TraceSettings& settings, uint32_t once, uint32_t always) 
 
 void send_trace(Process& self, const TraceSettings& settings, Term what, std::span<const Term> details,
                 Nanoseconds age) {
-    if (settings.tracer == self.pid() || self.extras().is_sensitive) return;
+    if (!self.extras().is_sensitive) send_trace(self.runtime(), self.pid(), settings, what, details, age);
+}
+
+void send_trace(Runtime& runtime, Term subject, const TraceSettings& settings, Term what,
+                std::span<const Term> details, Nanoseconds age) {
+    if (settings.tracer == subject) return;
     Heap heap;
-    const Term time = stamp(heap, self.runtime(), settings, age);
-    std::vector<Term> message{time.is_none() ? "trace"_atom : "trace_ts"_atom, self.pid(), what};
+    const Term time = stamp(heap, runtime, settings, age);
+    std::vector<Term> message{time.is_none() ? "trace"_atom : "trace_ts"_atom, subject, what};
     message.insert(message.end(), details.begin(), details.end());
     if (settings.has_any(trace_flag::scheduler_id))
         message.push_back(Term::small(SchedulerPool::current_id()));
     if (!time.is_none()) message.push_back(time);
-    self.runtime().send(settings.tracer, heap.make_tuple(std::span<const Term>(message)));
+    runtime.send(settings.tracer, heap.make_tuple(std::span<const Term>(message)));
 }
 
 ProcessTracer& ProcessTracer::attach(Process& process) {

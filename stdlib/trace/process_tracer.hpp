@@ -5,7 +5,10 @@
 
 namespace purlin::stdlib {
 
-/// Sends one trace message about `self`, stamped as the flags say and dated `age` ago.
+/// Sends one trace message about a process or port, stamped as the flags say and dated `age` ago.
+void send_trace(vm::Runtime& runtime, vm::Term subject, const TraceSettings& settings, vm::Term what,
+                std::span<const vm::Term> details, vm::Nanoseconds age = 0);
+/// The same, unless `self` is sensitive.
 void send_trace(vm::Process& self, const TraceSettings& settings, vm::Term what,
                 std::span<const vm::Term> details, vm::Nanoseconds age = 0);
 

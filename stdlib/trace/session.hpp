@@ -13,6 +13,7 @@ public:
     /// What belongs to no one process or function.
     struct Settings {
         TraceSettings new_processes;
+        TraceSettings new_ports;
         FunctionTracing new_code;
         // Null if no message is reported.
         std::shared_ptr<const TracePattern> sends;

@@ -1,4 +1,5 @@
 #include "stdlib/trace/call_tracing.hpp"
+#include "stdlib/trace/port_tracing.hpp"
 #include "stdlib/trace/process_tracer.hpp"
 #include "stdlib/trace/session_handles.hpp"
 #include "stdlib/trace/trace_natives.hpp"
@@ -82,8 +83,12 @@ Result trace_info(Process& self, const SessionPtr& session, Term what, Atom item
     if (!is_port && !means_new_processes(what) && !what.is_local_pid())
         return badarg().because("badopt"_atom);
     if (item != "flags"_atom && item != "tracer"_atom) return badarg();
+    if (what.is_local_port()) {
+        const std::optional<TraceSettings> of_port = settings_of_port(runtime, what, *session);
+        return of_port ? describe_flags(heap, runtime, *of_port, item) : atom::undefined;
+    }
     if (!what.is_local_pid())
-        return describe_flags(heap, runtime, is_port ? TraceSettings() : settings.new_processes, item);
+        return describe_flags(heap, runtime, is_port ? settings.new_ports : settings.new_processes, item);
     return ask(self, what, [id = session->id, item](Heap& scratch, Process& target) {
         return describe_flags(scratch, target.runtime(), ProcessTracer::settings_of(target, id), item);
     });
@@ -101,7 +106,12 @@ Result sessions_tracing(Process& self, Term what) {
     const auto those = [&](auto is_wanted) { return list_sessions(self.heap(), runtime, is_wanted); };
     using S = const Session&;
     if (what == "any"_atom) return those([](S) { return true; });
-    if (what.is_local_port() || what == "new_ports"_atom) return those([](S) { return false; });
+    if (what.is_local_port())
+        return those([&](S s) {
+            return is_in_force(runtime, settings_of_port(runtime, what, s).value_or(TraceSettings()));
+        });
+    if (what == "new_ports"_atom)
+        return those([&](S s) { return is_in_force(runtime, s.settings().new_ports); });
     if (what == "send"_atom) return those([](S s) { return s.settings().sends != nullptr; });
     if (what == "receive"_atom) return those([](S s) { return s.settings().receipts != nullptr; });
     if (what == "on_load"_atom) return those([](S s) { return !s.settings().new_code.is_empty(); });

@@ -1,6 +1,9 @@
 #include "stdlib/trace/trace_natives.hpp"
 
+#include <algorithm>
+
 #include "stdlib/trace/call_tracing.hpp"
+#include "stdlib/trace/port_tracing.hpp"
 #include "stdlib/trace/process_tracer.hpp"
 #include "stdlib/trace/session_handles.hpp"
 #include "vm/process/process_table.hpp"
@@ -36,19 +39,26 @@ Result set_trace(Process& self, const SessionPtr& session, Term who, bool enable
     TraceSettings change = *parsed;
     if (change.tracer.is_none()) change.tracer = session->tracer.is_none() ? self.pid() : session->tracer;
     if (session->tracer.is_none() && !runtime.is_alive(change.tracer)) return badarg();
-    // Ports are not traced, so none matches.
-    if (who == "ports"_atom || who == "new_ports"_atom || who == "existing_ports"_atom) return Term::small(0);
-    const bool is_all = who == atom::all || who == "processes"_atom;
-    const bool is_new = is_all || who == "new"_atom || who == "new_processes"_atom;
-    const bool is_existing = is_all || who == "existing"_atom || who == "existing_processes"_atom;
-    if (!is_new && !is_existing && !who.is_local_pid()) return badarg();
+    if (who.is_local_port())
+        return trace_ports(runtime, who, session, change, enable) == 1 ? Term::small(1) : badarg();
+    const auto is_any_of = [&](std::initializer_list<Term> names) {
+        return std::ranges::find(names, who) != names.end();
+    };
+    const bool is_new = is_any_of({atom::all, "processes"_atom, "new"_atom, "new_processes"_atom});
+    const bool is_existing =
+        is_any_of({atom::all, "processes"_atom, "existing"_atom, "existing_processes"_atom});
+    const bool has_new_ports = is_any_of({atom::all, "ports"_atom, "new"_atom, "new_ports"_atom});
+    const bool has_ports = is_any_of({atom::all, "ports"_atom, "existing"_atom, "existing_ports"_atom});
+    if (!is_new && !is_existing && !has_new_ports && !has_ports && !who.is_local_pid()) return badarg();
+    if (has_new_ports) trace_new_ports(runtime, *session, change, enable);
     if (is_new) {
         session->change([&](Session::Settings& settings) { settings.new_processes.apply(change, enable); });
         if (enable) runtime.service<Sessions>().may_trace_new_processes = true;
     }
     std::vector<Term> pids = is_existing ? runtime.processes().pids() : std::vector<Term>();
     if (who.is_local_pid()) pids.push_back(who);
-    const auto count = std::make_shared<std::atomic<size_t>>(0);
+    const auto count = std::make_shared<std::atomic<size_t>>(
+        has_ports ? trace_ports(runtime, Term::none(), session, change, enable) : 0);
     visit_all(
         runtime, pids,
         [=](Process& target) { *count += ProcessTracer::change(target, session, change, enable) ? 1 : 0; },
@@ -100,6 +110,7 @@ void register_trace_natives(NativeTable& table) {
     table.add<&SessionNative<set_pattern>::legacy>("erts_internal", "trace_pattern");
     table.add<&SessionNative<set_pattern>::named>("erts_internal", "trace_pattern").since(27);
     table.add<trace_delivered>("erlang", "trace_delivered");
+    table.add<set_breakpoints>("erts_debug", "breakpoint");
     register_trace_info_natives(table);
     register_session_natives(table);
 }

@@ -43,6 +43,12 @@ public:
                         wish.traces_exception);
     }
 
+    Result enter_debugger() const {
+        const Term chosen = self_.extras().error_handler;
+        return self_.tail_call(chosen.is_none() ? "error_handler"_atom : chosen, "breakpoint"_atom,
+                               {mfa_.module, mfa_.name, argument_list()});
+    }
+
 private:
     struct Wish {
         Term session;
@@ -173,6 +179,8 @@ Result Tracepoint::pass(Process& self, const Term* /*arguments*/) {
                 call.show_to(session, tracing);
         call.hook_results();
         if (ProcessTracer* tracer = ProcessTracer::of(self)) tracer->accounts.resume(self);
+        if (std::ranges::any_of(*watches, [](const Watch& watch) { return watch.tracing.breaks; }))
+            return call.enter_debugger();
         return tail_call_to(point.original());
     });
 }
