@@ -1,52 +1,24 @@
 #include "vm/tiering/tiering.hpp"
 
-#include <sys/resource.h>
-#include <unistd.h>
-
-#include <algorithm>
-#include <condition_variable>
-
 #include "vm/baseline/baseline.hpp"
 #include "vm/code/code_table.hpp"
-#include "vm/codegen/code_space.hpp"
 #include "vm/interpreter/entry_points.hpp"
 #include "vm/loader/decoder.hpp"
-#include "vm/process/runtime.hpp"
-#include "vm/scheduler/scheduler_pool.hpp"
-#include "vm/support/idle_wait.hpp"
-#include "vm/support/thread.hpp"
-#include "vm/tiering/backlog.hpp"
-#include "vm/tiering/installed_code.hpp"
-#include "vm/tiering/jit_log.hpp"
-#include "vm/tiering/optimising_tier.hpp"
-#include "vm/world/world.hpp"
+#include "vm/tiering/tiering_state.hpp"
 
 namespace purlin::vm {
 namespace {
 
 using Errand = Backlog::Errand;
-using Product = OptimisingTier::Product;
 
-/// The calls from one heat to the next. The last repeats.
-constexpr uint32_t countdowns[] = {30, 200, 1000, 4000, 20000};
 constexpr uint16_t heat_to_ask_cache = 3;
-constexpr uint16_t heat_to_plan = 7;
 constexpr uint16_t heat_to_compile_under_stress = 5;
 constexpr uint32_t failures_to_recompile = 40;
 constexpr uint8_t max_compilations = 12;
 /// A boot is over before baseline code would have paid for itself.
 constexpr uint64_t reductions_before_baseline = 250'000;
-/// A short script is over before the compiler would have.
-constexpr uint64_t reductions_before_compiling = 2'000'000;
 
 bool is_diverted(const Function& function) { return function.replacement || function.module->is_purged; }
-
-/// LLVM takes about 2 microseconds for each byte of a program. A call then saves a few nanoseconds, and more
-/// in a longer function; but the code is kept for later runs too.
-uint16_t heat_that_pays(const Function& function, size_t program_bytes) {
-    const size_t bytes_per_heat = 80 + 3 * std::min<size_t>(function.baseline_size, 100);
-    return static_cast<uint16_t>(std::clamp<size_t>(program_bytes / bytes_per_heat, heat_to_plan, INT16_MAX));
-}
 
 void assume_all_runs(const Body& body) {
     for (const Instruction& instruction : body.instructions) instruction.note(seen::visited);
@@ -68,66 +40,6 @@ std::string describe(const ExitSite& site) {
 
 }  // namespace
 
-struct Tiering::State {
-    explicit State(Runtime& owner)
-        : runtime(owner),
-          mode(owner.options().jit),
-          is_synchronous(mode == JitMode::eager || owner.options().jit_stress) {}
-
-    uint32_t countdown_at(uint16_t heat) const {
-        constexpr uint32_t under_stress = 3;
-        return runtime.options().jit_stress ? under_stress
-                                            : countdowns[std::min<size_t>(heat, std::size(countdowns) - 1)];
-    }
-    OptimisingTier& tier() {
-        if (!optimising)
-            optimising.emplace(runtime.code(), space, runtime.world().storage(),
-                               runtime.options().library_directory, purging, is_synchronous);
-        return *optimising;
-    }
-
-    // These need `mutex`.
-    uint64_t work_done() const { return runtime.service<SchedulerPool>().totals().reductions; }
-
-    void interpret(Function& function) const;
-    void update_baseline(Function& function);
-    void enqueue(Function& function, Errand errand);
-    void install(Function& root, Product& product);
-    void drop_code(Function& function);
-    void drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale);
-    void free_dropped_code();
-    void end_compiling(std::unique_lock<std::mutex>& lock);
-    Backlog::Job next_job(std::unique_lock<std::mutex>& lock);
-
-    /// Gives the errand that must follow, if any.
-    std::optional<Errand> run(Backlog::Job job);
-    void optimise_now(Function& function);
-    void work();
-    template <typename Fill>
-    auto fill_cache(Fill fill);
-
-    Runtime& runtime;
-    const JitMode mode;
-    const bool is_synchronous;
-    std::shared_ptr<CodeSpace> space = std::make_shared<CodeSpace>();
-    JitLog log;
-    std::mutex purging;
-
-    std::mutex compiling;
-    std::optional<OptimisingTier> optimising;
-
-    std::mutex mutex;
-    std::condition_variable has_work;
-    Backlog backlog;
-    InstalledCode installed;
-    bool is_on_job = false;
-    int compilers_at_work = 0;                       // other than on schedulers
-    std::vector<std::shared_ptr<Module>> graveyard;  // waits for them
-    std::thread worker;
-    Figures figures;
-    bool is_stopping = false;
-};
-
 void Tiering::State::interpret(Function& function) const {
     function.heat = 0;
     function.baseline_size = 0;
@@ -147,19 +59,6 @@ void Tiering::State::update_baseline(Function& function) {
     ++figures.baseline;
     installed.add(function, std::make_unique<MachineCode>(space, code));
     log.name_code(function.mfa, "baseline", code.data(), code.data() + code.size());
-}
-
-void Tiering::State::enqueue(Function& function, Errand errand) {
-    if (is_stopping || function.is_declined || function.module->is_purged ||
-        std::exchange(function.is_queued, true))
-        return;
-    backlog.add({&function, errand});
-    try {
-        if (!worker.joinable()) worker = start_thread("purlin-jit", [this] { work(); });
-    } catch (const std::system_error& error) {
-        log.say(function.mfa, std::string("waits: ") + error.what());
-    }
-    has_work.notify_one();
 }
 
 void Tiering::State::install(Function& root, Product& product) {
@@ -203,112 +102,6 @@ void Tiering::State::drop_code_if(FunctionRef<bool(const MachineCode&)> is_stale
 void Tiering::State::free_dropped_code() {
     if (InstalledCode::Pieces pieces = installed.take_dropped(); !pieces.empty())
         runtime.dispatcher->after_current_slices([pieces = std::move(pieces)] {});
-}
-
-/// Unlocks for a moment.
-void Tiering::State::end_compiling(std::unique_lock<std::mutex>& lock) {
-    if (--compilers_at_work != 0) return;
-    std::vector<std::shared_ptr<Module>> dead = std::exchange(graveyard, {});
-    lock.unlock();
-    dead.clear();
-    lock.lock();
-}
-
-std::optional<Errand> Tiering::State::run(Backlog::Job job) {
-    Function& function = *job.function;
-    const std::scoped_lock one_at_a_time(compiling);
-    const auto time_used = [&] { return runtime.world().thread_time() + tier().compiler().time_used(); };
-    const Nanoseconds start = time_used();
-    std::optional<Product> product;
-    OptimisingTier::OrWhy<size_t> planned = 0;
-    try {
-        if (job.errand == Errand::look_up) {
-            product = tier().load(function);
-        } else if (job.errand == Errand::plan) {
-            planned = tier().plan(function);
-        } else if (OptimisingTier::OrWhy<Product> compiled = tier().compile(function)) {
-            product = std::move(*compiled);
-        } else {
-            planned = std::unexpected(compiled.error());
-        }
-    } catch (const std::bad_alloc&) {
-        tier().compiler().stop();  // its answer may be unread
-        planned = std::unexpected("out of memory");
-    }
-    const Nanoseconds time = time_used() - start;
-
-    const std::scoped_lock lock(mutex);
-    figures.compile_time += time;
-    if (job.errand == Errand::compile) backlog.spend(time);
-    if (job.errand == Errand::plan && planned) function.heat_to_pay = heat_that_pays(function, *planned);
-    function.is_queued = false;
-    if (product) {
-        install(function, *product);
-        log.say(function.mfa, std::string(product->is_from_cache ? "loaded from the cache" : "compiled") +
-                                  " in " + std::to_string(time / microsecond) + " us, inlining " +
-                                  std::to_string(product->unit.functions.size() - 1));
-    } else if (!planned) {
-        function.is_declined = true;
-        ++figures.declined;
-        log.say(function.mfa, "declined: " + planned.error());
-    } else if (function.heat >= heat_to_plan && work_done() >= reductions_before_compiling) {
-        if (function.heat_to_pay == 0) return Errand::plan;
-        if (function.heat >= function.heat_to_pay) return Errand::compile;
-    }
-    return std::nullopt;
-}
-
-void Tiering::State::optimise_now(Function& function) {
-    const auto is_waiting = [&] {
-        const std::scoped_lock lock(mutex);
-        return function.compilations == 0 && !function.is_declined;
-    };
-    if (is_waiting()) {
-        run({&function, Errand::look_up});
-        if (!is_waiting()) return;
-    }
-    run({&function, Errand::compile});
-}
-
-/// Its function is null when the runtime stops.
-Backlog::Job Tiering::State::next_job(std::unique_lock<std::mutex>& lock) {
-    constexpr std::chrono::milliseconds between_looks{20};
-    constexpr int looks_before_stopping_compiler = 10;
-    const auto has_news = [&] { return is_stopping || backlog.has_quick_job(); };
-    for (int looks = 0; !is_stopping; ++looks) {
-        const std::vector<SchedulerPool::Load> loads = runtime.service<SchedulerPool>().loads();
-        Nanoseconds busy = 0;
-        for (const SchedulerPool::Load& load : loads) busy += load.busy_time;
-        backlog.earn(runtime.now() - runtime.start_time(), busy, loads.size());
-        if (const Backlog::Job job = backlog.take(); job.function) return job;
-        if (looks == looks_before_stopping_compiler) {
-            lock.unlock();
-            if (const std::scoped_lock one_at_a_time(compiling); optimising) optimising->compiler().stop();
-            lock.lock();
-        } else if (looks > looks_before_stopping_compiler && backlog.size() == 0) {
-            wait_for_work(has_work, lock, [&] { return is_stopping || backlog.size() != 0; });
-        } else {
-            has_work.wait_for(lock, between_looks, has_news);
-        }
-    }
-    return {};
-}
-
-void Tiering::State::work() {
-    constexpr int niceness = 5;  // which the compiler inherits
-
-    setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), getpriority(PRIO_PROCESS, 0) + niceness);
-    std::unique_lock lock(mutex);
-    for (Backlog::Job job; (job = next_job(lock)).function;) {
-        ++compilers_at_work;
-        is_on_job = true;
-        lock.unlock();
-        const std::optional<Errand> next = run(job);
-        lock.lock();
-        if (next) enqueue(*job.function, *next);
-        is_on_job = false;
-        end_compiling(lock);
-    }
 }
 
 template <typename Fill>
