@@ -6,6 +6,7 @@
 -export([run/4]).
 
 -record(actor, {handler :: fun(),
+                batch_handler :: fun() | none,
                 props :: purlin_guardian:props(),
                 parent :: pid() | none,
                 gate :: purlin_actor_mailbox:gate() | none,
@@ -122,7 +123,8 @@ run(Parent, Path, Gate, #{sink := Sink} = Props) -> run(Parent, Path, Gate, Prop
 run(Parent, Path, Gate, #{handler := Handler} = Props, Sink) ->
     put(?PLACE, #place{path = Path, actor = actor_of(self(), Gate), sink = Sink, sees_system = is_map_key(map_system, Props)}),
     Parent =:= none orelse monitor(process, Parent, [{tag, '$parent'}]),
-    start(#actor{handler = Handler, props = Props, parent = Parent, gate = Gate}, false).
+    start(#actor{handler = Handler, batch_handler = maps:get(batch_handler, Props, none), props = Props, parent = Parent,
+                 gate = Gate}, false).
 
 start(#actor{props = Props} = Actor, IsRestart) ->
     try
@@ -167,8 +169,13 @@ dispatch({'$watcher', _, process, Pid, _}, Actor, State) ->
     loop(drop_watcher(Pid, Actor), State);
 dispatch({'$parent', _, process, _, _}, Actor, State) ->
     stop(shutdown, Actor, State);
-dispatch(Message, Actor, State) ->
-    proceed(handle(Message, Actor, State), Actor, State).
+dispatch(Message, #actor{batch_handler = none} = Actor, State) ->
+    proceed(handle(Message, Actor, State), Actor, State);
+dispatch(Message, #actor{batch_handler = Batch} = Actor, State) ->
+    case Batch(Message, State) of
+        ok -> loop(Actor, State);
+        {Last, Finish} -> proceed(handle(Last, Actor#actor{handler = fun(_, _) -> Finish() end}, State), Actor, State)
+    end.
 
 %% An adopted child may have ended before it was monitored.
 is_orderly({shutdown, _}) -> true;

@@ -14,6 +14,8 @@
 %% A handler gives {stray, Why} for a message that is not for it, which is reported and changes nothing.
 -type props() :: #{handler := fun((Message :: term(), State :: term()) ->
                                       ok | {ok, term()} | stop | {error | stray, term()}),
+                   %% For C++: handles a plain message and those behind it. Finish ends the last, as a handler would.
+                   batch_handler => fun((term(), State :: term()) -> ok | {Last :: term(), Finish :: fun(() -> term())}),
                    init => fun(() -> State :: term()),
                    terminate => fun((State :: term()) -> term()),  % as each life ends
                    name => binary(),
@@ -148,7 +150,7 @@ checked(#{handler := _} = Props) ->
 checked(_Props) ->
     error({bad_props, handler}).
 
-is_valid(handler, Fun) -> is_function(Fun, 2);
+is_valid(Key, Fun) when Key =:= handler; Key =:= batch_handler -> is_function(Fun, 2);
 is_valid(init, Fun) -> is_function(Fun, 0);
 is_valid(Key, Fun) when Key =:= map_system; Key =:= terminate -> is_function(Fun, 1);
 is_valid(name, Name) -> is_binary(Name);

@@ -64,6 +64,31 @@ TEST_CASE("every failure reaches the log handler and the hub, and a stray messag
     CHECK(system.failures().latest()[1].last_message == Term(-1));
 }
 
+TEST_CASE("a full mailbox is handled in order, and a failure within it names its own message") {
+    ActorSystem system(NodeOptions{.schedulers = 0});
+    std::vector<std::string> handled;
+    std::vector<Term> failed;
+    const auto note = [&](const FailureInfo& failure) {
+        failed.push_back(failure.last_message.value());
+        return Directive::resume;
+    };
+    const auto actor =
+        system.spawn(Props<std::string>([&](Context<std::string>& context, const std::string& text) {
+                         if (text == "500") throw std::runtime_error("thrown");
+                         if (text == "700" || text == "end") context.reply(true);
+                         handled.push_back(text);
+                     }).with_strategy(GuardianStrategy::one_for_one(note)));
+    std::vector<std::string> expected;
+    for (int number = 0; number < 1000; ++number) {
+        actor.tell(std::to_string(number));
+        if (number != 500) expected.push_back(std::to_string(number));
+    }
+    expected.emplace_back("end");
+    CHECK(actor.ask<bool>("end", patience));
+    CHECK(handled == expected);
+    CHECK(failed == std::vector<Term>{"500"});
+}
+
 TEST_CASE("timers fire once or repeat, and end when they are cancelled or their life ends") {
     enum Message : uint8_t { tick, once, never, crash };
     ActorSystem system(shared_node());

@@ -19,3 +19,7 @@ install(EXPORT purlin NAMESPACE purlin:: FILE purlinConfig.cmake DESTINATION lib
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/purlinConfigVersion.cmake DESTINATION lib/cmake/purlin)
 configure_file(purlin.pc.in purlin.pc @ONLY)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/purlin.pc DESTINATION lib/pkgconfig)
+
+# Never built here. It tells clang-tidy and editors where the example's headers are.
+add_library(worker_example OBJECT EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/examples/worker/worker.cpp)
+target_link_libraries(worker_example PRIVATE purlin)

@@ -2,6 +2,7 @@
 
 #include <cxxabi.h>
 
+#include "tools/embed/batch.hpp"
 #include "tools/embed/term_access.hpp"
 #include "vm/process/routers.hpp"
 #include "vm/process/runtime.hpp"
@@ -47,8 +48,9 @@ public:
     }
 
     /// The arguments are then added one by one.
-    void prepare(HostFunction& function, bool is_release) {
+    void prepare(HostFunction& function, bool is_release, Batch* batch = nullptr) {
         function_ = &function;
+        batch_ = batch;
         is_release_ = is_release;
         is_done_ = has_raised_ = false;
     }
@@ -59,6 +61,7 @@ public:
     /// Runs until the end, which gives the outcome, or until a call back, which gives {call, Call}.
     vm::Term advance(vm::Heap& heap) {
         switch_in([&] { fiber_->resume(); });
+        batch_ = nullptr;
         if (!is_done_) return heap.make_tuple("call"_atom, heap.copy(call_));
         const vm::Term given = TermAccess::borrow(exchanged_);
         if (given == vm::atom::ok && !box_) return arguments_.clear(), given;
@@ -111,7 +114,10 @@ private:
                 std::exchange(function_->call, nullptr);
                 exchanged_ = Term::atom("ok");
             } else {
-                exchanged_ = function_->call(arguments_);
+                do {
+                    exchanged_ = function_->call(arguments_);
+                } while (batch_ && TermAccess::borrow(exchanged_) == vm::atom::ok &&
+                         batch_->take(arguments_[0]));
             }
             return;
         } catch (const ErlangError& error) {
@@ -128,6 +134,7 @@ private:
 
     vm::Runtime& runtime_;
     HostFunction* function_ = nullptr;
+    Batch* batch_ = nullptr;  // until the first call back
     std::optional<Term> box_;
     std::vector<Term> arguments_;
     Term exchanged_;
@@ -159,6 +166,10 @@ struct Host final : vm::Service {
         std::unique_ptr<Invocation> invocation;
     };
     std::unique_ptr<Invocation>& spare() { return idle[vm::SchedulerPool::current_id()].invocation; }
+    std::unique_ptr<Invocation> take(vm::Runtime& runtime) {
+        std::unique_ptr<Invocation> invocation = std::move(spare());
+        return invocation ? std::move(invocation) : std::make_unique<Invocation>(runtime);
+    }
 
     Node* node = nullptr;
     std::vector<Idle> idle;
@@ -186,8 +197,6 @@ struct HostTies final : vm::Attachment {
 /// `box` is the function's term, when a call begins.
 vm::Term advance(vm::Process& self, std::unique_ptr<Invocation> invocation, vm::Term box = vm::Term::none()) {
     thread_local const ExitWatch exit_watch;
-    // The VM cannot preempt C++, so a call is taken to be a fair part of a time slice.
-    constexpr size_t reductions_per_call = 20;
     self.consume(reductions_per_call);
     const vm::Term step = invocation->advance(self.heap());
     if (invocation->is_done()) {
@@ -209,13 +218,27 @@ vm::Result enter(vm::Process& self, vm::Term box, vm::Term arguments) {
         return vm::badarg();
 
     Host& host = self.runtime().service<Host>();
-    std::unique_ptr<Invocation> invocation = std::move(host.spare());
-    if (!invocation) invocation = std::make_unique<Invocation>(self.runtime());
+    std::unique_ptr<Invocation> invocation = host.take(self.runtime());
     invocation->prepare(*function, is_release);
     if (count)
         for (const vm::Term term : vm::List(arguments))
             invocation->add_argument(TermAccess::copy(term, host.node));
     return advance(self, std::move(invocation), box);
+}
+
+/// Gives `ok` if each call of the batch did, and else {Message, Step} for the last one.
+vm::Result enter_batch(vm::Process& self, vm::Term box, vm::Term message) {
+    HostFunction* const function = TermAccess::function_in(box);
+    if (!function || function->arity != HostFunction::any_arity) return vm::badarg();
+    Host& host = self.runtime().service<Host>();
+    Batch batch(self, host.node);
+    std::unique_ptr<Invocation> invocation = host.take(self.runtime());
+    invocation->prepare(*function, /*is_release=*/false, &batch);
+    invocation->add_argument(TermAccess::copy(message, host.node));
+    const vm::Term step = advance(self, std::move(invocation), box);
+    if (step == vm::atom::ok) return step;
+    const std::optional<Term>& latest = batch.latest();
+    return self.heap().make_tuple(latest ? self.heap().copy(TermAccess::borrow(*latest)) : message, step);
 }
 
 vm::Result resume(vm::Process& self, vm::Tuple outcome) {
@@ -287,6 +310,7 @@ void set_node(vm::Runtime& runtime, Node& node) { runtime.service<Host>().node =
 
 void register_host_natives(vm::NativeTable& table) {
     table.add<enter>("purlin_host", "enter");
+    table.add<enter_batch>("purlin_host", "enter_batch");
     table.add<resume>("purlin_host", "resume");
     table.add<finish>("purlin_host", "finish");
 }

@@ -2,7 +2,7 @@
 -module(purlin_host).
 
 -export([run/1, finish_boot/1, eval/1, load_file/1, load_beam/1, load_source/1]).
--export([invoke/2, release/1, call_back/2, invoke_defined/2, define/3, make_fun/1]).
+-export([invoke/2, invoke_batch/2, release/1, call_back/2, invoke_defined/2, define/3, make_fun/1]).
 -export([serve/0, answer/2, call_in/4, next_message/1, dismiss/1]).
 -export_type([host_function/0]).
 
@@ -117,6 +117,14 @@ failed(Text) -> {error, unicode:characters_to_binary(Text)}.
 -spec invoke(host_function(), list()) -> term().
 invoke(Function, Arguments) -> follow(enter(Function, Arguments)).
 
+%% A batch_handler for purlin_actor.
+-spec invoke_batch(term(), host_function()) -> ok | {Last :: term(), fun(() -> term())}.
+invoke_batch(Message, Function) ->
+    case enter_batch(Function, Message) of
+        ok -> ok;
+        {Last, Step} -> {Last, fun() -> follow(Step) end}
+    end.
+
 %% Destroys what the function has captured now, and not whenever its last reference is collected.
 -spec release(host_function()) -> ok.
 release(Function) -> follow(enter(Function, release)).
@@ -199,5 +207,6 @@ dismiss(Pid) ->
 %%% Natives
 
 enter(_Function, _Arguments) -> erlang:nif_error(undef).
+enter_batch(_Function, _Message) -> erlang:nif_error(undef).
 resume(_Outcome) -> erlang:nif_error(undef).
 finish(_Outcome) -> erlang:nif_error(undef).

@@ -25,7 +25,7 @@ spawn(Parent, Settings, Start, MapSystem, Entries) ->
 -spec props(purlin_host:host_function()) -> purlin_guardian:props().
 props(Start) ->
     #{init => fun() -> begin_life(Start) end, handler => fun handle/2, terminate => fun purlin_host:release/1,
-      strategy => #{tells_hub => true}}.
+      batch_handler => fun purlin_host:invoke_batch/2, strategy => #{tells_hub => true}}.
 
 begin_life(Start) ->
     Life = purlin_host:invoke(Start, [purlin_guardian:self_actor()]),
