@@ -239,8 +239,8 @@ struct StandardConvert<std::chrono::duration<Count, Unit>> {
     }
     static Duration from_term(const Term& term) {
         const bool has_unit = term.type() == Term::Type::tuple;
-        const auto [num, den] =
-            has_unit ? term[1].as<std::pair<int64_t, int64_t>>() : std::pair<int64_t, int64_t>(1, 1000);
+        const int64_t num = has_unit ? term[1][0].to_integer() : 1;
+        const int64_t den = has_unit ? term[1][1].to_integer() : 1000;
         const Term number = has_unit ? term[0] : term;
         if (num == Unit::num && den == Unit::den) return Duration(number.as<Count>());
         if (num <= 0 || den <= 0) term.reject("a duration");
