@@ -103,3 +103,15 @@ TEST_CASE("an ErlangError names the function and the stack") {
     CHECK_THROWS_WITH(shared_node().call("deep", "f", 0),
                       Catch::Contains("deep:g/1, called with [0] (source:2)\n  called from deep:f/1"));
 }
+
+TEST_CASE("an actor of one node stays that actor in a message to another node of the program") {
+    Node here;
+    Node there;
+    ActorSystem ours(here);
+    ActorSystem theirs(there);
+    const auto twice = theirs.spawn(Props<int>([](Context<int>& context, int n) { context.reply(2 * n); }));
+    using Many = std::vector<ActorRef<int>>;
+    const auto first =
+        ours.spawn(Props<Many>([](Context<Many>& context, const Many& all) { context.reply(all[0]); }));
+    CHECK(first.ask<ActorRef<int>>({twice}).ask<int>(21) == 42);
+}

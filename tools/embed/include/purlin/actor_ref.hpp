@@ -21,6 +21,7 @@ public:
     static AnyActorRef from_term(const Term& term);
 
 protected:
+    Node& node() const { return *node_; }
     bool tell_term(const Term& message) const;
     bool tell_box(const Term& message) const;
     /// With `wants_box`, a reply that could be a term comes as the C++ value all the same.
@@ -45,7 +46,7 @@ public:
     /// False if a bounded mailbox has refused the message. Also false, and logged, if it has no Convert and
     /// the actor is on another node.
     bool tell(Message message) const {
-        const internals::Sealed sealed = internals::seal<Message>(std::move(message));
+        const internals::Sealed sealed = internals::seal<Message>(std::move(message), node());
         return sealed.is_boxed ? tell_box(sealed.term) : tell_term(sealed.term);
     }
     template <typename Other>
@@ -56,7 +57,7 @@ public:
     template <typename Reply = Term>
     Reply ask(Message message, std::chrono::milliseconds timeout = std::chrono::seconds(5)) const {
         if constexpr (is_reply<Reply>()) {
-            const Term sent = deliverable(internals::seal<Message>(std::move(message)));
+            const Term sent = deliverable(internals::seal<Message>(std::move(message), node()));
             return internals::Opened<std::remove_cv_t<Reply>>(
                        ask_term(sent, timeout, internals::OneWay<Reply>))
                 .take();
@@ -69,7 +70,7 @@ public:
     AskFuture<Reply> ask_async(Message message,
                                std::chrono::milliseconds timeout = std::chrono::seconds(5)) const {
         if constexpr (is_reply<Reply>()) {
-            const Term sent = deliverable(internals::seal<Message>(std::move(message)));
+            const Term sent = deliverable(internals::seal<Message>(std::move(message), node()));
             return AskFuture<Reply>(start_asking(sent, timeout, internals::OneWay<Reply>));
         } else {
             std::terminate();
@@ -84,6 +85,9 @@ private:
         return std::is_object_v<Reply>;
     }
 };
+
+template <typename Message>
+inline constexpr bool internals::holds_actor<ActorRef<Message>> = true;
 
 template <typename Ref>
     requires(std::same_as<Ref, AnyActorRef>)

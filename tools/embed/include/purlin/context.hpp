@@ -41,7 +41,7 @@ public:
             }
             reply_either(term, Term::box(std::move(value)));
         } else {
-            reply_sealed(internals::seal<Reply>(std::move(value)));
+            reply_sealed(internals::seal<Reply>(std::move(value), *node_));
         }
     }
     /// Asks for the system message `terminated` when the process `pid` ends.
@@ -103,7 +103,7 @@ private:
 
     Cancellable start_timer(std::string_view how, std::chrono::milliseconds time, Message message) const {
         return {node().call("purlin_guardian", how, std::optional(time),
-                            internals::seal<Message>(std::move(message)).term)};
+                            internals::seal<Message>(std::move(message), node()).term)};
     }
     static auto wrapper() -> Term (*)(ChannelEvent) {
         if constexpr (std::convertible_to<ChannelEvent, Message>)

@@ -4,6 +4,8 @@
 
 namespace purlin {
 
+class AnyActorRef;
+
 /// A value with a Convert travels as a term, which Erlang and other nodes can read and write. Any other
 /// travels in a box, within one node.
 template <typename T>
@@ -38,6 +40,15 @@ inline constexpr bool is_variant<std::variant<Ts...>> = true;
 template <typename T>
 concept OneWay = !Envelope<T>::is_term && std::convertible_to<const T&, Term> && !std::is_null_pointer_v<T>;
 
+template <typename T>
+inline constexpr bool holds_actor = false;
+template <>
+inline constexpr bool holds_actor<AnyActorRef> = true;
+template <template <typename...> class Holder, typename... Ts>
+inline constexpr bool holds_actor<Holder<Ts...>> = (holds_actor<std::remove_cv_t<Ts>> || ...);
+template <typename T, size_t Size>
+inline constexpr bool holds_actor<std::array<T, Size>> = holds_actor<T>;
+
 struct Sealed {
     Term term;
     bool is_boxed;
@@ -58,12 +69,31 @@ Sealed seal(T value) {
     return {Envelope<T>::seal(std::move(value)), !Envelope<T>::is_term};
 }
 
+/// For a receiver on `node`. An actor of another Node of this program goes in a box, as its pid would there
+/// be some other process's.
+template <typename T>
+Sealed seal(T value, const Node& node) {
+    if constexpr (holds_actor<T> && std::is_copy_constructible_v<T>) {
+        Sealed sealed = seal<T>(value);
+        if (!sealed.term.origin() || sealed.term.origin() == &node) return sealed;
+        return {Term::box(std::move(value)), true};
+    } else {
+        return seal<T>(std::move(value));
+    }
+}
+
 /// What `seal` was given. Throws TermError for a term of another type.
 template <typename T>
 class Opened {
 public:
     explicit Opened(const Term& term) {
         if constexpr (Envelope<T>::is_term) {
+            if constexpr (holds_actor<T> && std::is_copy_constructible_v<T>) {
+                if (const T* boxed = term.unbox<T>()) {
+                    value_ = &converted_.emplace(*boxed);
+                    return;
+                }
+            }
             value_ = &converted_.emplace(term.as<T>());
         } else if ((value_ = term.unbox<T>())) {
             box_.emplace(term);
