@@ -19,6 +19,7 @@
 #include "vm/code/module.hpp"
 #include "vm/process/process_table.hpp"
 #include "vm/process/registry.hpp"
+#include "vm/term/dormant_atoms.hpp"
 #include "vm/term/print.hpp"
 #include "vm/world/world.hpp"
 
@@ -138,7 +139,9 @@ void dump_modules(DumpFile& file) {
 /// The newest first, as those tell most about a leak.
 void dump_atoms(DumpFile& file) {
     file.line("=atoms");
-    for (size_t index = atom_count(); index-- != 0;) file.line(to_string(Term::atom_at(index)));
+    for (size_t index = atom_count() + DormantAtoms::count(); index-- != 0;)
+        if (const Term atom = find_atom(atom_text(Term::atom_at(index))); !atom.is_none())
+            file.line(to_string(atom));
 }
 
 /// The summaries come before the terms, which are most of the bytes, so that a limit cuts off the least.

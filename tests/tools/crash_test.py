@@ -31,7 +31,8 @@ READ = """
     Ask = fun(F, A) -> {ok, Answer, []} = apply(crashdump_viewer, F, A), Answer end,
     Has = fun(Record, Values) -> Values -- tuple_to_list(Record) =:= [] end,
     true = Has(Ask(general_info, []), ["on purpose"]),
-    Named = fun(Name) -> [Ask(proc_details, [pid_to_list(element(2, P))]) || P <- Ask(processes, []), Has(P, [Name])] end,
+    Named = fun(Name) -> [Ask(proc_details, [pid_to_list(element(2, P))])
+                          || P <- Ask(processes, []), Has(P, [Name])] end,
     [Holder] = Named("holder"),
     true = Has(Holder, [[{victim:terms(), []}], [{colour, "green"}], "Waiting", 1]),
     [_] = Named("secret"),

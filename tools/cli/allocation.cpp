@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <cstdint>
 
+#include "vm/support/address_space.hpp"
 #include "vm/support/free_memory.hpp"
 
 // The VM of a pack is not linked with mimalloc, which its launcher preloads where it can.
@@ -35,6 +36,7 @@ void prepare_first_segments() {
     constexpr size_t segment = size_t{32} << 20;
     constexpr size_t front = size_t{4} << 20;
     constexpr size_t size = 3 * segment;
+    if (purlin::vm::affordable_reservation(size) < size) return;
 
     void* mapping = mmap(nullptr, size + segment, PROT_READ | PROT_WRITE,
                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);

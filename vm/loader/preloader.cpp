@@ -6,6 +6,7 @@
 #include "vm/loader/beam_chunks.hpp"
 #include "vm/loader/decoder.hpp"
 #include "vm/loader/module_files.hpp"
+#include "vm/support/address_space.hpp"
 #include "vm/support/timer_queue.hpp"
 #include "vm/term/dormant_atoms.hpp"
 #include "vm/term/node_identity.hpp"
@@ -35,7 +36,9 @@ void Preloader::begin(const std::string& system, const std::string& command) {
     std::optional<std::string> list = shelf.find(command_key_);
     is_known_command_ = list.has_value();
     if (!list) list = shelf.find(system_key_);
-    if (list) past_ = deserialise_loads(*list);
+    // Under a tight cap on memory, the reader's stack and heap could be what a start then lacks.
+    constexpr size_t cost_of_reader = size_t{64} << 20;
+    if (list && affordable_reservation(cost_of_reader) == cost_of_reader) past_ = deserialise_loads(*list);
     for (size_t i = 0; i < past_.size(); ++i) by_digest_.emplace(past_[i].digest, i);
     expected_.resize(past_.size());
     is_active_ = true;

@@ -53,7 +53,7 @@ public:
         const std::scoped_lock lock(mutex_);
         if (const Term found = find(text, hash); !found.is_none()) return found;
         const size_t index = count_;
-        if (index >= limit) return Term::none();
+        if (index >= std::min(limit + dormant_count, max_atoms())) return Term::none();
         atom_entries[index] = {store(text), prefix_of(text), static_cast<uint32_t>(text.size()), hash};
         if (dormant_met && index < most_dormant) {
             dormant[index].store(true, std::memory_order_relaxed);
@@ -183,6 +183,8 @@ size_t atom_count() {
 
 DormantAtoms::DormantAtoms(std::vector<Term>* met) { dormant_met = met; }
 DormantAtoms::~DormantAtoms() { dormant_met = nullptr; }
+
+size_t DormantAtoms::count() { return dormant_count; }
 
 bool DormantAtoms::are_possible() {
     return current_limit >= default_limit && table().count() < most_dormant / 2;

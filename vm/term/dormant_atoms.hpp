@@ -20,6 +20,7 @@ public:
 
     /// False once the table has so many atoms that new ones could not be dormant.
     static bool are_possible();
+    static size_t count();
     static void wake(std::span<const Term> atoms);
 };
 

@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <sys/mman.h>
 #include <condition_variable>
 #include <csignal>
 #include <deque>
@@ -33,6 +34,14 @@ private:
     struct sigaction previous_{};
 };
 
+/// Under a cap on memory, a further thread's stack and heap must not take what the schedulers will need.
+bool has_room_for_thread() {
+    constexpr size_t room = size_t{128} << 20;
+    void* probe =
+        mmap(nullptr, room, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return probe != MAP_FAILED && munmap(probe, room) == 0;
+}
+
 /// The threads for one kind of work.
 class Crew {
 public:
@@ -44,7 +53,8 @@ public:
         {
             const std::scoped_lock lock(mutex_);
             if (is_stopping_) return true;
-            if (busy_ + jobs_.size() >= threads_.size() && threads_.size() < most_) {
+            if (busy_ + jobs_.size() >= threads_.size() && threads_.size() < most_ &&
+                (threads_.empty() || has_room_for_thread())) {
                 try {
                     add_thread();
                 } catch (const std::system_error&) {
