@@ -25,15 +25,18 @@ namespace {
 
 constexpr size_t rounds_each = 8000;
 
-std::atomic<bool> is_counting = false;
+thread_local constinit bool is_counting = false;  // never on the threads of other tests' nodes
 std::array<std::unordered_map<const void*, size_t>, 2> turns;
 std::array<std::atomic<size_t>, 2> rounds;
 
 void count_turn(const void* lock) {
-    const size_t scheduler = SchedulerPool::current_id();
-    if (is_counting && scheduler != 0 && rounds.at(scheduler - 1) < rounds_each)
-        ++turns.at(scheduler - 1)[lock];
+    if (!is_counting) return;
+    const size_t scheduler = SchedulerPool::current_id() - 1;
+    if (rounds.at(scheduler) < rounds_each) ++turns.at(scheduler)[lock];
 }
+
+// Before any test has started a thread.
+[[maybe_unused]] const auto observer = lock_observer = count_turn;
 
 /// Whether more are wanted.
 Term count_round(Process& /*self*/) {
@@ -52,7 +55,6 @@ double shared_turns_in(const std::string& work) {
     RuntimeOptions options = RuntimeOptions::from_environment();
     options.schedulers = 2;
     options.jit = JitMode::off;
-    lock_observer = count_turn;
     auto node = start_node(std::make_unique<LinuxWorld>(),
                            R"(
         {ok, Tokens, _} = erl_scan:string("loop() -> )" +
@@ -67,8 +69,6 @@ double shared_turns_in(const std::string& work) {
     node->stop();
     node->processes().store().for_each([](Process& process) { turns[0].erase(&process.inbox.lock); });
     node.reset();
-    lock_observer = nullptr;
-    is_counting = false;
     REQUIRE(status == 0);
     size_t most = 0;
     for (const auto& [lock, count] : turns[0]) most = std::max(most, std::min(count, turns[1][lock]));
