@@ -9,6 +9,7 @@
 #include "vm/process/exceptions.hpp"
 #include "vm/process/extras.hpp"
 #include "vm/process/relations.hpp"
+#include "vm/support/base64.hpp"
 #include "vm/term/map.hpp"
 #include "vm/term/print.hpp"
 
@@ -20,18 +21,6 @@ std::string hex(uint64_t number) {
     char digits[2 * sizeof number];
     std::string text(digits, std::to_chars(digits, std::end(digits), number, 16).ptr);
     for (char& digit : text) digit = static_cast<char>(std::toupper(digit));
-    return text;
-}
-
-std::string base64(std::span<const uint8_t> bytes) {
-    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    std::string text;
-    for (size_t start = 0; start < bytes.size(); start += 3) {
-        const size_t count = std::min<size_t>(3, bytes.size() - start);
-        uint32_t group = 0;
-        for (size_t i = 0; i < 3; ++i) group = group << 8 | (i < count ? bytes[start + i] : 0);
-        for (size_t i = 0; i < 4; ++i) text += i <= count ? digits[group >> (18 - 6 * i) & 63] : '=';
-    }
     return text;
 }
 
@@ -131,7 +120,9 @@ private:
         }
         ByteBuffer bytes;
         encode_external(file_.runtime(), term, bytes);
-        return "E" + hex(bytes.size()) + ":" + base64(bytes.bytes());
+        ByteBuffer digits;
+        append_base64(digits, bytes.text());
+        return "E" + hex(bytes.size()) + ":" + std::string(digits.text());
     }
 
     DumpFile& file_;

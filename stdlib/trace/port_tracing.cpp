@@ -1,7 +1,5 @@
 #include "stdlib/trace/port_tracing.hpp"
 
-#include <algorithm>
-
 #include "stdlib/ports/port.hpp"
 #include "stdlib/ports/port_table.hpp"
 #include "stdlib/trace/process_tracer.hpp"
@@ -20,16 +18,7 @@ public:
         if (!port.tracer && (!enable || change.flags == 0)) return true;
         if (!port.tracer) port.tracer = std::make_unique<Subscriptions>(runtime, port.id());
         std::vector<Subscription>& all = static_cast<Subscriptions&>(*port.tracer).all_;
-        std::erase_if(all, [&](const Subscription& old) {
-            return !old.session->is_alive() || !runtime.is_alive(old.settings.tracer);
-        });
-        auto found = std::ranges::find(all, session, &Subscription::session);
-        if (found == all.end())
-            found = all.insert(found, {session, {}});
-        else if (enable && change.tracer != found->settings.tracer)
-            return false;
-        found->settings.apply(change, enable);
-        if (found->settings.tracer.is_none()) all.erase(found);
+        if (!change_subscription(runtime, all, session, change, enable)) return false;
         if (all.empty()) port.tracer.reset();
         return true;
     }
@@ -50,11 +39,6 @@ public:
     }
 
 private:
-    struct Subscription {
-        SessionPtr session;
-        TraceSettings settings;
-    };
-
     Runtime& runtime_;
     Term port_;
     std::vector<Subscription> all_;

@@ -88,18 +88,7 @@ TraceSettings ProcessTracer::settings_of(const Process& process, Term session) {
 bool ProcessTracer::change(Process& process, const SessionPtr& session, const TraceSettings& change,
                            bool enable) {
     if (!of(process) && (!enable || change.flags == 0)) return true;
-    std::vector<Subscription>& all = attach(process).subscriptions_;
-    std::erase_if(all, [&](const Subscription& old) {
-        return !old.session->is_alive() || !process.runtime().is_alive(old.settings.tracer);
-    });
-    auto found = std::ranges::find(all, session, &Subscription::session);
-    if (found == all.end())
-        found = all.insert(found, {session, {}});
-    else if (enable && !change.tracer.is_none() && change.tracer != found->settings.tracer)
-        return false;
-    found->settings.apply(change, enable);
-    if (found->settings.tracer.is_none()) all.erase(found);
-    return true;
+    return change_subscription(process.runtime(), attach(process).subscriptions_, session, change, enable);
 }
 
 uint32_t ProcessTracer::flag_bits() const {

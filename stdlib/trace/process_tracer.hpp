@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stdlib/trace/session.hpp"
+#include "stdlib/trace/subscription.hpp"
 #include "vm/process/extras.hpp"
 
 namespace purlin::stdlib {
@@ -44,11 +44,6 @@ public:
     Accounts accounts;
 
 private:
-    struct Subscription {
-        SessionPtr session;
-        TraceSettings settings;
-    };
-
     void broadcast(vm::Process& self, uint32_t flags, vm::Term what, std::span<const vm::Term> details,
                    vm::Nanoseconds age = 0) const;
     void on_message(vm::Process& self, bool is_sent, vm::Term message, vm::Term other);
